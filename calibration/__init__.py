@@ -1,0 +1,1 @@
+"""The mathematics of knockon: arrays and small frozen records in and out."""

@@ -1,0 +1,1 @@
+"""Estimators, one module each, and what they share."""

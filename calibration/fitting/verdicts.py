@@ -1,0 +1,47 @@
+"""What a fit says about itself: `ok`, or a short reason not to trust it."""
+
+from enum import StrEnum
+
+
+class Verdict(StrEnum):
+    """The verdicts. Their text is stored in the database, so it never changes."""
+
+    OK = "ok"
+    TOO_FEW_TRAINS = "too few trains"
+    TOO_FEW_DAYS = "too few days"
+    TOO_FEW_EVENTS = "too few events"
+    FLAT = "flat delays"
+    K_NOT_DETERMINED = "k not determined"
+    AT_BOUND = "k at a bound"
+    UNSTABLE = "unstable (k ≥ 1)"
+    NO_BETTER_THAN_CONSTANT = "no better than a constant"
+    TIMES_TOO_COARSE = "times too coarse"
+    NO_BETTER_THAN_PLACEBO = "no better than the placebo"
+    HEADWAY_NOT_DETERMINED = "minimum headway not determined"
+    NOT_PROPORTIONAL = "cars standing not proportional to cars per pull"
+    RATE_NOT_CONSTANT = "rate not constant"
+    RATE_NOT_DETERMINED = "rate not determined"
+
+
+MEANINGS: dict[str, str] = {
+    Verdict.OK: "The data support the fit.",
+    Verdict.TOO_FEW_TRAINS: "Too few trains ran in close succession. Add days of logs.",
+    Verdict.TOO_FEW_DAYS: "There are too few days to say how sure the fit is. Add days of logs.",
+    Verdict.TOO_FEW_EVENTS: "There are too few events to fit. Add a longer log.",
+    Verdict.FLAT: "Every train has the same delay, so any k fits equally well.",
+    Verdict.K_NOT_DETERMINED: "The interval for k is too wide to plan with.",
+    Verdict.AT_BOUND: "The best k lies at the edge of its range: the model does not describe "
+    "these trains.",
+    Verdict.UNSTABLE: "Each train passes on at least the delay it met, so without margin delay "
+    "grows with no limit.",
+    Verdict.NO_BETTER_THAN_CONSTANT: "One constant delay describes the trains as well as the "
+    "model does.",
+    Verdict.TIMES_TOO_COARSE: "The times are rounded too coarsely for the delays being measured.",
+    Verdict.NO_BETTER_THAN_PLACEBO: "Delays shuffled across days, which cannot knock on, give a "
+    "similar line.",
+    Verdict.HEADWAY_NOT_DETERMINED: "The data cannot tell the minimum headway from λ. Configure "
+    "min_headway_s.",
+    Verdict.NOT_PROPORTIONAL: "The exponent differs from 1, so one α does not describe the yard.",
+    Verdict.RATE_NOT_CONSTANT: "Events cluster more than a constant rate allows.",
+    Verdict.RATE_NOT_DETERMINED: "The log sets no upper limit on the rate.",
+}

@@ -1,0 +1,1 @@
+"""The formulas of the four papers, one module per subject."""

@@ -1,0 +1,1 @@
+"""The data steps: files, passages, episodes, fits, plans, report. Internal to knockon."""

@@ -1,0 +1,109 @@
+"""The whole of knockon.toml."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Self
+
+from pydantic import Field, model_validator
+
+from pipeline.config.base import ConfigPath, Section, Zone
+from pipeline.config.planning import PlanningTables
+from pipeline.config.sources import (
+    IncidentsSource,
+    InspectionsSource,
+    PassagesSource,
+    Source,
+    YardCarsSource,
+    YardSurveysSource,
+)
+from pipeline.config.streams import (
+    EpisodeSettings,
+    FitSettings,
+    MarginSettings,
+    StreamOverride,
+    StreamSettings,
+)
+
+SOURCE_KINDS = ("passages", "yard_cars", "yard_surveys", "inspections", "incidents")
+
+
+class RunSettings(Section):
+    """How a run uses the machine and the database. None of it changes a result."""
+
+    workers: int | None = Field(None, ge=1, description="Processes that fit; else one per core.")
+    dask_address: str | None = Field(
+        None, description="Fit on the Dask cluster at this address. Needs the `dask` extra."
+    )
+    wait_s: float = Field(
+        30, ge=0, description="How long to wait for another run or a read-write connection."
+    )
+    memory_mb: int = Field(
+        1500, ge=256, description="Memory for DuckDB, which spills to disk beyond it."
+    )
+    keep_runs: int | None = Field(
+        None, ge=1, description="Keep the history of only this many runs; else of all."
+    )
+
+
+class Config(PlanningTables):
+    """A validated knockon.toml."""
+
+    title: str = Field("Delay propagation", description="The report's heading.")
+    timezone: Zone | None = Field(
+        None, description="Zone of times that carry no offset; else the preset's, or UTC."
+    )
+    seed: int = Field(0, ge=0, lt=2**63, description="Seeds every resampling and simulation.")
+    database: ConfigPath = Field(
+        Path("knockon.duckdb"), validate_default=True, description="The DuckDB file."
+    )
+    report: ConfigPath = Field(
+        Path("report"), validate_default=True, description="The report's folder."
+    )
+
+    passages: list[PassagesSource] = []
+    yard_cars: list[YardCarsSource] = []
+    yard_surveys: list[YardSurveysSource] = []
+    inspections: list[InspectionsSource] = []
+    incidents: list[IncidentsSource] = []
+
+    episodes: EpisodeSettings = EpisodeSettings()
+    fit: FitSettings = FitSettings()
+    margin: MarginSettings = MarginSettings()
+    streams: list[StreamOverride] = []
+    run: RunSettings = RunSettings()
+
+    def sources(self) -> Iterator[tuple[str, Source]]:
+        """Every source with its kind."""
+        for kind in SOURCE_KINDS:
+            for source in getattr(self, kind):
+                yield kind, source
+
+    def default_stream_settings(self, timezone: str = "UTC") -> StreamSettings:
+        """The settings of a stream that no `[[streams]]` entry matches."""
+        return StreamSettings(
+            seed=self.seed,
+            timezone=timezone,
+            episodes=self.episodes,
+            fit=self.fit,
+            margin=self.margin,
+        )
+
+    def stream_settings(
+        self, source: str, point: str, track: str, timezone: str = "UTC"
+    ) -> StreamSettings:
+        """The settings of one stream, with every matching `[[streams]]` entry applied."""
+        settings = self.default_stream_settings(timezone)
+        for override in self.streams:
+            if override.matches(source, point, track):
+                settings = settings.overridden(override)
+        return settings
+
+    @model_validator(mode="after")
+    def _sources_are_distinct(self) -> Self:
+        names = [source.name for _, source in self.sources()]
+        if not names:
+            raise ValueError("there is no source. Add a [[passages]] table with name and path.")
+        for name in names:
+            if names.count(name) > 1:
+                raise ValueError(f"two sources are named {name!r}. Give each its own name.")
+        return self

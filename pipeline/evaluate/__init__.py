@@ -1,0 +1,1 @@
+"""Planning steps: they evaluate the formulas with the fits of the run."""

@@ -1,0 +1,1 @@
+"""The DuckDB file: its schema, its history and how it is replaced."""

@@ -1,0 +1,5 @@
+"""The delay line's fits."""
+
+from pipeline.store.schema.definitions import Definition
+
+DEFINITIONS: tuple[Definition, ...] = ()

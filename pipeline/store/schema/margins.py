@@ -1,0 +1,5 @@
+"""Headway plans."""
+
+from pipeline.store.schema.definitions import Definition
+
+DEFINITIONS: tuple[Definition, ...] = ()

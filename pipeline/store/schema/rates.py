@@ -1,0 +1,5 @@
+"""Failure rates and inspection plans."""
+
+from pipeline.store.schema.definitions import Definition
+
+DEFINITIONS: tuple[Definition, ...] = ()

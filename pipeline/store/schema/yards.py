@@ -1,0 +1,5 @@
+"""Yard fits and plans."""
+
+from pipeline.store.schema.definitions import Definition
+
+DEFINITIONS: tuple[Definition, ...] = ()
