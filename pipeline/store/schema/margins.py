@@ -1,5 +1,94 @@
 """Headway plans."""
 
-from pipeline.store.schema.definitions import Definition
+from pipeline.store.schema.definitions import (
+    STREAM,
+    Column,
+    Definition,
+    Result,
+    count,
+    estimate,
+    flag,
+    number,
+    text,
+)
+from pipeline.store.schema.delay_line import (
+    KNOCK_ON_PER_DAY,
+    KNOCK_ON_PER_TRAIN,
+    LINE_K,
+    LINE_LAMBDA,
+    MIN_HEADWAY,
+    NEEDS_MARGIN,
+    TODAY,
+)
 
-DEFINITIONS: tuple[Definition, ...] = ()
+
+def _origin(name: str, of: str) -> Column:
+    return text(f"{name}_origin", f"Whether {of} is 'fitted', 'configured' or a 'default'.")
+
+
+_INITIAL = (
+    number("initial_delay_s", "Delay of the peak's first train."),
+    _origin("initial_delay", "initial_delay_s"),
+)
+_EXTRAPOLATED = flag("extrapolated", "Whether the headway is shorter than any gap in the data.")
+_DENSER = flag("denser_than_seen", "Whether no hour in the data had so many trains.")
+
+DEFINITIONS: tuple[Definition, ...] = (
+    Result(
+        "headway_curves",
+        "Simulated delay of the peak's last train against trains per hour, for each 'ok' line.",
+        (
+            *STREAM,
+            number("trains_per_hour", "Evenly spaced trains an hour."),
+            number("headway_s", "Planned time between them."),
+            *estimate("expected_delay_s", "Expected delay of the peak's last train."),
+            number("p90_delay_s", "That train is later than this in one peak of ten."),
+            number("held_share", "Share of the peak's trains that their leader holds up."),
+            number("formula_delay_s", "The straight-line formula's delay; NULL where negative."),
+            flag("formula_valid", "Whether 95% of trains are held up, as the formula assumes."),
+            _EXTRAPOLATED,
+            _DENSER,
+            *_INITIAL,
+        ),
+        history=False,
+        per_stream=True,
+    ),
+    Result(
+        "margin_plans",
+        "For each stream, the most trains an hour that keep the peak's last train within a delay.",
+        (
+            *STREAM,
+            count("knock_on_rank", "1 for the most knock-on delay a day, among the 'ok' lines."),
+            *estimate(
+                "trains_per_hour", "Most trains an hour within the allowed delay, simulated."
+            ),
+            *estimate("headway_s", "Planned time between trains at that rate."),
+            *estimate("margin_s", "That headway less the minimum headway."),
+            text("limited_by", "'allowed delay', or 'minimum headway' where no margin is needed."),
+            number("expected_delay_s", "Expected delay of the peak's last train at that rate."),
+            number("p90_delay_s", "90th percentile of its delay at that rate."),
+            _EXTRAPOLATED,
+            _DENSER,
+            text("verdict", "'ok', or why there is no answer."),
+            TODAY,
+            number("today_expected_delay_s", "Expected delay of the last train at today's rate."),
+            number("formula_margin_s", "The margin by the paper's straight-line formula."),
+            number("formula_trains_per_hour", "Trains an hour with that margin."),
+            flag("formula_valid", "Whether 95% of trains are held up there, as it assumes."),
+            number("allowed_delay_s", "Expected delay allowed to the peak's last train."),
+            _origin("allowed_delay", "allowed_delay_s"),
+            count("peak_trains", "Trains in the peak after the first."),
+            _origin("peak_trains", "peak_trains"),
+            *_INITIAL,
+            text("fit", "The view whose row for this stream gave λ, k and h."),
+            text("fit_verdict", "The verdict of that fit."),
+            *LINE_LAMBDA,
+            *LINE_K,
+            *MIN_HEADWAY,
+            _origin("min_headway", "min_headway_s"),
+            NEEDS_MARGIN,
+            *KNOCK_ON_PER_DAY,
+            *KNOCK_ON_PER_TRAIN,
+        ),
+    ),
+)
