@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from pipeline.errors import InputError
 from pipeline.sql import identifier, literal
 from pipeline.store.connection import Connection
 from pipeline.store.schema import RESULTS, TABLES, VIEWS
@@ -44,6 +45,7 @@ def views() -> Iterator[View]:
 
 def lay_out(con: Connection) -> None:
     """Creates what is missing, and brings the views up to date. Stored rows stay."""
+    _refuse_taken_names(con)
     statements = ["CREATE SCHEMA IF NOT EXISTS store", "CREATE SCHEMA IF NOT EXISTS history"]
     for table in stored_tables():
         columns = ", ".join(f"{identifier(c.name)} {c.type}" for c in table.columns)
@@ -55,12 +57,32 @@ def lay_out(con: Connection) -> None:
             f"CREATE OR REPLACE VIEW {name} ({column_list(view.columns)}) AS {view.query}"
         )
         statements += _comments("VIEW", name, view)
+    names = ", ".join(f"({literal(f'{view.schema}.{view.name}')})" for view in views())
+    statements += ["DELETE FROM store.own_views", f"INSERT INTO store.own_views VALUES {names}"]
     con.execute(";\n".join(["BEGIN", *statements, "COMMIT"]))
 
 
 def column_list(columns: tuple[Column, ...], prefix: str = "") -> str:
     """The columns' quoted names, with commas between them."""
     return ", ".join(prefix + identifier(column.name) for column in columns)
+
+
+def _refuse_taken_names(con: Connection) -> None:
+    """An analyst's table or view is never replaced by one of ours."""
+    listing = con.execute(
+        """SELECT lower(table_schema || '.' || table_name), table_type = 'VIEW'
+           FROM information_schema.tables WHERE table_catalog = current_database()"""
+    )
+    is_view = dict(listing.fetchall())
+    ours = set()
+    if "store.own_views" in is_view:
+        ours = {name for (name,) in con.execute("FROM store.own_views").fetchall()}
+    for name in (f"{view.schema}.{view.name}" for view in views()):
+        if name in is_view and not (is_view[name] and name in ours):
+            raise InputError(
+                f"The database holds a table or view of your own named {name}, and knockon "
+                "needs that name. Rename yours, or use another --db."
+            )
 
 
 def _comments(kind: str, name: str, definition: Table | View) -> Iterator[str]:

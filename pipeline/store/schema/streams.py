@@ -36,7 +36,12 @@ DEFINITIONS: tuple[Definition, ...] = (
     Table(
         "stream_states",
         "What each stream's stored results were computed from.",
-        (_STREAM_ID, *STREAM, text("fingerprint", "Digest of passages, settings and code.")),
+        (
+            _STREAM_ID,
+            *STREAM,
+            text("fingerprint", "Digest of the passages, the settings and the code."),
+            text("row_fingerprint", "Digest of the passages' ids."),
+        ),
     ),
     Table("overtaken", "The passages that were overtaken.", (_STREAM_ID, _PASSAGE_ID)),
     Table(
@@ -87,6 +92,19 @@ DEFINITIONS: tuple[Definition, ...] = (
             number("mean_delay_s", "Mean delay."),
             number("median_delay_s", "Median delay."),
             number("p90_delay_s", "90th percentile of the delay."),
+        ),
+        history=False,
+        per_stream=True,
+    ),
+    Result(
+        "delay_by_day",
+        "Each stream's measured delay by service date, overtaken trains included.",
+        (
+            *STREAM,
+            SERVICE_DATE,
+            count("n_trains", "Measured trains on that date."),
+            number("mean_delay_s", "Mean delay."),
+            number("total_delay_s", "Sum of the delays, with early trains counted as on time."),
         ),
         history=False,
         per_stream=True,

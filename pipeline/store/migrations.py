@@ -1,0 +1,45 @@
+"""The database's format version, and the steps from each format to the next."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from pipeline.errors import InputError
+from pipeline.store.connection import Connection
+from pipeline.store.layout import lay_out
+
+MIGRATIONS: list[Callable[[Connection], None]] = []
+"""Entry n − 1 turns the tables of format n into those of format n + 1.
+
+A change to a stored table needs an entry. Views need none, since every run creates them anew.
+"""
+
+
+def current_format() -> int:
+    """The format that this release writes."""
+    return len(MIGRATIONS) + 1
+
+
+def format_of(con: Connection, path: Path) -> int | None:
+    """The database's format, or None if knockon has never written to it. Refuses a newer one."""
+    found = con.execute(
+        "FROM duckdb_tables() WHERE schema_name = 'store' AND table_name = 'format'"
+    ).fetchall()
+    if not found:
+        return None
+    [(version,)] = con.execute("SELECT max(format_version) FROM store.format").fetchall()
+    if version is not None and version > current_format():
+        raise InputError(
+            f"{path} has format {version}, from a newer knockon; this one reads up to format "
+            f"{current_format()}. The file is untouched. Upgrade knockon, or use another --db."
+        )
+    return version
+
+
+def upgrade(con: Connection, path: Path) -> None:
+    """Brings a private copy of the database at `path`, or an empty one, to the current format."""
+    version = format_of(con, path) or current_format()
+    for migrate in MIGRATIONS[version - 1 :]:
+        migrate(con)
+    lay_out(con)
+    con.execute("DELETE FROM store.format")
+    con.execute("INSERT INTO store.format VALUES (?)", [current_format()])

@@ -1,0 +1,58 @@
+"""What a worker is given: the streams of a batch, and the folder with their passages."""
+
+import hashlib
+from dataclasses import dataclass
+from datetime import date
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pipeline.config.streams import StreamSettings
+
+Digests = NDArray[np.uint64]
+
+
+@dataclass(frozen=True)
+class StreamJob:
+    """One stream whose passages or settings have changed."""
+
+    stream_id: int
+    source: str
+    point: str
+    track: str
+    settings: StreamSettings
+    first_day: date
+    last_day: date
+    labelled: bool
+    n_passages: int
+    refit: bool
+    """False where the same passages were only read again, and need linking to their episodes."""
+    known_episodes: Digests
+    """Digests of the episodes whose fits are stored."""
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Streams that are fitted together. Parquet files go in and come out of `folder`."""
+
+    folder: Path
+    jobs: tuple[StreamJob, ...]
+
+    @property
+    def results(self) -> Path:
+        """Holds a Parquet file for each table that the batch has rows for."""
+        return self.folder / "results"
+
+
+@cache
+def code_digest() -> str:
+    """Changes with the code that fits a stream, so that no fit outlives a correction to it."""
+    root = Path(__file__).parents[2]
+    digest = hashlib.sha256(metadata.version("knockon").encode())
+    for package in ("calibration", "pipeline/fits", "pipeline/streams"):
+        for file in sorted((root / package).rglob("*.py")):
+            digest.update(file.read_bytes())
+    return digest.hexdigest()

@@ -1,0 +1,72 @@
+"""Stores what the workers computed, in place of the changed streams' earlier results."""
+
+import glob
+
+import pyarrow as pa
+
+from pipeline.store.blocks import to_arrow
+from pipeline.store.connection import Connection
+from pipeline.store.results import retire
+from pipeline.store.schema import RESULTS, TABLES
+from pipeline.streams.changes import Changes
+
+_SAME_STREAM = "s.source = t.source AND s.point = t.point AND s.track = t.track"
+_READ = "FROM read_parquet(?, hive_partitioning = false)"
+_LINKS = ("overtaken", "episodes", "episode_members")
+
+
+def store_streams(con: Connection, run_id: int, changes: Changes) -> None:
+    """Replaces the results of the streams that changed, and retires those of streams that went."""
+    jobs = changes.jobs
+    present = {state[0] for state in changes.states}
+    stored = con.execute("SELECT stream_id FROM store.stream_states").fetchall()
+    gone = [stream_id for (stream_id,) in stored if stream_id not in present]
+    if not jobs and not gone:
+        return
+    touched = {
+        "stream_id": pa.array(gone + [job.stream_id for job in jobs], pa.int64()),
+        "refit": [True] * len(gone) + [job.refit for job in jobs],
+    }
+    con.register("touched_ids", pa.table(touched))
+    con.execute(
+        "CREATE TEMP TABLE touched AS FROM touched_ids JOIN store.stream_states USING (stream_id)"
+    )
+    if stored:
+        _retire_old(con, run_id, changes)
+
+    for name in (*_LINKS, *RESULTS):
+        if files := _files(changes, name):
+            since = f", {run_id} AS first_run" if name in RESULTS else ""
+            con.execute(f"INSERT INTO store.{name} BY NAME SELECT *{since} {_READ}", [files])
+
+    columns = TABLES["stream_states"].columns
+    states = [{c.name: v for c, v in zip(columns, row, strict=True)} for row in changes.states]
+    con.register("states", to_arrow(columns, states))
+    con.execute("DELETE FROM store.stream_states; INSERT INTO store.stream_states FROM states")
+    con.execute("DROP TABLE touched")
+
+
+def _retire_old(con: Connection, run_id: int, changes: Changes) -> None:
+    for name, result in RESULTS.items():
+        if result.per_stream and name != "episode_fits":
+            retire(con, run_id, name, f"EXISTS (FROM touched s WHERE s.refit AND {_SAME_STREAM})")
+
+    # An episode's fit stays for as long as the episode does.
+    files = _files(changes, "episodes")
+    still_there = f"ANTI JOIN ({_READ}) USING (stream_id, digest)" if files else ""
+    con.execute(
+        f"""CREATE TEMP TABLE ended AS SELECT source, point, track, episode
+            FROM store.episodes JOIN touched USING (stream_id) {still_there}""",
+        [files] if files else [],
+    )
+    ended = f"EXISTS (FROM ended s WHERE {_SAME_STREAM} AND s.episode = t.episode)"
+    retire(con, run_id, "episode_fits", ended)
+    con.execute("DROP TABLE ended")
+
+    for name in _LINKS:
+        con.execute(f"DELETE FROM store.{name} WHERE stream_id IN (SELECT stream_id FROM touched)")
+
+
+def _files(changes: Changes, name: str) -> list[str]:
+    paths = (batch.results / f"{name}.parquet" for batch in changes.batches)
+    return [glob.escape(str(path)) for path in paths if path.exists()]
