@@ -1,25 +1,117 @@
 """The sources of knockon.toml: where the logs are and how to read them."""
 
-from datetime import date
+import codecs
+import datetime
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, field_validator, model_validator
 
 from pipeline.config.base import ConfigPath, Section, Zone
+from pipeline.suggest import did_you_mean
+
+TIME_FORMATS = (
+    "unix_s",
+    "unix_ms",
+    "yymmddhhmm",
+    "seconds",
+    "gtfs_seconds",
+    "hhmm",
+    "hhmmss",
+    "spreadsheet",
+)
 
 
 class Source(Section):
     """What every kind of source has."""
 
     name: str = Field(min_length=1, description="The source's name in the database and report.")
-    path: ConfigPath = Field(description="A file, a folder or a glob.")
-    timezone: Zone | None = Field(None, description="Overrides the top-level `timezone`.")
+    path: Annotated[list[ConfigPath], Field(min_length=1)] = Field(
+        description="A file, a folder or a glob, or a list of them."
+    )
+    timezone: Zone | None = Field(
+        None, description="Overrides the preset's zone and the top-level `timezone`."
+    )
+    preset: str | None = Field(
+        None, description="A publisher's format, or `none`; else recognised from the header."
+    )
     where: str | None = Field(None, description="An SQL filter on the file's own columns.")
-    columns: dict[str, str] = Field({}, description="Standard column names to the file's.")
+    columns: dict[str, str] = Field(
+        {}, description="Standard column names to the file's. An empty name leaves one unused."
+    )
+    computed: dict[str, str] = Field(
+        {}, description="Standard column names to SQL expressions on the file's own columns."
+    )
+    encoding: str | None = Field(None, description="Such as `cp932`; else detected.")
+    separator: str | None = Field(
+        None, min_length=1, max_length=1, description="The character between cells; else detected."
+    )
+    decimal: Literal[".", ","] | None = Field(None, description="The decimal mark; else detected.")
+    sheets: list[str] | None = Field(
+        None, description="The sheets of a workbook to read; else all that have the columns."
+    )
+    date_order: Literal["dmy", "mdy", "ymd"] | None = Field(
+        None, description="How to read a date like 03/04/25; else as the other dates prove."
+    )
+    time_format: str | dict[str, str] | None = Field(
+        None,
+        description=f"How times are written: {', '.join(f'`{name}`' for name in TIME_FORMATS)} "
+        "or a `strptime` pattern, or a table of these by standard column; else detected.",
+    )
+    keep_archived: bool = Field(
+        True, description="Whether the rows of a file that has gone from `path` stay in use."
+    )
     simulated: bool = Field(False, description="Labels the source as simulated everywhere.")
+
+    @field_validator("path", mode="before")
+    @classmethod
+    def _one_or_many(cls, path: Any) -> Any:
+        return path if isinstance(path, list | tuple) else [path]
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, name: str | None) -> str | None:
+        if name is None:
+            return None
+        try:
+            "a".encode(name)
+        except LookupError:
+            raise ValueError(f"{name!r} is not an encoding. Use one like 'cp1252'.") from None
+        return codecs.lookup(name).name
+
+    @field_validator("time_format")
+    @classmethod
+    def _known_formats(cls, given: str | dict[str, str] | None) -> str | dict[str, str] | None:
+        for name in given.values() if isinstance(given, dict) else [given]:
+            if name is not None and name not in TIME_FORMATS and "%" not in name:
+                hint = did_you_mean(name, TIME_FORMATS) or (
+                    f" Use one of {', '.join(TIME_FORMATS)}, or a pattern like '%d/%m/%Y %H:%M'."
+                )
+                raise ValueError(f"{name!r} is not a time format.{hint}")
+        return given
 
 
 class PassagesSource(Source):
     """A log with a row for each train passing a signal or station."""
+
+    event: Literal["departure", "arrival"] | None = Field(
+        None, description="Which times to take where the log has both; else departures."
+    )
+    timetable: ConfigPath | None = Field(
+        None, description="The file of planned times, for a log that has only measured ones."
+    )
+    date: datetime.date | None = Field(
+        None, description="The service date of a log that has clock times and no dates."
+    )
+    day_starts: datetime.time = Field(
+        datetime.time(0),
+        description="Trains planned before this time of day belong to the previous service date.",
+    )
+    max_delay_s: float = Field(
+        43200, gt=0, description="A row with a longer delay is rejected as implausible."
+    )
+    max_early_s: float = Field(
+        7200, ge=0, description="A row that is earlier than this is rejected as implausible."
+    )
 
 
 class YardCarsSource(Source):
@@ -38,5 +130,15 @@ class IncidentsSource(Source):
     """A log with a row for each dated event."""
 
     units: float = Field(1, gt=0, description="How many units (crossings, km) the log covers.")
-    first_day: date | None = Field(None, description="First day covered; else the first event's.")
-    last_day: date | None = Field(None, description="Last day covered; else the last event's.")
+    first_day: datetime.date | None = Field(
+        None, description="First day covered; else the first event's."
+    )
+    last_day: datetime.date | None = Field(
+        None, description="Last day covered; else the last event's."
+    )
+
+    @model_validator(mode="after")
+    def _days_are_in_order(self) -> Self:
+        if self.first_day and self.last_day and self.last_day < self.first_day:
+            raise ValueError("last_day is before first_day. Swap them.")
+        return self
