@@ -1,0 +1,114 @@
+"""The sums by day and by z that the pooled recovery fit needs, and least squares on them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from calibration.arrays import Floats, Ints
+from calibration.fitting.episodes import Episodes
+from calibration.fitting.recovery_search import decay_grid, dot, growth, growth_change, peaks
+
+
+class Followers(NamedTuple):
+    """Every train of the episodes but the first of each."""
+
+    episode: Ints
+    z: Ints
+    delay_s: Floats
+    first_s: Floats
+    """Delay of its episode's first train."""
+    leader_s: Floats
+    """Delay of the measured train ahead."""
+    gap: Floats
+    """Places behind that train."""
+
+
+def followers_of(episodes: Episodes) -> Followers:
+    """The followers, in the order of the episodes."""
+    episode = np.repeat(np.arange(len(episodes)), episodes.sizes - 1)
+    member = np.arange(len(episode)) + episode + 1
+    z, delay_s = episodes.z, episodes.delay_s
+    gap = (z[member] - z[member - 1]).astype(float)
+    first_s = delay_s[episodes.bounds[episode]]
+    return Followers(episode, z[member], delay_s[member], first_s, delay_s[member - 1], gap)
+
+
+class Sums(NamedTuple):
+    """Sums over the followers, a row per independent unit and a column per z.
+
+    Delays count from `level_s`, the mean first delay, so that less cancels. The curve for a
+    first delay f is then f·e^(−(1−k)z) + gain·g(z), with gain = λ − (1−k)·level.
+    """
+
+    z: Floats
+    level_s: float
+    trains: Floats
+    first: Floats
+    first_squares: Floats
+    delay: Floats
+    product: Floats
+
+    def least_squares(self) -> tuple[float, float, bool]:
+        """λ, k, and whether k lies at an end of its range."""
+        total = Sums(self.z, self.level_s, *(part.sum(axis=0) for part in self[2:]))
+        span = float(self.z[-1])
+        grid = decay_grid(span)
+        score = total._explained(grid)[1][None]
+        decays = peaks(grid, score, lambda _, decay: total._slope(decay), span)[1]
+        gains, explained = total._explained(decays)
+        best = explained.argmax()
+        decay, margin = float(decays[best]), 1e-6 * (grid[1] - grid[0])
+        at_bound = not grid[0] + margin < decay < grid[-1] - margin
+        return float(gains[best]) + decay * self.level_s, 1 - decay, at_bound
+
+    def linearised(self, lambda_s: float, k: float) -> tuple[Floats, Floats]:
+        """Each unit's JᵀJ and Jᵀ·residuals, for the parameters λ and k."""
+        gain = lambda_s - (1 - k) * self.level_s
+        kept, shape = np.exp((k - 1) * self.z), growth(self.z, 1 - k)
+        # The derivative by k is common + by_first · f.
+        common = self.level_s * shape - gain * growth_change(self.z, 1 - k)
+        by_first = self.z * kept
+        residual, weighted = self._residuals(kept, gain * shape)
+        by_k = common * self.trains + by_first * self.first
+        by_k_weighted = common * self.first + by_first * self.first_squares
+        shared = dot(by_k, shape)
+        information = [
+            [dot(self.trains, shape**2), shared],
+            [shared, dot(by_k, common) + dot(by_k_weighted, by_first)],
+        ]
+        scores = [dot(residual, shape), dot(residual, common) + dot(weighted, by_first)]
+        return np.array(information).transpose(2, 0, 1), np.array(scores).T
+
+    def _residuals(self, kept: Floats, added_s: Floats) -> tuple[Floats, Floats]:
+        """Sums of the residuals, and of their products with the first delay."""
+        return (
+            self.delay - kept * self.first - added_s * self.trains,
+            self.product - kept * self.first_squares - added_s * self.first,
+        )
+
+    def _explained(self, decay: Floats) -> tuple[Floats, Floats]:
+        """At each rate, the best gain and the sum of squares that the curve explains."""
+        kept, shape = np.exp(-decay[:, None] * self.z), growth(self.z, decay[:, None])
+        left = dot(shape, self.delay - kept * self.first)
+        gain = left / dot(shape**2, self.trains)
+        return gain, gain * left + dot(kept, 2 * self.product - kept * self.first_squares)
+
+    def _slope(self, decay: Floats) -> Floats:
+        kept, shape = np.exp(-decay[:, None] * self.z), growth(self.z, decay[:, None])
+        gain = dot(shape, self.delay - kept * self.first) / dot(shape**2, self.trains)
+        residual, weighted = self._residuals(kept, gain[:, None] * shape)
+        change = growth_change(self.z, decay[:, None])
+        return 2 * (gain * dot(residual, change) - dot(weighted, self.z * kept))
+
+
+def sums_by_unit(followers: Followers, unit: Ints) -> Sums:
+    """The sums for units numbered from 0, such as each follower's day."""
+    occupied = np.bincount(followers.z) > 0
+    z = np.flatnonzero(occupied)
+    shape = (int(unit.max()) + 1, len(z))
+    cell = unit * len(z) + (np.cumsum(occupied) - 1)[followers.z]
+    level_s = float(followers.first_s.mean())
+    first, delay = followers.first_s - level_s, followers.delay_s - level_s
+    terms = (np.ones_like(first), first, first**2, delay, first * delay)
+    sums = (np.bincount(cell, term, shape[0] * shape[1]).reshape(shape) for term in terms)
+    return Sums(z.astype(float), level_s, *sums)
