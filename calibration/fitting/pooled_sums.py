@@ -6,7 +6,9 @@ import numpy as np
 
 from calibration.arrays import Floats, Ints
 from calibration.fitting.episodes import Episodes
+from calibration.fitting.recovery_intervals import step_spread
 from calibration.fitting.recovery_search import decay_grid, dot, growth, growth_change, peaks
+from calibration.models.recovery import recovery_curve
 
 
 class Followers(NamedTuple):
@@ -31,6 +33,12 @@ def followers_of(episodes: Episodes) -> Followers:
     gap = (z[member] - z[member - 1]).astype(float)
     first_s = delay_s[episodes.bounds[episode]]
     return Followers(episode, z[member], delay_s[member], first_s, delay_s[member - 1], gap)
+
+
+def step_residuals(followers: Followers, lambda_s: float, k: float) -> Floats:
+    """Each delay minus what the curve expects from the train ahead, scaled to a step of 1 in z."""
+    expected_s = recovery_curve(followers.gap, lambda_s, k, followers.leader_s)
+    return (followers.delay_s - expected_s) / step_spread(followers.gap, 1 - k)
 
 
 class Sums(NamedTuple):
