@@ -10,6 +10,7 @@ from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import gammainc
 
 from calibration.arrays import Floats
 from calibration.errors import ImpossibleInput
@@ -17,11 +18,21 @@ from calibration.models import inputs
 
 
 @dataclass(frozen=True)
-class ShiftedExponential:
-    """Trains at random, but never closer than `minimum_min` (t). The mean μ is t + `slack_min`."""
-
+class _Shifted:
     minimum_min: float
+    """t."""
     slack_min: float
+    """The mean headway less the minimum."""
+
+    @property
+    def mean_min(self) -> float:
+        """μ."""
+        return self.minimum_min + self.slack_min
+
+
+@dataclass(frozen=True)
+class ShiftedExponential(_Shifted):
+    """Trains at random, but never closer than the minimum headway (appendix I)."""
 
     def with_slack(self, slack_min: float) -> Self:
         """The same shape with this mean slack."""
@@ -37,6 +48,15 @@ class ShiftedExponential:
         """I(x), the integral of S from x on: the mean time that a headway has beyond the gap."""
         return max(0.0, self.minimum_min - gap_min) + self.slack_min * self.survival(gap_min)
 
+    def time_in_shorter(self, gap_min: float) -> float:
+        """The part of the mean headway that comes from headways shorter than the gap."""
+        if gap_min <= self.minimum_min:
+            return 0.0
+        if not self.slack_min:
+            return self.minimum_min
+        slacks = (gap_min - self.minimum_min) / self.slack_min
+        return self.minimum_min * -math.expm1(-slacks) + self.slack_min * float(gammainc(2, slacks))
+
     def paths(self, gap_min: float, spacing_min: float) -> float:
         """Σ S(x + n·t): trains per headway, if the first needs the gap and others the spacing."""
         certain = max(0, math.floor((self.minimum_min - gap_min) / spacing_min) + 1)
@@ -47,11 +67,9 @@ class ShiftedExponential:
 
 
 @dataclass(frozen=True, eq=False)
-class MeasuredHeadways:
+class MeasuredHeadways(_Shifted):
     """Headways in the shape of a sample. The methods are those of `ShiftedExponential`."""
 
-    minimum_min: float
-    slack_min: float
     relative_slacks: Floats
     """The sample's distinct slacks, each over the mean slack."""
     weights: Floats
@@ -67,6 +85,10 @@ class MeasuredHeadways:
     def time_beyond(self, gap_min: float) -> float:
         """I(x)."""
         return float(self.weights @ np.maximum(0.0, self._beyond(gap_min)))
+
+    def time_in_shorter(self, gap_min: float) -> float:
+        """μ − I(x) − x·S(x)."""
+        return float(self.weights @ (self._beyond(0.0) * (self._beyond(gap_min) < 0)))
 
     def paths(self, gap_min: float, spacing_min: float) -> float:
         """Σ S(x + n·t)."""
@@ -103,14 +125,12 @@ def headway_distribution(
 
 
 def wait_for_gap(headways: Headways, gap_min: float) -> float:
-    """Mean minutes from a random moment until a free stretch of `gap_min` (ξ) begins (appendix II).
+    """Mean minutes from a train's passing until a headway of `gap_min` (ξ) begins (appendix II).
 
     For the shifted exponential this is μ(exp((ξ−t)/(μ−t)) − 1) + t − ξ; the paper prints the
     exponent with the wrong sign. Infinite if no headway is long enough.
     """
-    inputs.not_negative(gap_min=gap_min)
     long_enough = headways.survival(gap_min)
     if not long_enough:
         return math.inf
-    mean_min = headways.minimum_min + headways.slack_min
-    return max(0.0, (mean_min - headways.time_beyond(gap_min)) / long_enough - gap_min)
+    return headways.time_in_shorter(gap_min) / long_enough

@@ -108,7 +108,7 @@ def quick_limit_capacity(line: Line, measured_headways_min: ArrayLike | None = N
         lambda fast: quick_paths(fast, line.section_gap_min, line.slow_headway_min),
         line.slow_per_fast,
     )
-    return DAY_MIN * (1 + line.slow_per_fast) / (fast.minimum_min + fast.slack_min)
+    return DAY_MIN * (1 + line.slow_per_fast) / fast.mean_min
 
 
 def quick_paths(headways: Headways, gap_min: float, spacing_min: float) -> float:
@@ -138,7 +138,7 @@ def _capacity_with(line: Line, shape: Headways, waiting: int) -> Capacity:
         return free_paths(fast) + overtaken
 
     fast = tightest(shape, all_paths if waiting else free_paths, line.slow_per_fast)
-    mean_min = fast.minimum_min + fast.slack_min
+    mean_min = fast.mean_min
     trains_per_day = DAY_MIN * (1 + line.slow_per_fast) / mean_min
     overtaken_per_fast = line.slow_per_fast - free_paths(fast)
     if not waiting or overtaken_per_fast <= 0:
