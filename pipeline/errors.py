@@ -9,5 +9,9 @@ class RunError(Exception):
     """The input is fine, but the run cannot go on: a full disk, a server that does not answer."""
 
 
-class DatabaseBusy(RunError):
+class PassingFault(RunError):
+    """A fault that may be gone on the next try. Only these are retried."""
+
+
+class DatabaseBusy(PassingFault):
     """Another run, or an analyst's read-write connection, holds the database."""

@@ -27,13 +27,12 @@ class ReportFolder:
         """Where the next report is written."""
         return self.live / ".knockon-staging"
 
-    def reset(self) -> None:
-        """Makes the staging folder, empty."""
+    @contextmanager
+    def staged(self) -> Iterator[Path]:
+        """An empty folder for the next report, whose pages are then marked as ours to replace."""
         self.discard()
         self.staging.mkdir()
-
-    def seal(self) -> None:
-        """Marks the written pages as ours to replace."""
+        yield self.staging
         (self.staging / "pages").mkdir(exist_ok=True)
         (self.staging / "pages" / _MARK).touch()
 

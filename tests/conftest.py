@@ -4,6 +4,10 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from pipeline.example import copy_example
+from tests import brussels
+from tests.projects import run_project
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
 settings.load_profile("seeded")
 
@@ -14,3 +18,16 @@ def real_logs():
     if not folder:
         pytest.skip("KNOCKON_REAL_LOGS is not set")
     return Path(folder).resolve()
+
+
+@pytest.fixture(scope="session")
+def example_run(tmp_path_factory):
+    """The example project, run once. Copy its database before changing it."""
+    return run_project(copy_example(tmp_path_factory.mktemp("example")))
+
+
+@pytest.fixture(scope="session")
+def brussels_run(tmp_path_factory, real_logs):
+    config = tmp_path_factory.mktemp("brussels") / "knockon.toml"
+    config.write_text(brussels.configuration(real_logs))
+    return run_project(config)

@@ -20,7 +20,8 @@ def _beside_the_file(path: Path, info: ValidationInfo) -> Path:
     return folder / path.expanduser()
 
 
-def _known_zone(name: str) -> str:
+def known_zone(name: str) -> str:
+    """The name, if it is that of a time zone."""
     try:
         ZoneInfo(name)
     except (KeyError, ValueError, OSError):
@@ -32,4 +33,4 @@ def _known_zone(name: str) -> str:
 ConfigPath = Annotated[Path, AfterValidator(_beside_the_file)]
 """A path, taken relative to the configuration file."""
 
-Zone = Annotated[str, AfterValidator(_known_zone)]
+Zone = Annotated[str, AfterValidator(known_zone)]

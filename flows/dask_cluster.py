@@ -1,0 +1,57 @@
+"""Fits batches on a Dask cluster. Bytes go there and back, so it needs no shared disk."""
+
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from importlib.util import find_spec
+from typing import Any
+
+from pipeline.errors import InputError, PassingFault
+from pipeline.faults import explained_faults
+from pipeline.streams.jobs import Batch, code_digest
+from pipeline.streams.worker import Files, files_in, fit_remotely, put_files
+
+_CONNECT_TIMEOUT_S = 20
+
+
+@dataclass(frozen=True)
+class Cluster:
+    """A connected cluster."""
+
+    size: int
+    """How many batches it can fit at once."""
+    send: Callable[[Batch, Files, str], Files]
+
+    def fit(self, batch: Batch) -> None:
+        """Has a worker fit the batch, and writes its results where a local fit would."""
+        with explained_faults():
+            put_files(self.send(batch, files_in(batch.folder), code_digest()), batch.results)
+
+
+@contextmanager
+def direct_cluster(address: str) -> Iterator[Cluster]:
+    """The cluster at this address, once it has a worker."""
+    if not find_spec("prefect_dask"):
+        raise InputError(
+            'run.dask_address needs the dask extra. In the checkout, run: pip install ".[dask]"'
+        )
+    from distributed import Client
+
+    try:
+        client: Any = Client(address, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
+    except ValueError as error:
+        raise InputError(f"run.dask_address = {address!r} is not an address: {error}") from None
+    except OSError as error:
+        raise PassingFault(f"No Dask scheduler answers at {address}: {error}") from None
+
+    def send(batch: Batch, passages: Files, code: str) -> Files:
+        return client.submit(fit_remotely, batch, passages, code, pure=False).result()
+
+    with client, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Sending large graph")
+        try:
+            client.wait_for_workers(1, timeout=_CONNECT_TIMEOUT_S)
+        except TimeoutError:
+            raise PassingFault(f"The Dask cluster at {address} has no worker.") from None
+        yield Cluster(sum(client.nthreads().values()), send)

@@ -1,0 +1,86 @@
+"""The order of a run's steps, whoever executes them."""
+
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from contextlib import AbstractContextManager, ExitStack, closing
+from contextvars import copy_context
+from typing import Any, TypeVar
+
+from flows.dask_cluster import Cluster, direct_cluster
+from pipeline import steps
+from pipeline.config import Config
+from pipeline.faults import explained_faults
+from pipeline.progress import Progress
+from pipeline.streams.changes import Changes
+from pipeline.streams.jobs import Batch
+from pipeline.streams.processes import Cores, worker_count
+from pipeline.summary import Summary
+
+T = TypeVar("T")
+
+
+class Executor:
+    """Calls each step as a plain function. The Prefect flow makes each a task instead."""
+
+    flow_run_id: str | None = None
+
+    def call(self, name: str, step: Callable[..., T], *args: Any, repeatable: bool = False) -> T:
+        """Executes one step. A `repeatable` one may be tried again after a passing fault."""
+        with explained_faults():
+            return step(*args)
+
+    def cluster(self, address: str) -> AbstractContextManager[Cluster]:
+        """Connects to a Dask cluster."""
+        return direct_cluster(address)
+
+
+def run_steps(config: Config, executor: Executor, progress: Progress) -> Summary:
+    """Files → passages → episodes → fits → plans → report. All of it is published, or none."""
+
+    def call(name: str, step: Callable[..., T], *args: Any, repeatable: bool = False) -> T:
+        progress(name)
+        return executor.call(name, step, *args, repeatable=repeatable)
+
+    def detail(line: str) -> None:
+        progress(f"  {line}")
+
+    with ExitStack() as claims:
+
+        def claim() -> steps.Run:
+            return claims.enter_context(steps.claimed(config))
+
+        run = call("claim the database", claim, repeatable=True)
+        call("ingest logs", steps.ingest_logs, run, detail, repeatable=True)
+        changes = call("find changed streams", steps.find_changed_streams, run, repeatable=True)
+        if changes.batches:
+            progress("cut episodes and fit streams")
+            _fit_streams(config, changes, executor, detail)
+        call("store fits", steps.store_stream_fits, run, changes)
+        call("fit yards, rates and lines", steps.fit_planning_inputs, run, repeatable=True)
+        call("evaluate plans", steps.evaluate_plans, run, repeatable=True)
+        call("record the run", steps.record_run, run, changes, executor.flow_run_id)
+        summary = call("write the report", steps.stage_report, run, detail, repeatable=True)
+        call("publish", steps.publish, run)
+    return summary
+
+
+def _fit_streams(config: Config, changes: Changes, executor: Executor, progress: Progress) -> None:
+    with ExitStack() as stack:
+        if config.run.dask_address:
+            cluster = stack.enter_context(executor.cluster(config.run.dask_address))
+            at_once, fit = config.run.workers or cluster.size, cluster.fit
+        else:
+            at_once = worker_count(changes, config.run.workers)
+            cores = stack.enter_context(closing(Cores(at_once)))
+
+            def fit(batch: Batch) -> None:
+                executor.call("fit streams", cores.fit, batch, repeatable=True)
+
+        threads = ThreadPoolExecutor(at_once)
+        stack.callback(threads.shutdown, cancel_futures=True)
+        sizes = {threads.submit(copy_context().run, fit, b): len(b.jobs) for b in changes.batches}
+        done = 0
+        for future in as_completed(sizes):
+            future.result()
+            done += sizes[future]
+            progress(f"{done:,} of {len(changes.jobs):,} streams")

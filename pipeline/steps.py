@@ -1,0 +1,157 @@
+"""The steps of a run. Each opens the working copy, does one thing, and closes it again."""
+
+import json
+import platform
+import signal
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from importlib import metadata
+from pathlib import Path
+
+from pipeline.config import Config
+from pipeline.evaluate.inspection import plan_inspections
+from pipeline.evaluate.lines import plan_lines
+from pipeline.evaluate.margins import plan_margins
+from pipeline.evaluate.yards import plan_yards
+from pipeline.fits.drift import flag_drift
+from pipeline.fits.lines import fit_lines
+from pipeline.fits.rates import fit_rates
+from pipeline.fits.yards import fit_yards
+from pipeline.ingest import ingest
+from pipeline.progress import Progress
+from pipeline.report import write_report
+from pipeline.report_folder import ReportFolder, claim_report
+from pipeline.store.blocks import Tables
+from pipeline.store.connection import Connection, connect
+from pipeline.store.migrations import upgrade
+from pipeline.store.reading import opened
+from pipeline.store.results import prune, write_results
+from pipeline.store.working_copy import WorkingCopy, claim
+from pipeline.streams.changes import Changes, find_changes
+from pipeline.streams.storing import store_streams
+from pipeline.summary import Summary, summarise
+
+_LIBRARIES = ("duckdb", "numpy", "pandas", "scipy", "statsmodels")
+
+
+@dataclass(frozen=True)
+class Run:
+    """A run's settings and the paths that it has claimed."""
+
+    config: Config
+    copy: WorkingCopy
+    report: ReportFolder
+    started_at: datetime
+
+
+@contextmanager
+def claimed(config: Config) -> Iterator[Run]:
+    """Holds the database and the report. What is not published by the end is thrown away."""
+    wait_s = config.run.wait_s
+    with claim(config.database, wait_s) as copy, claim_report(config.report, wait_s) as report:
+        yield Run(config, copy, report, datetime.now(UTC))
+
+
+def ingest_logs(run: Run, progress: Progress) -> None:
+    """Copies the database, migrates the copy, and brings its rows in line with the logs."""
+    run.copy.reset()
+    if run.copy.path.exists():
+        opened(run.copy.path, shown_as=run.config.database, read_only=False).close()
+    with _writing(run) as con:
+        upgrade(con, run.config.database)
+        ingest(con, run.config, _run_id(con), _scratch(run), progress)
+
+
+def find_changed_streams(run: Run) -> Changes:
+    """Writes out the streams that must be fitted, in batches."""
+    with _writing(run) as con:
+        return find_changes(con, run.config, _scratch(run))
+
+
+def store_stream_fits(run: Run, changes: Changes) -> None:
+    """Stores the batches' results, and tests all streams together for drift."""
+    with _writing(run) as con:
+        store_streams(con, _run_id(con), changes)
+        _store(con, run.config, flag_drift)
+
+
+def fit_planning_inputs(run: Run) -> None:
+    """Fits the yard factor, the rates, and the running times and headways of lines."""
+    with _writing(run) as con:
+        _store(con, run.config, fit_yards, fit_rates, fit_lines)
+
+
+def evaluate_plans(run: Run) -> None:
+    """Answers the planning questions with this run's fits."""
+    with _writing(run) as con:
+        _store(con, run.config, plan_margins, plan_yards, plan_inspections, plan_lines)
+
+
+def record_run(run: Run, changes: Changes, flow_run_id: str | None) -> None:
+    """Adds the run to the history, and forgets the runs that are no longer kept."""
+    config = run.config
+    libraries = {name: metadata.version(name) for name in _LIBRARIES}
+    with _writing(run) as con:
+        run_id = _run_id(con)
+        row = {
+            "run_id": run_id,
+            "started_at": run.started_at,
+            "finished_at": datetime.now(UTC),
+            "version": metadata.version("knockon"),
+            "title": config.title,
+            "configuration": config.model_dump_json(by_alias=True),
+            "seed": config.seed,
+            "libraries": json.dumps({"python": platform.python_version(), **libraries}),
+            "prefect_flow_run": flow_run_id,
+            "streams_fitted": changes.n_fitted,
+            "streams_reused": len(changes.states) - changes.n_fitted,
+        }
+        values = ", ".join(f"${name} AS {name}" for name in row)
+        con.execute(f"INSERT INTO store.runs BY NAME SELECT {values}", row)
+        if config.run.keep_runs:
+            prune(con, run_id - config.run.keep_runs + 1)
+
+
+def stage_report(run: Run, progress: Progress) -> Summary:
+    """Writes the report beside the old one, and sums the run up."""
+    with connect(run.copy.path, read_only=True, memory_mb=run.config.run.memory_mb) as con:
+        with run.report.staged() as folder:
+            write_report(con, folder, progress)
+        return summarise(con)
+
+
+def publish(run: Run) -> None:
+    """Puts the new database and report in place. Nothing before this changes either."""
+    run.copy.flush()
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, (signal.SIGINT, signal.SIGTERM))
+    try:
+        run.copy.publish()
+        run.report.publish()
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+@contextmanager
+def _writing(run: Run) -> Iterator[Connection]:
+    with connect(run.copy.path, memory_mb=run.config.run.memory_mb) as con:
+        yield con
+        # Closing checkpoints too, but keeps quiet if the disk is full.
+        con.execute("CHECKPOINT")
+
+
+def _store(con: Connection, config: Config, *steps: Callable[[Connection, Config], Tables]) -> None:
+    for step in steps:
+        write_results(con, _run_id(con), step(con, config))
+
+
+def _run_id(con: Connection) -> int:
+    [(run_id,)] = con.execute("SELECT coalesce(max(run_id), 0) + 1 FROM store.runs").fetchall()
+    return run_id
+
+
+def _scratch(run: Run) -> Path:
+    """A folder with a new name, which no process of a killed run can still be writing to."""
+    return Path(tempfile.mkdtemp(dir=run.copy.folder))

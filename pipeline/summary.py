@@ -1,0 +1,115 @@
+"""A run in a few lines, for the terminal and for Prefect. The database holds the rest."""
+
+from dataclasses import dataclass
+
+from pipeline.report import findings
+from pipeline.store.connection import Connection
+
+_SHOWN = 8
+_ROW_COUNTS = ("read", "kept", "filtered", "duplicate", "rejected")
+_STATUSES = ("passages", "measured", "overtaken", "cancelled", "unmeasured")
+_STREAM = "concat_ws(' ', point, nullif(track, ''))"
+
+
+@dataclass(frozen=True)
+class Listing:
+    """The first rows of a view."""
+
+    title: str
+    view: str
+    headings: tuple[str, ...]
+    rows: list[tuple[object, ...]]
+    n_more: int
+
+
+@dataclass(frozen=True)
+class Summary:
+    """What a run read, fitted and found."""
+
+    run_id: int
+    headline: str
+    listings: list[Listing]
+    warnings: list[str]
+    findings: list[str]
+
+
+def summarise(con: Connection) -> Summary:
+    """The summary of the newest run."""
+    [(run_id, fitted, reused)] = con.execute(
+        "SELECT run_id, streams_fitted, streams_reused FROM runs ORDER BY run_id DESC LIMIT 1"
+    ).fetchall()
+    totals = ", ".join(f"coalesce(sum(rows_{name}), 0)" for name in _ROW_COUNTS)
+    [(n_files, read, *fates)] = con.execute(
+        f"SELECT count(*), {totals} FROM input_files"
+    ).fetchall()
+    fate = ", ".join(f"{n:,} {name}" for n, name in zip(fates, _ROW_COUNTS[1:], strict=True))
+    headline = f"Run {run_id}: {read:,} rows in {n_files:,} file{'s' * (n_files != 1)} ({fate})."
+    if fitted or reused:
+        headline += f" Streams: {fitted:,} fitted, {reused:,} unchanged."
+    listings = [listing for listing in _listings(con) if listing.rows]
+    return Summary(run_id, headline, listings, _warnings(con), findings(con))
+
+
+def _listings(con: Connection) -> list[Listing]:
+    def listing(title: str, view: str, query: str) -> Listing:
+        result = con.execute(f"SELECT *, count(*) OVER () FROM ({query}) LIMIT {_SHOWN}")
+        headings = tuple(column[0] for column in result.description[:-1])
+        rows = result.fetchall()
+        n_more = rows[0][-1] - len(rows) if rows else 0
+        return Listing(title, view, headings, [row[:-1] for row in rows], n_more)
+
+    return [
+        listing(
+            "Files",
+            "input_files",
+            f"""SELECT parse_filename(file) AS file,
+                       {", ".join(f"rows_{name} AS {name}" for name in _ROW_COUNTS)}
+                FROM input_files ORDER BY rows_rejected DESC, read_in_run DESC, source, file""",
+        ),
+        listing(
+            "Streams",
+            "streams",
+            f"""SELECT {_STREAM} AS stream, {", ".join(f"n_{name} AS {name}" for name in _STATUSES)}
+                FROM streams ORDER BY n_pairs DESC, n_passages DESC, source, point, track""",
+        ),
+        listing(
+            "Recovery curves, with 95% intervals",
+            "recovery_fits",
+            f"""SELECT {_STREAM} AS stream, n_episodes AS episodes,
+                       {_estimate("lambda_s", 0)} AS "λ (s)", {_estimate("k", 2)} AS k, verdict
+                FROM recovery_fits WHERE n_episodes > 0
+                ORDER BY verdict <> 'ok', n_episodes DESC, source, point, track""",
+        ),
+        listing(
+            "Verdicts of the streams' fits",
+            "delay_line_fits",
+            """SELECT verdict, count(*) FILTER (curve) AS "recovery curves",
+                      count(*) FILTER (NOT curve) AS "delay lines"
+               FROM (SELECT verdict, true AS curve FROM recovery_fits
+                     UNION ALL SELECT verdict, false FROM delay_line_fits)
+               GROUP BY verdict ORDER BY verdict <> 'ok', count(*) DESC, verdict""",
+        ),
+    ]
+
+
+def _estimate(name: str, digits: int) -> str:
+    value = f"{{:.{digits}f}}"
+    return (
+        f"format('{value}', {name}) || "
+        f"coalesce(format(' ({value} to {value})', {name}_low, {name}_high), '')"
+    )
+
+
+def _warnings(con: Connection) -> list[str]:
+    rows = con.execute(
+        """SELECT 'Simulated data: ' || string_agg(source, ', ' ORDER BY source) || '.'
+           FROM sources WHERE simulated
+           UNION ALL (SELECT format('{}: {:,} rejected, first in line {}: {}', parse_filename(file),
+                                    count(*), min(line), arg_min(reason, line))
+                      FROM rejected_rows GROUP BY file ORDER BY count(*) DESC, file LIMIT 3)
+           UNION ALL (SELECT DISTINCT source || ': ' || note FROM data_notes ORDER BY 1)"""
+    ).fetchall()
+    lines = [line for (line,) in rows if line]
+    if len(lines) > 2 * _SHOWN:
+        return [*lines[: 2 * _SHOWN], "There is more in the views data_notes and rejected_rows."]
+    return lines
