@@ -18,6 +18,9 @@ class Verdict(StrEnum):
     TIMES_TOO_COARSE = "times too coarse"
     NO_BETTER_THAN_PLACEBO = "no better than the placebo"
     HEADWAY_NOT_DETERMINED = "minimum headway not determined"
+    NO_BETTER_THAN_BASELINE = "no better than a baseline"
+    DELAY_OUT_OF_REACH = "allowed delay out of reach"
+    SIMULATION_MISSES = "simulation does not match the log"
     NOT_PROPORTIONAL = "cars standing not proportional to cars per pull"
     RATE_NOT_CONSTANT = "rate not constant"
     RATE_NOT_DETERMINED = "rate not determined"
@@ -41,6 +44,12 @@ MEANINGS: dict[str, str] = {
     "similar line.",
     Verdict.HEADWAY_NOT_DETERMINED: "The data cannot tell the minimum headway from λ. Configure "
     "min_headway_s.",
+    Verdict.NO_BETTER_THAN_BASELINE: "On days that it was not fitted to, the model does not "
+    "clearly beat both the mean delay and the last known delay.",
+    Verdict.DELAY_OUT_OF_REACH: "Trains are later than the allowed delay even when none holds up "
+    "another, so no headway meets it.",
+    Verdict.SIMULATION_MISSES: "Run on the real timetable, the line misses the measured mean "
+    "delay by over a quarter, so it cannot be trusted on another timetable.",
     Verdict.NOT_PROPORTIONAL: "The exponent differs from 1, so one α does not describe the yard.",
     Verdict.RATE_NOT_CONSTANT: "Events cluster more than a constant rate allows.",
     Verdict.RATE_NOT_DETERMINED: "The log sets no upper limit on the rate.",
