@@ -24,6 +24,8 @@ class Verdict(StrEnum):
     NOT_PROPORTIONAL = "cars standing not proportional to cars per pull"
     RATE_NOT_CONSTANT = "rate not constant"
     RATE_NOT_DETERMINED = "rate not determined"
+    ONE_SPEED = "all trains run at one speed"
+    NOT_ONE_TRACK = "trains too close for one track"
 
 
 MEANINGS: dict[str, str] = {
@@ -53,4 +55,8 @@ MEANINGS: dict[str, str] = {
     Verdict.NOT_PROPORTIONAL: "The exponent differs from 1, so one α does not describe the yard.",
     Verdict.RATE_NOT_CONSTANT: "Events cluster more than a constant rate allows.",
     Verdict.RATE_NOT_DETERMINED: "The log sets no upper limit on the rate.",
+    Verdict.ONE_SPEED: "There is no mix of fast and slow trains, so only the minimum headway and "
+    "the margin for delay limit the line. See the headway plan.",
+    Verdict.NOT_ONE_TRACK: "Trains pass within half a minute of each other, so the log mixes "
+    "parallel tracks or holds wrong times.",
 }
