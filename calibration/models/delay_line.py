@@ -28,6 +28,15 @@ def delay_line(
     return np.asarray(lambda_s) + np.asarray(k) * beyond_margin_s
 
 
+def follower_delay(
+    leader_s: float, gap_s: float, lambda_s: float, k: float, min_headway_s: float
+) -> float:
+    """`delay_line` for one pair, with its inputs checked."""
+    inputs.finite(leader_s=leader_s, lambda_s=lambda_s)
+    inputs.not_negative(gap_s=gap_s, k=k, min_headway_s=min_headway_s)
+    return float(delay_line(leader_s, gap_s, lambda_s, k, min_headway_s))
+
+
 def spread_share(follower: int, signals: int, k: float) -> float:
     """The share of a delay that the m-th `follower` has after n `signals` (eq. 1).
 

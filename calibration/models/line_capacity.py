@@ -100,6 +100,17 @@ def line_capacity(
     return best
 
 
+def limit_capacity(line: Line, measured_headways_min: ArrayLike | None = None) -> float:
+    """Trains a day with any wait and as many sidings as are needed (eq. 3)."""
+    shape = headway_distribution(line.fast_headway_min, measured_headways_min)
+    fast = tightest(
+        shape,
+        lambda fast: fast.paths(line.section_gap_min, line.slow_headway_min),
+        line.slow_per_fast,
+    )
+    return DAY_MIN * (1 + line.slow_per_fast) / fast.mean_min
+
+
 def quick_limit_capacity(line: Line, measured_headways_min: ArrayLike | None = None) -> float:
     """Trains a day by the quick form of the limit (eq. 25), which takes enough sidings as given."""
     shape = headway_distribution(line.fast_headway_min, measured_headways_min)
