@@ -28,6 +28,10 @@ NEEDS_MARGIN = flag(
     "unstable_without_margin",
     "Whether the interval of k reaches 1, so that only the margin may keep delay from growing.",
 )
+REPLAY = (
+    number("measured_mean_delay_s", "Mean delay of the followers on which an 'ok' line was run."),
+    number("simulated_mean_delay_s", "Their mean delay when the line is run on their gaps."),
+)
 
 _OVERRUN = number("leader_less_gap_s", "The leader's delay less the planned gap behind it.")
 
@@ -52,7 +56,7 @@ DEFINITIONS: tuple[Definition, ...] = (
             number("residual_skewness", "Skewness of the residuals."),
             text(
                 "placebo_shuffled_by",
-                "Whose delays were swapped between days: 'train' or 'clock time'. NULL for one day.",
+                "How delays were matched between days: 'train' or 'clock time'; NULL for one day.",
             ),
             number("placebo_lambda_s", "λ of the same fit to delays shuffled across days."),
             number("placebo_k", "k of that fit: the slope that staying in order gives by itself."),
@@ -64,10 +68,7 @@ DEFINITIONS: tuple[Definition, ...] = (
             TODAY,
             number("busiest_trains_per_hour", "Trains in the busiest hour of any fitted day."),
             number("shortest_gap_s", "Shortest planned gap of any pair."),
-            number("measured_mean_delay_s", "Mean delay of the followers that were simulated."),
-            number(
-                "simulated_mean_delay_s", "Their mean delay when the line is run on their gaps."
-            ),
+            *REPLAY,
         ),
         per_stream=True,
     ),

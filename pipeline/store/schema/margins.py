@@ -18,6 +18,7 @@ from pipeline.store.schema.delay_line import (
     LINE_LAMBDA,
     MIN_HEADWAY,
     NEEDS_MARGIN,
+    REPLAY,
     TODAY,
 )
 
@@ -27,11 +28,26 @@ def _origin(name: str, of: str) -> Column:
 
 
 _INITIAL = (
-    number("initial_delay_s", "Delay of the peak's first train."),
+    number("initial_delay_s", "Delay of the peak's first train. Fitted: i, or λ with no episode."),
     _origin("initial_delay", "initial_delay_s"),
 )
 _EXTRAPOLATED = flag("extrapolated", "Whether the headway is shorter than any gap in the data.")
 _DENSER = flag("denser_than_seen", "Whether no hour in the data had so many trains.")
+_ANSWER = (
+    *estimate("trains_per_hour", "Most trains an hour within the allowed delay, simulated."),
+    *estimate("headway_s", "Planned time between trains at that rate."),
+    *estimate("margin_s", "That headway less the minimum headway."),
+    text("limited_by", "'allowed delay', or 'minimum headway' where no margin is needed."),
+    number("expected_delay_s", "Expected delay of the peak's last train at that rate."),
+    number("p90_delay_s", "90th percentile of its delay at that rate."),
+    _EXTRAPOLATED,
+    _DENSER,
+    text("verdict", "'ok', or why there is no answer."),
+    number("today_expected_delay_s", "Expected delay of the last train at today's rate."),
+    number("formula_margin_s", "The margin by the paper's straight-line formula."),
+    number("formula_trains_per_hour", "Trains an hour with that margin."),
+    flag("formula_valid", "Whether 95% of trains are held up there, as it assumes."),
+)
 
 DEFINITIONS: tuple[Definition, ...] = (
     Result(
@@ -54,27 +70,20 @@ DEFINITIONS: tuple[Definition, ...] = (
         per_stream=True,
     ),
     Result(
+        "headway_limits",
+        "Each 'ok' line's own answer. Read `margin_plans`, which has it with its inputs.",
+        (*STREAM, *_ANSWER, *_INITIAL),
+        history=False,
+        per_stream=True,
+    ),
+    Result(
         "margin_plans",
         "For each stream, the most trains an hour that keep the peak's last train within a delay.",
         (
             *STREAM,
             count("knock_on_rank", "1 for the most knock-on delay a day, among the 'ok' lines."),
-            *estimate(
-                "trains_per_hour", "Most trains an hour within the allowed delay, simulated."
-            ),
-            *estimate("headway_s", "Planned time between trains at that rate."),
-            *estimate("margin_s", "That headway less the minimum headway."),
-            text("limited_by", "'allowed delay', or 'minimum headway' where no margin is needed."),
-            number("expected_delay_s", "Expected delay of the peak's last train at that rate."),
-            number("p90_delay_s", "90th percentile of its delay at that rate."),
-            _EXTRAPOLATED,
-            _DENSER,
-            text("verdict", "'ok', or why there is no answer."),
+            *_ANSWER,
             TODAY,
-            number("today_expected_delay_s", "Expected delay of the last train at today's rate."),
-            number("formula_margin_s", "The margin by the paper's straight-line formula."),
-            number("formula_trains_per_hour", "Trains an hour with that margin."),
-            flag("formula_valid", "Whether 95% of trains are held up there, as it assumes."),
             number("allowed_delay_s", "Expected delay allowed to the peak's last train."),
             _origin("allowed_delay", "allowed_delay_s"),
             count("peak_trains", "Trains in the peak after the first."),
@@ -82,6 +91,8 @@ DEFINITIONS: tuple[Definition, ...] = (
             *_INITIAL,
             text("fit", "The view whose row for this stream gave λ, k and h."),
             text("fit_verdict", "The verdict of that fit."),
+            flag("drifted", "Whether the stream's recent days differ from those fitted with them."),
+            *REPLAY,
             *LINE_LAMBDA,
             *LINE_K,
             *MIN_HEADWAY,

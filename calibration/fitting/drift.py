@@ -1,0 +1,115 @@
+"""Whether the last days of a series differ from the earlier ones beyond chance.
+
+A rank test stays exact far into its tail, whatever a bad day looks like. That matters, because
+among thousands of streams only a very small p-value counts.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from calibration.arrays import Floats, Ints
+from calibration.fitting.estimate import Estimate
+from calibration.fitting.resampling import UPPER
+
+_FEWEST_RECENT = 3
+_MOST_FOR_EXACT = 20
+
+
+@dataclass(frozen=True)
+class Shift:
+    """The last `n_recent` days against those before them."""
+
+    n_recent: int
+    earlier: float
+    """The median of the earlier days."""
+    change: Estimate
+    """The median difference of a recent and an earlier day (Hodges and Lehmann)."""
+    p_value: float
+    least_p_value: float
+    """The p-value if every recent day lay beyond every earlier one."""
+
+
+def recent_shift(values: Floats, kind: Ints, recent_days: int) -> Shift | None:
+    """Tests the last days, at most half of all, and also the later half of those.
+
+    `values` has one number a day in order, and `kind` the day's kind, whose usual level is taken
+    out first. The p-value allows for both tests. None with fewer than 6 days.
+    """
+    longest = min(recent_days, len(values) // 2)
+    if len(values) < 2 * _FEWEST_RECENT:
+        return None
+    levelled = values.copy()
+    if np.ptp(kind):
+        usual = _median(values)
+        for one in np.flatnonzero(np.bincount(kind) >= _FEWEST_RECENT):
+            levelled[kind == one] += usual - _median(values[kind == one])
+    windows = [longest, longest // 2] if longest >= 2 * _FEWEST_RECENT else [longest]
+    shifts = [_compare(levelled, recent, len(windows)) for recent in windows]
+    clearest = min(shifts, key=lambda shift: shift.p_value)
+    shown = clearest if clearest.p_value < 0.05 else shifts[0]
+    least = shifts[0].least_p_value
+    return Shift(shown.n_recent, shown.earlier, shown.change, shown.p_value, least)
+
+
+def holm(p_values: Floats) -> Floats:
+    """P-values corrected so that the chance of any false flag among them all keeps its level."""
+    order = np.argsort(p_values, kind="stable")
+    adjusted = np.empty(len(order))
+    adjusted[order] = np.maximum.accumulate(p_values[order] * np.arange(len(order), 0, -1))
+    return np.minimum(adjusted, 1.0)
+
+
+def _compare(values: Floats, recent: int, tests: int) -> Shift:
+    """The test of Mann and Whitney, made more cautious where like days come in spells."""
+    earlier = len(values) - recent
+    differences = np.sort((values[earlier:, None] - values[:earlier]).ravel())
+    change = (
+        float(differences[(len(differences) - 1) // 2] + differences[len(differences) // 2]) / 2
+    )
+    caution = math.sqrt(_spell_factor(np.append(values[:earlier], values[earlier:] - change)))
+
+    tiny = 1e-9 * max(float(np.abs(values).max()), 1.0)
+    below, not_above = np.searchsorted(differences, [-tiny, tiny]).tolist()
+    contrary = min(below + not_above + 1, 2 * len(differences) - below - not_above + 1) // 2
+    tail = _lower_tail(min(recent, earlier), max(recent, earlier))
+    p_value = 2 * float(ndtr(ndtri(tail[min(contrary, len(tail) - 1)]) / caution))
+    beyond = int(np.searchsorted(tail, ndtr(-ndtri(UPPER) * caution), side="right")) - 1
+    ends = differences[[beyond, -1 - beyond]].tolist() if beyond >= 0 else [math.nan] * 2
+    least = min(2 * tests * float(tail[0]), 1.0)
+    usual = _median(values[:earlier])
+    return Shift(recent, usual, Estimate(change, *ends), min(tests * p_value, 1.0), least)
+
+
+def _spell_factor(values: Floats) -> float:
+    """By how much the likeness of successive days raises the variance of a mean of ranks."""
+    ranks = np.searchsorted(np.sort(values), values).astype(float)
+    ranks -= ranks.mean()
+    squares = float(ranks @ ranks)
+    likeness = float(ranks[1:] @ ranks[:-1]) / squares if squares else 0.0
+    likeness = min(max(likeness + (2 + 3 * likeness) / len(values), 0.0), 0.9)
+    return (1 + likeness) / (1 - likeness)
+
+
+@lru_cache(maxsize=256)
+def _lower_tail(fewer: int, more: int) -> Floats:
+    """The chance of at most 0, 1, ... contrary pairs of days, up to half of all pairs."""
+    size = fewer * more // 2 + 1
+    if fewer > _MOST_FOR_EXACT:
+        spread = math.sqrt(fewer * more * (fewer + more + 1) / 12)
+        return ndtr((np.arange(size) + 0.5 - fewer * more / 2) / spread)
+    # The counts are the coefficients of the product of (1 − q^(more + j)) / (1 − q^j).
+    counts = np.zeros(size)
+    counts[0] = 1
+    for j in range(1, fewer + 1):
+        counts[more + j :] -= counts[: max(size - more - j, 0)].copy()
+        counts = np.append(counts, np.zeros(-size % j)).reshape(-1, j).cumsum(0).ravel()[:size]
+    return np.cumsum(counts) / float(math.comb(fewer + more, fewer))
+
+
+def _median(values: Floats) -> float:
+    ordered = np.sort(values)
+    return float(ordered[(len(ordered) - 1) // 2] + ordered[len(ordered) // 2]) / 2

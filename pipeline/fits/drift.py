@@ -1,0 +1,92 @@
+"""Tests each stream's recent days against its earlier ones, and flags drift over all streams."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from calibration.arrays import Floats, Ints
+from calibration.fitting.day_values import lambda_by_day, line_by_day
+from calibration.fitting.delay_line import FEWEST_PAIRS_TO_TRUST
+from calibration.fitting.drift import holm, recent_shift
+from calibration.fitting.pairs import numbered
+from calibration.fitting.pooled_recovery import fit_pooled
+from calibration.fitting.pooled_sums import followers_of
+from calibration.fitting.verdicts import Verdict
+from calibration.models.recovery import recovery_curve
+from pipeline.config import Config
+from pipeline.fits.calendar import kind_of_day
+from pipeline.fits.fitted_line import FittedLine
+from pipeline.fits.stream import Stream
+from pipeline.store.blocks import Block, Tables
+from pipeline.store.connection import Connection
+
+_FALSE_ALARMS = 0.05
+_MATERIAL_SHARE = 0.1
+_LEAST_MATERIAL = {"lambda_s": 3.0, "k": 0.05, "min_headway_s": 5.0}
+_FEWEST_EPISODES = 6
+
+
+def drift_test_blocks(stream: Stream, fitted: FittedLine) -> list[Block]:
+    """A row for each parameter that the stream has enough trains to follow from day to day."""
+    settings, blocks = stream.settings.fit, []
+    for model, parameter, days, values in _series(stream, fitted):
+        known = np.isfinite(values)
+        days, values = days[known], values[known]
+        shift = recent_shift(values, kind_of_day(days, settings.holidays), settings.recent_days)
+        row: Block = {"model": model, "parameter": parameter}
+        if shift:
+            least = max(_MATERIAL_SHARE * abs(shift.earlier), _LEAST_MATERIAL[parameter])
+            row = {
+                **row,
+                "recent_from": int(days[-shift.n_recent]),
+                "n_earlier_days": len(days) - shift.n_recent,
+                "n_recent_days": shift.n_recent,
+                "earlier": shift.earlier,
+                "recent": shift.earlier + shift.change.value,
+                **shift.change.columns("change"),
+                "p_value": shift.p_value,
+                "least_p_value": shift.least_p_value,
+                "material": abs(shift.change.value) >= least,
+            }
+        blocks.append(row)
+    return blocks
+
+
+def flag_drift(con: Connection, config: Config) -> Tables:
+    """Flags the material changes that stand out among all tests of the run."""
+    query = "FROM drift_tests ORDER BY source, point, track, model, parameter"
+    tests = con.sql(query).to_arrow_table()
+    if not tests.num_rows:
+        return {"drift": []}
+    p_value, least = (tests[name].to_numpy() for name in ("p_value", "least_p_value"))
+    tested = ~np.isnan(p_value)
+    adjusted = np.full(len(p_value), np.nan)
+    adjusted[tested] = holm(p_value[tested])
+    significant = adjusted < _FALSE_ALARMS
+    able = significant | (least * tested.sum() < _FALSE_ALARMS)
+    flags = {
+        "adjusted_p_value": adjusted,
+        "drifted": significant & tests["material"].fill_null(False).to_numpy(),
+        "verdict": np.where(able, Verdict.OK.value, Verdict.TOO_FEW_DAYS.value),
+    }
+    return {"drift": [{**tests.to_pydict(), **flags}]}
+
+
+def _series(stream: Stream, fitted: FittedLine) -> Iterator[tuple[str, str, Ints, Floats]]:
+    """Model, parameter, dates, and the parameter on each date."""
+    if fitted.has_line and len(fitted.pairs) >= FEWEST_PAIRS_TO_TRUST:
+        for parameter, values in line_by_day(fitted.fit.line, fitted.pairs, fitted.day).items():
+            yield "delay_line", parameter, fitted.days, values
+
+    episodes = stream.episodes
+    if len(episodes) >= _FEWEST_EPISODES:
+        episode_day = stream.traffic.day[episodes.rows[episodes.bounds[:-1]]]
+        fit = fit_pooled(episodes, episode_day, stream.resolution_s)
+        if not math.isnan(fit.k.value):
+            followers = followers_of(episodes)
+            days, day = numbered(episode_day[followers.episode])
+            residual_s = followers.delay_s - fit.predict(followers.z, followers.first_s)
+            by_lambda = recovery_curve(followers.z, 1.0, fit.k.value, 0.0)
+            values = lambda_by_day(fit.lambda_s.value, residual_s, by_lambda, day)
+            yield "recovery_curve", "lambda_s", days, values

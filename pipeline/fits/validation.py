@@ -1,0 +1,76 @@
+"""Fits both models to a stream's earlier days, and scores them on its last ones."""
+
+import math
+
+import numpy as np
+
+from calibration.arrays import Bools
+from calibration.fitting.delay_line import FEWEST_PAIRS_TO_FIT
+from calibration.fitting.holdout import Score, days_to_hold_out, score
+from calibration.fitting.line_search import best_line
+from calibration.fitting.pairs import numbered
+from calibration.fitting.pooled_recovery import fit_pooled
+from calibration.fitting.pooled_sums import followers_of
+from calibration.fitting.verdicts import Verdict
+from pipeline.fits.fitted_line import FittedLine
+from pipeline.fits.stream import Stream
+from pipeline.store.blocks import Block
+
+
+def validation_blocks(stream: Stream, fitted: FittedLine) -> list[Block]:
+    """A row for each model. Both hold out the same dates."""
+    days = numbered(stream.traffic.day[stream.chain.rows])[0]
+    held_out = days_to_hold_out(len(days), stream.settings.fit.holdout_share)
+    split = {"n_fitted_days": len(days) - held_out, "n_held_out_days": held_out}
+    line = recovery = (0, Score(Verdict.TOO_FEW_DAYS))
+    if held_out:
+        split["held_out_from"] = int(days[-held_out])
+        later = stream.traffic.day >= days[-held_out]
+        line, recovery = _line(stream, fitted, later), _recovery(stream, later)
+    return [
+        {
+            **split,
+            "model": model,
+            "n_held_out": followers,
+            "rmse_s": found.rmse_s,
+            "mean_baseline_rmse_s": found.mean_baseline_rmse_s,
+            "carried_baseline_rmse_s": found.carried_baseline_rmse_s,
+            **found.improvement.columns("improvement"),
+            "verdict": found.verdict.value,
+        }
+        for model, (followers, found) in (("delay_line", line), ("recovery_curve", recovery))
+    ]
+
+
+def _line(stream: Stream, fitted: FittedLine, later: Bools) -> tuple[int, Score]:
+    earlier, scored = fitted.pairs.among(~later), fitted.pairs.among(later)
+    if len(earlier) < FEWEST_PAIRS_TO_FIT or not len(scored):
+        return 0, Score(Verdict.TOO_FEW_TRAINS)
+    return len(scored), score(
+        scored.follower_s,
+        best_line(earlier, fitted.grid)(scored.overrun_s),
+        float(earlier.follower_s.mean()),
+        scored.leader_s,
+        stream.traffic.day[scored.rows],
+        stream.generator("validation of the delay line"),
+    )
+
+
+def _recovery(stream: Stream, later: Bools) -> tuple[int, Score]:
+    episodes = stream.episodes
+    firsts = episodes.rows[episodes.bounds[:-1]]
+    day, is_later = stream.traffic.day[firsts], later[firsts]
+    if is_later.all() or not np.any(episodes.sizes[is_later] > 1):
+        return 0, Score(Verdict.TOO_FEW_TRAINS)
+    earlier, scored = episodes.take(~is_later), followers_of(episodes.take(is_later))
+    fit = fit_pooled(earlier, day[~is_later], stream.resolution_s)
+    if math.isnan(fit.k.value):
+        return 0, Score(fit.verdict)
+    return len(scored.z), score(
+        scored.delay_s,
+        fit.predict(scored.z, scored.first_s),
+        float(earlier.delay_s[earlier.z > 0].mean()),
+        scored.first_s,
+        day[is_later][scored.episode],
+        stream.generator("validation of the recovery curve"),
+    )

@@ -1,0 +1,33 @@
+"""A database that holds the delay-line results of given streams, as a run would leave it."""
+
+from collections import defaultdict
+
+from pipeline.config import Config
+from pipeline.evaluate.margins import plan_margins
+from pipeline.fits.delay_line import delay_line_tables
+from pipeline.fits.drift import flag_drift
+from pipeline.store.connection import connect
+from pipeline.store.layout import lay_out
+from pipeline.store.results import write_results
+
+
+def configured(**tables):
+    return Config.model_validate({"passages": [{"name": "test", "path": "none.csv"}], **tables})
+
+
+def database_of(streams, config=None):
+    config, tables = config or configured(), defaultdict(list)
+    for stream in streams:
+        key = {"source": stream.source, "point": stream.point, "track": stream.track}
+        for name, blocks in delay_line_tables(stream).items():
+            tables[name] += [{**block, **key} for block in blocks]
+    con = connect()
+    lay_out(con)
+    write_results(con, 1, tables)
+    for step in (flag_drift, plan_margins):
+        write_results(con, 1, step(con, config))
+    return con
+
+
+def rows(con, query):
+    return con.sql(query).to_arrow_table().to_pylist()
