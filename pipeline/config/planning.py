@@ -47,6 +47,18 @@ class YardPlan(Section):
     kick_speed_m_s: float = Field(3, ge=2, le=4, description="Kicking speed in flat shunting.")
     cut_cars: float = Field(2, ge=1.5, le=2, description="Mean cars in a cut.")
 
+    @model_validator(mode="after")
+    def _the_hump_keeps_up(self) -> Self:
+        if self.arriving_trains:
+            headway_min = 60 * self.arrival_hours / self.arriving_trains
+            if self.pull_interval_min > headway_min:
+                raise ValueError(
+                    f"the hump is slower than the arrivals: pull_interval_min is "
+                    f"{self.pull_interval_min:g}, but a train arrives every {headway_min:.4g} min. "
+                    "Lower pull_interval_min or arriving_trains."
+                )
+        return self
+
 
 class RateChoice(Section):
     """Which log gives a rate."""
@@ -98,7 +110,9 @@ class LinePlan(Section):
     model_config = ConfigDict(validate_by_name=True)
 
     name: str | None = Field(None, min_length=1, description="The plan's name; else the points'.")
-    source: str | None = Field(None, description="The passages; needed if there are several.")
+    source: str | None = Field(
+        None, description="The passages; needed if several have both points."
+    )
     from_point: str = Field(alias="from", description="Where the measured section begins.")
     to_point: str = Field(alias="to", description="Where it ends.")
     track: str | None = Field(None, description="Only trains on this track at `from`.")
@@ -108,11 +122,19 @@ class LinePlan(Section):
     measured_sections: int = Field(
         1, ge=1, description="Sections between `from` and `to`. Running times are divided by it."
     )
-    sections: int = Field(6, ge=1, description="R: sections on the whole line.")
-    sidings: int = Field(1, ge=0, description="A: sidings at each passing station.")
-    clearance_min: float = Field(8, gt=0, description="c: the departure plus the arrival headway.")
+    sections: int = Field(6, ge=1, le=10_000, description="R: sections on the whole line.")
+    sidings: int = Field(1, ge=0, le=1000, description="A: sidings at each passing station.")
+    clearance_min: float | None = Field(
+        None,
+        gt=0,
+        description="c: the departure plus the arrival headway; else twice the shortest minimum "
+        "headway.",
+    )
     max_wait_min: float | None = Field(
-        None, ge=0, description="Allowed mean wait per slow train and station; else any."
+        None,
+        ge=0,
+        description="Allowed mean wait per slow train and station; else any. With more than two "
+        "classes, that of an overtaken train of the slowest.",
     )
     min_headway_min: dict[str, PositiveFloat] = Field(
         {}, description="Minimum headways by class, in place of the measured ones."
@@ -129,6 +151,8 @@ class LinePlan(Section):
             raise ValueError("measured_sections exceeds the line's sections. Raise sections.")
         if self.shares and abs(sum(self.shares.values()) - 1) > 1e-6:
             raise ValueError(f"shares sum to {sum(self.shares.values()):g}. Make them sum to 1.")
+        if self.shares and self.classes and set(self.shares) != set(self.classes):
+            raise ValueError("shares and classes name different classes. Keep only shares.")
         return self
 
 

@@ -37,6 +37,7 @@ DEFINITIONS: tuple[Definition, ...] = (
         "Traffic on each measured section, with the test of the fastest class's headways.",
         (
             *_SECTION,
+            count("n_tracks", "Tracks from which the trains left from_point."),
             count("n_trains", "Trains that ran from from_point to to_point."),
             count("n_days", "Service days on which they ran."),
             _TODAY,
@@ -64,7 +65,7 @@ DEFINITIONS: tuple[Definition, ...] = (
             flag(
                 "behind_own_class",
                 "True if t is measured behind trains of the same class; false if too few "
-                "followed their own class, so that it is measured behind any train.",
+                "followed their own class, so that it is measured next to any train.",
             ),
             VERDICT,
         ),

@@ -18,7 +18,7 @@ from pipeline.store.schema.plans import NOTE, PLAN, PLAN_VERDICT, inputs_of, ori
 _KIND = text(
     "kind",
     "Kind of unit or event. 'all' is the whole log, and 'a + b' a sum that a plan uses; such a "
-    "row repeats events of other rows.",
+    "row repeats events of other rows. 'unspecified' holds the rows that name no kind.",
 )
 _POLICY = text(
     "policy", "'reset': a check is due T after the last check or use. 'fixed': one every T."
@@ -68,6 +68,7 @@ DEFINITIONS: tuple[Definition, ...] = (
             number("check_interval_days", "Median time between two checks of a unit."),
             number("mean_duration_min", "Mean duration of the incidents that have one."),
             VERDICT,
+            text("note", "What was left out or assumed, and the setting that changes it."),
         ),
     ),
     Result(

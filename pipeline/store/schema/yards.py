@@ -50,6 +50,7 @@ DEFINITIONS: tuple[Definition, ...] = (
             count("n_track_days", "Rows of yard_days in the fit."),
             count("n_cars_standing", "Cars still standing when the car log ends."),
             count("n_cars_left_out", "Cars whose pull was evidently never logged."),
+            *estimate("cars_per_day", "Cars handled a day, over all tracks."),
             *_ALPHA,
             *estimate("exponent", "b in Q₀ = (α/2)·(W/k)^b; 1 if the model holds."),
             number("exponent_p_value", "P-value of the test that b = 1."),

@@ -1,0 +1,167 @@
+"""The sections on which line capacity is measured, and the trains that ran over them."""
+
+from dataclasses import dataclass
+from datetime import date, timedelta
+
+import numpy as np
+
+from calibration.arrays import Ints
+from calibration.fitting.line_inputs import MIN_TRAINS, SAME_SPEED_MIN, Runs
+from pipeline.config.planning import LinePlan
+from pipeline.config.project import Config
+from pipeline.errors import InputError
+from pipeline.fits.lookups import Record, records, require, unused_name
+from pipeline.store.connection import Connection
+
+_DEFAULT_SECTIONS = 3
+_SURVEYED_PASSAGES = 300_000
+# A train that changes its service date on the way is still one train, if it is this quick.
+_LONGEST_RUN_OVER_MIDNIGHT = "INTERVAL 3 HOUR"
+
+
+@dataclass(frozen=True)
+class Section:
+    """The trains of one plan's section. A train's class is a position in `classes`."""
+
+    runs: Runs
+    classes: list[str]
+    train_class: Ints
+    tracks: list[str]
+
+
+def named_line_plans(plans: list[LinePlan]) -> dict[str, LinePlan]:
+    """The plans by name."""
+    named: dict[str, LinePlan] = {}
+    for plan in plans:
+        track = f" ({plan.track})" if plan.track and plan.to_point not in plan.track else ""
+        named[unused_name(plan.name or f"{plan.from_point} → {plan.to_point}{track}", named)] = plan
+    return named
+
+
+def default_line_plans(con: Connection) -> list[LinePlan]:
+    """The busiest sections with several classes; first those where the classes differ in speed.
+
+    Only a long log's last days are looked at.
+    """
+    classed = con.execute(
+        """SELECT source, count(*), min(service_date), max(service_date) FROM store.passage_log
+           WHERE class IS NOT NULL GROUP BY source HAVING min(class) < max(class)"""
+    )
+    found = []
+    for source, n_passages, first_day, last_day in classed.fetchall():
+        days = (last_day - first_day).days * min(1, _SURVEYED_PASSAGES / n_passages)
+        found += con.execute(
+            """WITH runs AS (
+                   SELECT point, track, class, lead(point) OVER run AS next_point,
+                          (epoch(lead(planned_at) OVER run) - epoch(planned_at)) / 60 AS minutes
+                   FROM store.passage_log
+                   WHERE source = $source AND service_date >= $since AND NOT cancelled
+                   WINDOW run AS (PARTITION BY service_date, train ORDER BY planned_at, point)),
+               classes AS (
+                   SELECT point, next_point, track, count(*) AS n, median(minutes) AS minutes
+                   FROM runs WHERE point <> next_point AND minutes > 0
+                   GROUP BY point, next_point, track, class)
+               SELECT coalesce(max(minutes) FILTER (n >= $enough)
+                               - min(minutes) FILTER (n >= $enough), 0) <= $same_speed,
+                      -sum(n), $source, point, next_point, track
+               FROM classes GROUP BY point, next_point, track HAVING count(*) > 1
+               ORDER BY ALL LIMIT $most""",
+            {
+                "source": source,
+                "since": last_day - timedelta(int(days) + 1),
+                "enough": MIN_TRAINS,
+                "same_speed": SAME_SPEED_MIN,
+                "most": _DEFAULT_SECTIONS,
+            },
+        ).fetchall()
+    return [section_plan(*row[2:]) for row in sorted(found)[:_DEFAULT_SECTIONS]]
+
+
+def section_plan(source: str, from_point: str, to_point: str, track: str | None) -> LinePlan:
+    """A plan for this section with the default settings."""
+    return LinePlan.model_validate(
+        {"source": source, "from": from_point, "to": to_point, "track": track}
+    )
+
+
+def source_of(con: Connection, plan: LinePlan, place: str) -> str:
+    """The source that has the plan's section. Raises an error for any name that it lacks."""
+    if plan.source is not None:
+        listing = con.execute("SELECT source FROM sources WHERE kind = 'passages'").fetchall()
+        require(plan.source, [name for (name,) in listing], "[[passages]] source named", place)
+    within = "FROM store.passage_log WHERE source = coalesce(?, source)"
+    ends = [plan.from_point, plan.to_point]
+    found = records(
+        con,
+        f"SELECT DISTINCT source, point, track {within} AND point IN (?, ?)",
+        [plan.source, *ends],
+    )
+    sources = [{row["source"] for row in found if row["point"] == point} for point in ends]
+    for point, having in zip(ends, sources, strict=True):
+        if not having:
+            points = con.execute(f"SELECT DISTINCT point {within}", [plan.source]).fetchall()
+            require(point, [name for (name,) in points], "point named", place)
+    both = sorted(sources[0] & sources[1])
+    if len(both) != 1:
+        fault = (
+            f"{' and '.join(map(repr, both))} all have both points. Name one as its source."
+            if both
+            else "the two points lie in different sources. Name two points of one source."
+        )
+        raise InputError(f"{place}: {fault}")
+    if plan.track is not None:
+        tracks = [
+            row["track"] for row in found if (row["source"], row["point"]) == (*both, ends[0])
+        ]
+        require(plan.track, tracks, f"track at {plan.from_point!r} named", place)
+    return both[0]
+
+
+def read_section(con: Connection, config: Config, source: str, plan: LinePlan) -> Section:
+    """The trains that passed `from` and next `to`, within the days that `[fit]` allows."""
+    columns = con.execute(
+        f"""SELECT coalesce(class, '') AS class, track,
+                   coalesce(epoch(actual_at) / 60, 'NaN') AS entered_min,
+                   coalesce(epoch(next.actual_at) / 60, 'NaN') AS left_min,
+                   (service_date - DATE '1970-01-01')::BIGINT AS day
+            FROM (SELECT *, lead({{'point': point, 'planned_at': planned_at,
+                                   'actual_at': actual_at, 'day': service_date}})
+                            OVER (PARTITION BY train
+                                  ORDER BY planned_at, actual_at, point, track) AS next
+                  FROM store.passage_log
+                  WHERE source = $source AND point IN ($start, $end) AND NOT cancelled)
+            WHERE point = $start AND next.point = $end AND track = coalesce($track, track)
+              AND (next.day = service_date
+                   OR next.planned_at - planned_at < {_LONGEST_RUN_OVER_MIDNIGHT})
+              AND service_date BETWEEN coalesce($first, service_date)
+                                   AND coalesce($last, service_date)
+            ORDER BY coalesce(actual_at, planned_at), left_min, class, day""",
+        {
+            "source": source,
+            "start": plan.from_point,
+            "end": plan.to_point,
+            "track": plan.track,
+            **_fitted_days(con, config, source),
+        },
+    ).fetchnumpy()
+    names, tracks, entered_min, left_min, day = (np.asarray(c) for c in columns.values())
+    classes, train_class = np.unique(names.astype(np.dtypes.StringDType()), return_inverse=True)
+    unnamed = "all" if len(classes) == 1 else unused_name("unspecified", classes.tolist())
+    return Section(
+        Runs(entered_min, left_min, day),
+        [name or unnamed for name in classes.tolist()],
+        train_class,
+        sorted(set(tracks)),
+    )
+
+
+def _fitted_days(con: Connection, config: Config, source: str) -> Record:
+    first, last = config.fit.first_day, config.fit.last_day
+    if config.fit.window_days:
+        [newest] = records(
+            con, "SELECT max(service_date) AS day FROM store.passage_log WHERE source = ?", [source]
+        )
+        end = min(newest["day"], last or date.max)
+        start = date.fromordinal(max(1, end.toordinal() - config.fit.window_days + 1))
+        first = max(start, first or start)
+    return {"first": first, "last": last}
