@@ -78,7 +78,8 @@ def scatter_of(fit: PooledFit, followers: Followers) -> Scatter:
         return Scatter(fit, noise_s, 0.0, 0.0, stdtrit(count - 2, _SHARES))
 
     expected_s = fit.predict(followers.z, followers.first_s)
-    residual_s = (followers.delay_s - expected_s) / step_spread(followers.z * 1.0, 1 - fit.k.value)
+    gathered = step_spread(followers.z.astype(float), 1 - fit.k.value)
+    residual_s = (followers.delay_s - expected_s) / gathered
     level_s = float(expected_s.mean())
     above_s, size_s = expected_s - level_s, np.abs(residual_s)
     scale = np.sum(above_s**2) * size_s.mean()

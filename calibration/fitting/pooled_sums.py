@@ -58,7 +58,7 @@ class Sums(NamedTuple):
 
     def least_squares(self) -> tuple[float, float, bool]:
         """λ, k, and whether k lies at an end of its range."""
-        total = Sums(self.z, self.level_s, *(part.sum(axis=0) for part in self[2:]))
+        total = self._total()
         span = float(self.z[-1])
         grid = decay_grid(span)
         score = total._explained(grid)[1][None]
@@ -69,30 +69,31 @@ class Sums(NamedTuple):
         at_bound = not grid[0] + margin < decay < grid[-1] - margin
         return float(gains[best]) + decay * self.level_s, 1 - decay, at_bound
 
-    def linearised(self, lambda_s: float, k: float) -> tuple[Floats, Floats]:
-        """Each unit's JᵀJ and Jᵀ·residuals, for the parameters λ and k."""
-        gain = lambda_s - (1 - k) * self.level_s
-        kept, shape = np.exp((k - 1) * self.z), growth(self.z, 1 - k)
-        # The derivative by k is common + by_first · f.
-        common = self.level_s * shape - gain * growth_change(self.z, 1 - k)
-        by_first = self.z * kept
-        residual, weighted = self._residuals(kept, gain * shape)
-        by_k = common * self.trains + by_first * self.first
-        by_k_weighted = common * self.first + by_first * self.first_squares
-        shared = dot(by_k, shape)
-        information = [
-            [dot(self.trains, shape**2), shared],
-            [shared, dot(by_k, common) + dot(by_k_weighted, by_first)],
+    def linearised(self, k: Floats) -> tuple[Floats, Floats]:
+        """JᵀJ and Jᵀ·residuals for λ and k, by each given k (with its best λ) and by unit."""
+        decay = 1 - k[:, None]
+        gain = self._total()._explained(1 - k)[0][:, None]
+        kept, shape = np.exp(-decay * self.z), growth(self.z, decay)
+        # Each is a pair (a, b) that stands for a + b·f.
+        by_lambda, curve = (shape, 0 * shape), (gain * shape, kept)
+        by_k = (self.level_s * shape - gain * growth_change(self.z, decay), self.z * kept)
+        information = [[self._summed(p, q) for q in (by_lambda, by_k)] for p in (by_lambda, by_k)]
+        scores = [
+            p[0] @ self.delay.T + p[1] @ self.product.T - self._summed(p, curve)
+            for p in (by_lambda, by_k)
         ]
-        scores = [dot(residual, shape), dot(residual, common) + dot(weighted, by_first)]
-        return np.array(information).transpose(2, 0, 1), np.array(scores).T
+        return np.array(information).transpose(2, 3, 0, 1), np.array(scores).transpose(1, 2, 0)
 
-    def _residuals(self, kept: Floats, added_s: Floats) -> tuple[Floats, Floats]:
-        """Sums of the residuals, and of their products with the first delay."""
+    def _summed(self, p: tuple[Floats, Floats], q: tuple[Floats, Floats]) -> Floats:
+        """Each unit's sum of the product of two straight lines in the first delay."""
         return (
-            self.delay - kept * self.first - added_s * self.trains,
-            self.product - kept * self.first_squares - added_s * self.first,
+            (p[0] * q[0]) @ self.trains.T
+            + (p[0] * q[1] + p[1] * q[0]) @ self.first.T
+            + (p[1] * q[1]) @ self.first_squares.T
         )
+
+    def _total(self) -> "Sums":
+        return Sums(self.z, self.level_s, *(part.sum(axis=0) for part in self[2:]))
 
     def _explained(self, decay: Floats) -> tuple[Floats, Floats]:
         """At each rate, the best gain and the sum of squares that the curve explains."""
@@ -104,19 +105,23 @@ class Sums(NamedTuple):
     def _slope(self, decay: Floats) -> Floats:
         kept, shape = np.exp(-decay[:, None] * self.z), growth(self.z, decay[:, None])
         gain = dot(shape, self.delay - kept * self.first) / dot(shape**2, self.trains)
-        residual, weighted = self._residuals(kept, gain[:, None] * shape)
+        added_s = gain[:, None] * shape
+        residual = self.delay - kept * self.first - added_s * self.trains
+        weighted = self.product - kept * self.first_squares - added_s * self.first
         change = growth_change(self.z, decay[:, None])
         return 2 * (gain * dot(residual, change) - dot(weighted, self.z * kept))
 
 
 def sums_by_unit(followers: Followers, unit: Ints) -> Sums:
-    """The sums for units numbered from 0, such as each follower's day."""
+    """The sums for each unit that has a follower. `unit` names each episode's, such as its day."""
+    starts = np.diff(followers.episode, prepend=-1) > 0
+    number = np.unique(unit[followers.episode[starts]], return_inverse=True)[1]
     occupied = np.bincount(followers.z) > 0
     z = np.flatnonzero(occupied)
-    shape = (int(unit.max()) + 1, len(z))
-    cell = unit * len(z) + (np.cumsum(occupied) - 1)[followers.z]
+    shape = (int(number.max()) + 1, len(z))
+    cell = number[np.cumsum(starts) - 1] * len(z) + (np.cumsum(occupied) - 1)[followers.z]
     level_s = float(followers.first_s.mean())
     first, delay = followers.first_s - level_s, followers.delay_s - level_s
     terms = (np.ones_like(first), first, first**2, delay, first * delay)
     sums = (np.bincount(cell, term, shape[0] * shape[1]).reshape(shape) for term in terms)
-    return Sums(z.astype(float), level_s, *sums)
+    return Sums(z.astype(float), level_s, *(part.astype(float, copy=False) for part in sums))

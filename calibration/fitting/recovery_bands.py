@@ -21,7 +21,7 @@ def episode_margin(z: Floats, fitted_z: Floats, k: float, chain: ChainIntervals)
     gaps = np.diff(fitted_z)
     for train in range(len(gaps) - 1, 0, -1):
         weights[:, train] += np.exp(-chain_decay * gaps[train]) * weights[:, train + 1]
-    effects = np.linalg.qr((weights[:, 1:] * step_spread(gaps, chain_decay)).T, mode="r")
+    effects = np.linalg.qr((weights[:, 1:] * step_spread(gaps, chain_decay)).T).R
     curve_error = np.linalg.norm(_tangents(since, decay) / scale @ effects.T, axis=-1)
     spread = np.hypot(curve_error, step_spread(z, chain_decay))
     return student(len(gaps) - 2) * chain.noise_s[0] * spread

@@ -51,7 +51,9 @@ class _Regression(NamedTuple):
     leader_squares: Floats
     constant_squares: Floats
     variance: Floats
-    count: Floats
+    n_steps: Floats
+    cubes: Floats
+    """Sums of r³, r²·x, r·x² and x³, for the residuals r and the centred leaders x."""
 
 
 def steps_of(delays_s: Floats, z: Floats) -> Steps:
@@ -82,12 +84,18 @@ def chain_intervals(
     decay = -np.log(carried) / usual_gap
     k_low, k_centre, k_high = np.clip(1 - decay, K_MIN, K_MAX)
 
-    margin_s = student(fit.count - 2) * np.sqrt(fit.variance)
+    critical = student(fit.n_steps - 2)
+    margin_s = critical * np.sqrt(fit.variance)
     per_lambda = growth(usual_gap, decay)
     added = (fit.intercept - carried * fit.leader) / per_lambda
     at_known_k = margin_s / np.sqrt(fit.constant_squares) / per_lambda[1]
-    lambda_low = added[1] - np.hypot(added[1] - added.min(axis=0), at_known_k)
-    lambda_high = added[1] + np.hypot(added.max(axis=0) - added[1], at_known_k)
+    # A mean of skewed noise errs towards the short tail (Johnson's correction of the t test).
+    lean = (
+        fit.cubes[0] / (fit.variance * (fit.n_steps - 2)) ** 1.5 * (2 * critical + 1 / critical) / 6
+    )
+    below, above = (at_known_k * (1 + np.clip(side * lean, 0, 1)) for side in (-1, 1))
+    lambda_low = added[1] - np.hypot(added[1] - added.min(axis=0), below)
+    lambda_high = added[1] + np.hypot(added.max(axis=0) - added[1], above)
     return ChainIntervals(
         np.minimum(lambda_low, lambda_s),
         np.maximum(lambda_high, lambda_s),
@@ -129,22 +137,25 @@ def _regress(
     residual = follower - slope[:, None] * leader
     count = np.count_nonzero(gap, axis=1).astype(float)
     variance = np.maximum(dot(residual, residual) / (count - 2), resolution_s**2 / 12 + 1e-20)
-    return _Regression(
-        slope, follower_mean, leader_mean, leader_squares, constant_squares, variance, count
-    )
+    cubes = [dot(a * a, b) for a in (residual, leader) for b in (residual, leader)]
+    line = (slope, follower_mean, leader_mean)
+    return _Regression(*line, leader_squares, constant_squares, variance, count, np.array(cubes))
 
 
 def _accepted(fit: _Regression, first_s: Floats, chains: int) -> tuple[Floats, Floats]:
     """The least and the greatest φ that the test accepts."""
-    row = _Regression(*(column[:, None] for column in fit))
-    tested = np.exp(EXPONENTS * chains / row.count)
-    squares = row.variance * (row.count - 2) + (row.carried - tested) ** 2 * row.leader_squares
+    row = _Regression(*(column[..., None] for column in fit))
+    tested = np.exp(EXPONENTS * chains / row.n_steps)
+    off = row.carried - tested
+    squares = row.variance * (row.n_steps - 2) + off**2 * row.leader_squares
+    cubes = row.cubes[0] + off * (3 * row.cubes[1] + off * (3 * row.cubes[2] + off * row.cubes[3]))
+    skew = cubes / squares * np.sqrt(row.n_steps / squares)
     first_step = row.intercept - tested * row.leader - (1 - tested) * first_s[:, None]
-    drift = first_step / np.sqrt(squares / (row.count - 1))
-    lower, upper = critical_ratios(fit.count / chains, drift)
+    drift = first_step / np.sqrt(squares / (row.n_steps - 1))
+    lower, upper = critical_ratios(fit.n_steps / chains, drift, skew)
     if chains > 1:
         lower, upper = (lower + 1) / chains**0.5 - 1, (upper - 1) / chains**0.5 + 1
-    margin = student(row.count - 2) * np.sqrt(row.variance / row.leader_squares)
+    margin = student(row.n_steps - 2) * np.sqrt(row.variance / row.leader_squares)
     low = _first_crossing(tested, row.carried - upper * margin)
     high = -_first_crossing(-tested[:, ::-1], (lower * margin - row.carried)[:, ::-1])
     return np.minimum(low, high), np.maximum(low, high)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from calibration.arrays import Bools, Floats
+from calibration.arrays import Bools, Floats, Ints
 from calibration.fitting.estimate import LEVEL
 from calibration.fitting.verdicts import Verdict
 
@@ -13,6 +13,8 @@ FEWEST_TRAINS = 5
 WIDEST_K_INTERVAL = 0.5
 LEAST_R_SQUARED = 0.01
 LARGEST_ROUNDING_SHARE = 0.1
+UNSTABLE_FROM = 0.99995
+"""1 to four decimals, so that rounded times cannot make a straight line look stable."""
 
 _IN_ORDER = np.array(
     [
@@ -32,7 +34,7 @@ _IN_ORDER = np.array(
 class Evidence(NamedTuple):
     """What the verdict rests on, one entry per fit."""
 
-    n_trains: Floats
+    n_trains: Ints
     """Trains fitted, with one for the start."""
     variance: Floats
     """Of the delays about their mean, in s²."""
@@ -55,7 +57,7 @@ def judge(fits: Evidence, resolution_s: float) -> NDArray[np.object_]:
         fits.r_squared < np.maximum(by_chance, LEAST_R_SQUARED),
         fits.at_bound,
         fits.k_width > WIDEST_K_INTERVAL,
-        fits.k >= 1,
+        fits.k >= UNSTABLE_FROM,
         np.ones(len(fits.k), dtype=bool),
     )
     return _IN_ORDER[np.argmax(applies, axis=0)]
