@@ -20,7 +20,7 @@ from pipeline.store.schema.definitions import (
 
 _KIND = text("kind", "passages, yard_cars, yard_surveys, inspections or incidents.")
 _PRESET = text("preset", "The publisher's format that was recognised; NULL if none.")
-_FILE_ID = count("file_id", "One reading of one file, in store.files. Never used twice.")
+_FILE_ID = count("file_id", "One reading of one file, in store.files.")
 _FILE = text("file", "Path of the file, relative to the database's folder if it lies within it.")
 _NOTE = text("note", "What was assumed or noticed, and the setting that changes it.")
 _YARD = text("yard", "Name of the yard.")
@@ -50,7 +50,7 @@ _FILES = (
     count("rows_rejected", "Rows that could not be used; rejected_rows says why."),
 )
 _REJECTION = (
-    count("line", "Line of the file or row of the sheet, from 1; in Parquet, the row's number."),
+    count("line", "Line of the file or row of the sheet, from 1; in Parquet and JSON, its number."),
     text("reason", "Why the row could not be used."),
     text("row_text", "The row as the file has it, cut at 2,000 characters."),
     text("part", "Sheet of the workbook or member of the zip file; else NULL."),
@@ -103,13 +103,9 @@ _INCIDENTS = (
 _ROW = (
     count("row_id", "file_id times 2^32, plus the row's place in the file."),
     _FILE_ID,
-    flag("kept", "False where another row repeats or corrects this one."),
+    flag("kept", "False where another row repeats or corrects this one, or the file is not shown."),
 )
-_LIKENESS = (
-    text("likeness", "Digest of what else tells this row from others."),
-    count("occurrence", "Counts the rows of one file that look alike."),
-)
-_SHOWN = "file_id IN (SELECT file_id FROM store.files WHERE shown)"
+_LIKENESS = text("likeness", "What else tells this row from others of the same time and kind.")
 
 
 def _names(columns: tuple[Column, ...]) -> str:
@@ -120,7 +116,7 @@ def _rows(
     table: str, view: str, comment: str, columns: tuple[Column, ...], *private: Column
 ) -> tuple[Table, View]:
     """The table of every usable row, and the view that shows each once."""
-    query = f"SELECT {_names(columns)} FROM store.{table} WHERE kept AND {_SHOWN}"
+    query = f"SELECT {_names(columns)} FROM store.{table} WHERE kept"
     return (
         Table(table, f"The rows behind {view}, repeats included.", _ROW + columns + private),
         View(view, comment, columns, query),
@@ -141,14 +137,15 @@ DEFINITIONS: tuple[Definition, ...] = (
             text("settings", "Digest of the settings with which it was read."),
             text("stamp", "Size and times of the file when it was hashed."),
             text("precedence", "Of two rows for one thing, that of the greater precedence wins."),
-            text("date_order", "'dmy' or 'mdy', where the file's own dates prove it."),
+            text("date_order", "The order of day and month, where the file's own dates prove it."),
+            text("borrowed_order", "That order, where it was taken from the source's other files."),
         ),
     ),
     Table("rejections", "The rows that could not be used.", (_FILE_ID, *_REJECTION)),
     Table(
         "notes",
-        "Notes on files and sources.",
-        (SOURCE, _FILE_ID, _NOTE, flag("lasting", "False for a note that each run writes anew.")),
+        "Notes on files. Those with no file_id are on a source, and each run writes them anew.",
+        (SOURCE, _FILE_ID, _NOTE),
     ),
     Table(
         "passage_rows",
@@ -157,14 +154,15 @@ DEFINITIONS: tuple[Definition, ...] = (
             *_ROW,
             *PASSAGE_LOG_COLUMNS[1:],
             flag("tracked", "Whether the log names the track; else track holds the direction."),
+            text("came_from", "Where no track is named: the train's previous point, or ''."),
+            text("goes_to", "Where no track is named: the train's next point, or ''."),
         ),
     ),
     View(
         "passage_log",
         "Each passage once, with corrections applied.",
         PASSAGE_LOG_COLUMNS,
-        f"SELECT row_id, {_names(PASSAGE_LOG_COLUMNS[1:])} FROM store.passage_rows "
-        f"WHERE kept AND {_SHOWN}",
+        f"SELECT row_id, {_names(PASSAGE_LOG_COLUMNS[1:])} FROM store.passage_rows WHERE kept",
         schema="store",
     ),
     View(
@@ -191,12 +189,13 @@ DEFINITIONS: tuple[Definition, ...] = (
     View(
         "data_notes",
         "What was assumed or noticed while reading the logs.",
-        (SOURCE, text("file", "The file; NULL for a note on the whole source."), _NOTE),
-        "SELECT n.source, f.file, n.note FROM store.notes n LEFT JOIN store.files f "
-        "USING (file_id) WHERE coalesce(f.shown, true) ORDER BY ALL",
+        (SOURCE, text("file", "The file; NULL for a note on several or on the source."), _NOTE),
+        "SELECT n.source, CASE WHEN count(DISTINCT f.file) = 1 THEN min(f.file) END, n.note "
+        "FROM store.notes n LEFT JOIN store.files f USING (file_id) "
+        "WHERE coalesce(f.shown, true) GROUP BY n.source, n.note ORDER BY 1, 2, 3",
     ),
     *_rows("yard_car_rows", "yard_cars", "Each stay of a car on a track.", _YARD_CARS),
-    *_rows("yard_survey_rows", "yard_surveys", "Each surveyed day.", _YARD_SURVEYS, *_LIKENESS),
-    *_rows("inspection_rows", "inspections", "Each check of a unit.", _INSPECTIONS, *_LIKENESS),
-    *_rows("incident_rows", "incidents", "Each dated event.", _INCIDENTS, *_LIKENESS),
+    *_rows("yard_survey_rows", "yard_surveys", "Each surveyed day.", _YARD_SURVEYS, _LIKENESS),
+    *_rows("inspection_rows", "inspections", "Each check of a unit.", _INSPECTIONS, _LIKENESS),
+    *_rows("incident_rows", "incidents", "Each dated event.", _INCIDENTS, _LIKENESS),
 )

@@ -1,0 +1,278 @@
+"""A batch of rows seen as standard columns. Keeps account of every row that is left out."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+import duckdb
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from pipeline.config.sources import Source
+from pipeline.errors import InputError
+from pipeline.ingest.expressions import BadExpression, evaluate, query
+from pipeline.ingest.formats.sheet import Batch, Rejection, Sheet
+from pipeline.ingest.layout import Layout
+from pipeline.ingest.values import numbers
+from pipeline.ingest.values.dates import DateOrder, OrderUnknown
+from pipeline.ingest.values.numeric_times import guess_format, read_numeric
+from pipeline.ingest.values.text import (
+    Ambiguous,
+    Floats,
+    Mask,
+    distinct,
+    each_distinct,
+    floats,
+    fold,
+    mask,
+    names,
+    without_placeholders,
+)
+from pipeline.ingest.values.times import Times, bare_numbers, midnight, read_times, typed_seconds
+from pipeline.ingest.vocabulary import NUMBER_COLUMNS, TIME_COLUMNS, words
+from pipeline.sql import literal
+
+
+class DatesAmbiguous(InputError):
+    """Day and month cannot be told apart by the dates read so far."""
+
+
+@dataclass
+class Reading:
+    """What holds for all the batches of one sheet."""
+
+    sheet: Sheet
+    layout: Layout
+    source: Source
+    configured_zone: str | None
+    order: DateOrder
+    notes: set[str]
+    time_formats: dict[str, str] = field(default_factory=dict)
+    """Those that were detected."""
+    decimal: str | None = None
+
+    @property
+    def zone(self) -> str:
+        """The zone of times that carry no offset."""
+        return self.configured_zone or "UTC"
+
+
+class Cells:
+    """Reads standard columns from the rows that pass the filters."""
+
+    def __init__(self, batch: Batch, reading: Reading) -> None:
+        self.reading, self.layout, self.batch = reading, reading.layout, batch
+        self._n_read = len(batch.lines)
+        self._computed: dict[str, pa.Array] = {}
+        self._evaluate()
+        self.usable: Mask = np.ones(len(self), dtype=bool)
+        self.rejections = list(batch.broken)
+
+    def __len__(self) -> int:
+        return len(self.batch.lines)
+
+    @property
+    def n_read(self) -> int:
+        """Rows of the batch, whatever became of them."""
+        return self._n_read + len(self.batch.broken)
+
+    @property
+    def n_filtered(self) -> int:
+        """Rows that are neither usable nor rejected."""
+        return self.n_read - int(self.usable.sum()) - len(self.rejections)
+
+    def _evaluate(self) -> None:
+        layout = self.layout
+        optional = layout.preset.optional if layout.preset else []
+        try:
+            for sql in layout.filters:
+                [passed] = evaluate([sql], self.batch.cells, optional)
+                if passed.type != pa.bool_():
+                    raise BadExpression(f"{sql!r} is not a condition. Compare it to something")
+                self.batch = self.batch.take(np.flatnonzero(mask(passed)))
+            if layout.computed:
+                values = evaluate(list(layout.computed.values()), self.batch.cells, optional)
+                self._computed = dict(zip(layout.computed, values, strict=True))
+        except BadExpression as error:
+            raise InputError(
+                f"{self.reading.sheet.place}: the SQL {error}. Mend `where` or `computed` of "
+                f"source {self.reading.source.name!r}."
+            ) from None
+
+    def raw(self, column: str) -> pa.Array:
+        """The cells as they are; all null if the sheet has no such column."""
+        cells = self._computed.get(column)
+        if cells is None and (name := self.layout.columns.get(column)):
+            cells = self.batch.cells[name].combine_chunks()
+        if cells is None:
+            return pa.nulls(len(self), pa.string())
+        if pa.types.is_nested(cells.type):
+            raise self.error(column, "a cell holds several values. Pick one with `computed`.")
+        return cells
+
+    def replace(self, column: str, cells: pa.Array) -> None:
+        """Reads the column from these cells from now on."""
+        self._computed[column] = cells
+
+    def label(self, column: str) -> str:
+        """The column as the user knows it."""
+        return self.layout.columns.get(column) or column
+
+    def error(self, column: str, text: str, row: int = 0) -> InputError:
+        """An error that names the file, line and column."""
+        line = f", line {self.batch.lines[row]}" if len(self) else ""
+        return InputError(
+            f"{self.reading.sheet.place}{line}, column {self.label(column)!r}: {text}"
+        )
+
+    def reject(self, rows: Mask, reason: str) -> None:
+        """Rejects those of the rows that are still usable."""
+        if len(places := np.flatnonzero(rows & self.usable)):
+            self.usable[places] = False
+            found = zip(self.batch.lines[places].tolist(), self.batch.texts(places), strict=True)
+            self.rejections += [Rejection(line, reason, text) for line, text in found]
+
+    def filter_out(self, rows: Mask) -> None:
+        """Leaves the rows out, as no fault of theirs."""
+        self.usable &= ~rows
+
+    def note(self, text: str) -> None:
+        """Tells the user of an assumption."""
+        self.reading.notes.add(text)
+
+    def names(self, column: str, *, required: bool = False) -> pa.DictionaryArray:
+        """The column as names; null where a cell is empty."""
+        found = names(self.raw(column))
+        if required:
+            self.reject(mask(found.is_null()), f"{self.label(column)} is empty")
+        if column in ("point", "track", "class", "yard", "kind"):
+            self._note_near_names(column, found.dictionary.to_pylist())
+        return found
+
+    def _note_near_names(self, column: str, spellings: list[str]) -> None:
+        seen: dict[str, str] = {}
+        for name in sorted(spellings):
+            other = seen.setdefault(name.casefold().rstrip("."), name)
+            if other != name:
+                self.note(
+                    f"{self.label(column)} has both {other!r} and {name!r}, which count as two. "
+                    "If they are one, mend the file or use `computed`."
+                )
+
+    def says(self, column: str, meaning: str) -> Mask:
+        """Where the cell is a word with this meaning."""
+        if not self.layout.has(column):
+            return np.zeros(len(self), dtype=bool)
+        return each_distinct(self.raw(column), lambda text: fold(text) in words(meaning), False)
+
+    def flags(self, column: str, yes: str, no: str = "no") -> Floats:
+        """1 for yes and 0 for no, in figures or words; NaN where the cell is empty."""
+        if not self.layout.has(column):
+            return np.full(len(self), np.nan)
+
+        def read(text: str) -> float:
+            if re.fullmatch(r"[01]([.,]0*)?([eE]\+?0+)?", text):
+                return float(text[0])
+            if fold(text) in words("yes") | words(yes):
+                return 1.0
+            return 0.0 if fold(text) in words("no") | words(no) else np.inf
+
+        found = each_distinct(self.raw(column), read, np.nan)
+        self.reject(np.isinf(found), f"{self.label(column)} is neither yes nor no")
+        return found
+
+    def numbers(self, column: str, unit_s: float | None = None) -> Floats:
+        """The column as numbers; NaN where a cell is empty."""
+        reading, cells = self.reading, self.raw(column)
+        if not self.layout.has(column):
+            return np.full(len(self), np.nan)
+        if pa.types.is_duration(cells.type):
+            return typed_seconds(cells) / (unit_s or 1)
+        if pa.types.is_integer(cells.type) or pa.types.is_floating(cells.type):
+            values = floats(cells)
+            unreadable = np.isinf(values)
+        else:
+            typed = cells.type != pa.string()
+            if not (reading.source.decimal or reading.decimal):
+                texts = (self.raw(name) for name in NUMBER_COLUMNS if self.layout.has(name))
+                reading.decimal = numbers.proven_mark(c for c in texts if c.type == pa.string())
+            mark = "." if typed else reading.source.decimal or reading.decimal
+            with self._placed(column):
+                values, unreadable = numbers.read_numbers(
+                    cells, mark, point_is_decimal=reading.sheet.point_is_decimal, unit_s=unit_s
+                )
+        self.reject(unreadable, f"{self.label(column)} is not a number")
+        return values
+
+    def times(self, column: str, days: Floats | None = None) -> Times:
+        """The column as times. `days` are the dates that its rows have in other columns."""
+        if not self.layout.has(column):
+            return Times.of(np.full(len(self), np.nan), dated=False)
+        reading, cells = self.reading, self.raw(column)
+        given = self.layout.time_formats.get(column, "")
+
+        def numeric(values: Floats) -> Times:
+            if not given and column not in reading.time_formats:
+                known = None if days is None or np.isnan(days).all() else days
+                reading.time_formats[column] = guess_format(values, self._peers(column), known)
+            return read_numeric(values, given or reading.time_formats[column])
+
+        with self._placed(column):
+            if "%" in given and not pa.types.is_temporal(cells.type):
+                times = self._by_pattern(column, given)
+            else:
+                times = read_times(cells, reading.order, numeric)
+        what = "a time" if column in TIME_COLUMNS else "a date"
+        self.reject(times.unreadable, f"{self.label(column)} is not {what}")
+        if column in TIME_COLUMNS and not reading.configured_zone:
+            if np.any(times.present & np.isnan(times.offset)):
+                self.note("Times without an offset are read as UTC; `timezone` changes it.")
+            elif times.present.any():
+                self.note("Days and hours are counted in UTC; `timezone` changes it.")
+        return times
+
+    def days(self, column: str) -> Floats:
+        """Midnight of each cell's date; NaN where it is empty."""
+        if not self.layout.has(column):
+            return np.full(len(self), np.nan)
+        times = self.times(column)
+        self.reject(times.undated, f"{self.label(column)} is not a date")
+        written = np.where(times.dated, times.seconds, np.nan)
+        return np.where(
+            written == midnight(written), written, midnight(times.wall(self.reading.zone))
+        )
+
+    def _peers(self, column: str) -> Floats:
+        others = [name for name in TIME_COLUMNS if name != column and column in TIME_COLUMNS]
+        columns = [self.raw(name) for name in others if self.layout.has(name)]
+        found = [bare_numbers(distinct(c)[0]) for c in columns if not pa.types.is_temporal(c.type)]
+        return np.concatenate([np.empty(0), *found])
+
+    def _by_pattern(self, column: str, pattern: str) -> Times:
+        texts, places = distinct(self.raw(column))
+        texts = without_placeholders(texts)
+        sql = f"SELECT epoch(try_strptime(text, {literal(pattern)})) FROM rows"
+        try:
+            seconds = floats(query(sql, pa.table({"text": texts}))[0].combine_chunks())
+        except duckdb.Error as error:
+            raise self.error(column, f"time_format {pattern!r} is wrong: {error}") from None
+        dated = bool(re.search("%-?[Yycx]", pattern))
+        return Times.of(
+            seconds if dated else seconds - midnight(seconds),
+            dated=dated,
+            timed=bool(re.search("%-?[HITXc]", pattern)),
+            offset=0.0 if re.search("%[zZ]", pattern) else np.nan,
+            filled=mask(pc.is_valid(texts)),
+        ).take(places)
+
+    @contextmanager
+    def _placed(self, column: str) -> Iterator[None]:
+        try:
+            yield
+        except Ambiguous as doubt:
+            error = self.error(column, str(doubt), doubt.row)
+            raise (
+                DatesAmbiguous(*error.args) if isinstance(doubt, OrderUnknown) else error
+            ) from None

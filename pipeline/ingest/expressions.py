@@ -1,0 +1,139 @@
+"""Runs `where` and `computed`, on a connection that can see nothing but the rows at hand."""
+
+import json
+from collections.abc import Iterator, Sequence
+from functools import cache, lru_cache
+from typing import Any
+
+import duckdb
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from pipeline.ingest.layout import column_named
+from pipeline.ingest.values.text import distinct
+from pipeline.store.connection import Connection, connect
+from pipeline.suggest import did_you_mean
+
+_BEYOND_THE_ROW = {"SUBQUERY", "WINDOW", "STAR", "PARAMETER", "POSITIONAL_REFERENCE"}
+_CHANGING = {
+    *("now", "today", "current_date", "current_timestamp", "current_time", "localtimestamp"),
+    *("get_current_timestamp", "current_localtimestamp", "random", "uuid", "gen_random_uuid"),
+}
+_NUMBER = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
+
+
+class BadExpression(Exception):
+    """The text says which expression is wrong and why."""
+
+
+@cache
+def _sealed() -> Connection:
+    con = connect(memory_mb=1000)
+    con.execute(
+        """SET GLOBAL threads = 1; SET GLOBAL temp_directory = '';
+           SET GLOBAL enable_external_access = false; SET GLOBAL lock_configuration = true"""
+    )
+    return con
+
+
+def query(sql: str, rows: pa.Table) -> pa.Table:
+    """The result of a query on the table `rows`."""
+    with _sealed().cursor() as con:
+        con.register("rows", rows)
+        return con.sql(sql).to_arrow_table()
+
+
+def _nodes(tree: Any) -> Iterator[dict[str, Any]]:
+    if isinstance(tree, dict):
+        yield tree
+    if isinstance(tree, dict | list):
+        for branch in tree.values() if isinstance(tree, dict) else tree:
+            yield from _nodes(branch)
+
+
+@lru_cache(maxsize=256)
+def columns_in(sql: str) -> tuple[str, ...]:
+    """The names that an expression reads. Refuses anything but one expression on one row."""
+    with _sealed().cursor() as con:
+        asked = con.execute("SELECT json_serialize_sql(?::VARCHAR)", [f"SELECT {sql}"])
+        tree = json.loads(asked.fetchall()[0][0])
+    if tree["error"] and tree.get("error_type") == "parser":
+        raise BadExpression(f"{sql!r} is not valid SQL: {tree['error_message']}")
+    select = tree["statements"][0]["node"] if len(tree.get("statements", [])) == 1 else {}
+    nodes = list(_nodes(select))
+    if (
+        len(select.get("select_list", [])) != 1
+        or select["from_table"]["type"] != "EMPTY"
+        or any(select.get(clause) for clause in ("modifiers", "where_clause", "group_expressions"))
+        or any(node.get("class") in _BEYOND_THE_ROW for node in nodes)
+    ):
+        raise BadExpression(
+            f"{sql!r} must be one expression on the row's own columns. It cannot read other "
+            "rows, tables or files"
+        )
+    names = [node["column_names"][0] for node in nodes if node.get("class") == "COLUMN_REF"]
+    called = [node.get("function_name", "") for node in nodes]
+    if changing := _CHANGING.intersection(name.lower() for name in names + called):
+        raise BadExpression(
+            f"{sql!r} uses {min(changing)}, whose value changes, while a file is read only once. "
+            "To fit recent days only, set window_days under [fit]"
+        )
+    return tuple(names)
+
+
+def evaluate(
+    expressions: Sequence[str], cells: pa.Table, optional: Sequence[str]
+) -> list[pa.Array]:
+    """Each expression's value in each row. Text that is all numbers may be used as numbers."""
+    header = cells.column_names
+    columns, unknown = {"\x01": pa.nulls(cells.num_rows, pa.bool_())}, []
+    for name in {name.lower(): name for sql in expressions for name in columns_in(sql)}.values():
+        if found := column_named(name, header):
+            column = cells[found].combine_chunks()
+            columns[name] = pc.take(*distinct(column)) if column.type == pa.string() else column
+        elif name in optional:
+            columns[name] = pa.nulls(cells.num_rows, pa.string())
+        else:
+            unknown.append(name)
+    try:
+        return _values(expressions, columns)
+    except duckdb.Error:
+        return [_alone(sql, columns, unknown, header) for sql in expressions]
+
+
+def _values(expressions: Sequence[str], columns: dict[str, pa.Array]) -> list[pa.Array]:
+    """The extra column makes an aggregate an error."""
+    listed = ", ".join(f"(\n{sql}\n) AS value_{n}" for n, sql in enumerate(expressions))
+    rows = pa.table(columns)
+    result = query(f'SELECT {listed}, "\x01" FROM rows', rows)
+    if result.num_rows != rows.num_rows:
+        raise duckdb.InvalidInputException("it gives more than one value for a row")
+    return [column.combine_chunks() for column in result.columns[:-1]]
+
+
+def _alone(
+    sql: str, columns: dict[str, pa.Array], unknown: list[str], header: list[str]
+) -> pa.Array:
+    numeric = {
+        name: column.cast(pa.float64())
+        for name, column in columns.items()
+        if column.type == pa.string()
+        and pc.all(pc.match_substring_regex(column, _NUMBER), min_count=0).as_py()
+    }
+    # The fewest columns that will do are taken as numbers, so that `train LIKE '1%'` still works.
+    errors = []
+    for numbers in [{}, *({name: numeric[name]} for name in numeric), numeric]:
+        try:
+            return _values([sql], columns | numbers)[0]
+        except duckdb.Error as error:
+            errors.append(str(error).splitlines()[0].partition("Error: ")[2] or str(error))
+    for name in set(unknown).intersection(columns_in(sql)):
+        hint = did_you_mean(name, header) or f" It has: {', '.join(header[:40])}."
+        raise BadExpression(
+            f"{sql!r} reads a column {name!r} that the file lacks.{hint} "
+            "Text goes in 'single quotes'"
+        )
+    raise BadExpression(
+        f"{sql!r} failed: {errors[0].rstrip('.')}. Cells of text files are text; "
+        "TRY_CAST(x AS DOUBLE) makes a number"
+    )

@@ -1,0 +1,50 @@
+"""Parquet, whose columns keep their types."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet
+
+from pipeline.errors import InputError
+from pipeline.ingest.formats.sheet import BATCH_ROWS, Batch, Place, Sheet, check_width, header_of
+
+
+@contextmanager
+def _readable(place: Place) -> Iterator[None]:
+    try:
+        yield
+    except (pa.ArrowException, OSError, UnicodeError) as error:
+        raise InputError(
+            f"{place} cannot be read as Parquet ({error}). Check that the file is whole."
+        ) from None
+
+
+def read_parquet(path: Path, place: Place) -> Sheet:
+    """The file's table."""
+    with _readable(place), path.open("rb") as file:
+        names = pyarrow.parquet.read_schema(file).names
+    check_width(place, len(names))
+    header = header_of(names)
+
+    def batches() -> Iterator[Batch]:
+        line = 1
+        with _readable(place), path.open("rb") as file:
+            for rows in pyarrow.parquet.ParquetFile(file).iter_batches(BATCH_ROWS):
+                cells = pa.table([_plain(column) for column in rows.columns], names=header)
+                yield Batch(cells, np.arange(line, line + rows.num_rows))
+                line += rows.num_rows
+
+    return Sheet(place, "Parquet", header, batches())
+
+
+def _plain(column: pa.Array) -> pa.Array:
+    if pa.types.is_dictionary(column.type):
+        column = column.dictionary_decode()
+    if column.type in (pa.large_string(), pa.string_view(), pa.binary(), pa.null()):
+        return column.cast(pa.string())
+    if pa.types.is_floating(column.type):
+        return pa.array(column.to_numpy(zero_copy_only=False), from_pandas=True)
+    return column

@@ -1,0 +1,183 @@
+"""JSON and JSON Lines. Nested objects become dotted columns, and a nested list becomes rows."""
+
+import json
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from pipeline.errors import InputError
+from pipeline.ingest import limits
+from pipeline.ingest.formats.delimited import blocks_of
+from pipeline.ingest.formats.encoding import undecodable
+from pipeline.ingest.formats.sheet import (
+    Batch,
+    Place,
+    Rejection,
+    Sheet,
+    Wanted,
+    check_width,
+    header_of,
+    table_of,
+)
+
+Record = dict[str, Any]
+Numbered = list[tuple[int, Record]]
+
+# Numbers stay text, as in a CSV file.
+_DECODER = json.JSONDecoder(parse_int=str, parse_float=str, parse_constant=str, strict=False)
+
+
+def read_json(path: Path, place: Place, encoding: str, wanted: Wanted) -> Sheet:
+    """The records of the shallowest level that has the wanted columns."""
+    try:
+        with path.open(encoding=encoding) as file:
+            lines = [file.readline(limits.LINE_CHARS).strip() for _ in range(20)]
+        lines = [line for line in lines if line]
+        objects = sum(line[0] == "{" and line[-1] == "}" for line in lines)
+        if len(lines) > 1 and lines[0][0] == "{" and objects >= len(lines) / 2:
+            return _lines(path, place, encoding, wanted)
+        return _document(path, place, encoding, wanted)
+    except UnicodeEncodeError:
+        raise InputError(f"{place}: a \\u escape is half a character. Mend it.") from None
+    except UnicodeError:
+        raise undecodable(path, place, encoding) from None
+    except RecursionError:
+        raise InputError(
+            f"{place} is nested deeper than the limit of {limits.JSON_DEPTH} levels. "
+            "Check that it is a log."
+        ) from None
+
+
+def _document(path: Path, place: Place, encoding: str, wanted: Wanted) -> Sheet:
+    if path.stat().st_size > limits.JSON_BYTES:
+        raise InputError(
+            f"{place} is over the limit of {limits.JSON_BYTES // 10**6} MB for one JSON document. "
+            "Split it, or save it as JSON Lines."
+        )
+    try:
+        value = _DECODER.decode(path.read_text(encoding))
+    except json.JSONDecodeError as error:
+        raise InputError(
+            f"{place}, line {error.lineno}, character {error.colno}: not valid JSON "
+            f"({error.msg}). Check that the file is whole."
+        ) from None
+    items = value if isinstance(value, list) else [value]
+    records = [(n, _flat(item)) for n, item in enumerate(items, 1) if isinstance(item, dict)]
+    broken = [
+        Rejection(n, "not a JSON object", json.dumps(item, ensure_ascii=False))
+        for n, item in enumerate(items, 1)
+        if not isinstance(item, dict)
+    ]
+    if isinstance(value, dict) and (key := _longest_list(records)):
+        records = _opened(records, key)
+    records, _ = _descend(records, wanted)
+    if not broken:
+        records = [(n, record) for n, (_, record) in enumerate(records, 1)]
+    return _sheet([_batch(records, broken, place)], place, "JSON")
+
+
+def _lines(path: Path, place: Place, encoding: str, wanted: Wanted) -> Sheet:
+    batches: list[Batch] = []
+    keys: list[str] = []
+    for block in blocks_of(path, place, encoding):
+        records, broken = [], []
+        for line, text in enumerate(block.lines, block.first_line):
+            item = None
+            with suppress(json.JSONDecodeError):
+                item = _DECODER.decode(text.lstrip("\ufeff"))
+            if isinstance(item, dict):
+                records.append((line, _flat(item)))
+            elif text.strip():
+                broken.append(Rejection(line, "not a JSON object", text))
+        for key in keys:
+            records = _opened(records, key)
+        if not batches:
+            records, keys = _descend(records, wanted)
+        batches.append(_batch(records, broken, place))
+    return _sheet(batches, place, "JSON Lines")
+
+
+def _flat(item: Record, prefix: str = "", depth: int = 1) -> Record:
+    if depth > limits.JSON_DEPTH:
+        raise RecursionError
+    record = {}
+    for key, value in item.items():
+        if isinstance(value, dict):
+            record.update(_flat(value, f"{prefix}{key}.", depth + 1))
+        else:
+            record[prefix + key] = value
+    return record
+
+
+def _keys(records: Numbered) -> list[str]:
+    return list(dict.fromkeys(key for _, record in records for key in record))
+
+
+def _longest_list(records: Numbered) -> str | None:
+    sizes: Counter[str] = Counter()
+    for _, record in records:
+        for key, value in record.items():
+            if isinstance(value, list) and value and isinstance(value[0], dict):
+                sizes[key] += len(value)
+    return sizes.most_common(1)[0][0] if sizes else None
+
+
+def _descend(records: Numbered, wanted: Wanted) -> tuple[Numbered, list[str]]:
+    """Opens nested lists until the columns are there, and says which it opened."""
+    keys: list[str] = []
+    while not wanted.suffices(header_of(_keys(records))) and (key := _longest_list(records)):
+        records = _opened(records, key)
+        keys.append(key)
+        if len(keys) > limits.JSON_DEPTH:
+            raise RecursionError
+    return records, keys
+
+
+def _opened(records: Numbered, key: str) -> Numbered:
+    """A row for each item of the list. A parent's column that the items have too is `parent.X`."""
+    lists = [record.pop(key, None) for _, record in records]
+    children = [
+        [_flat(item) if isinstance(item, dict) else {key: item} for item in items]
+        if isinstance(items, list)
+        else []
+        for items in lists
+    ]
+    taken = {name for items in children for item in items for name in item}
+    rows = []
+    for (line, record), items in zip(records, children, strict=True):
+        parent = {f"parent.{name}" if name in taken else name: v for name, v in record.items()}
+        rows += [(line, parent | item) for item in items or [{}]]
+    return rows
+
+
+def _cell(value: object) -> str | None:
+    if value is None or isinstance(value, str):
+        return value
+    return json.dumps(value, ensure_ascii=False)[: limits.ROW_TEXT_CHARS]
+
+
+def _batch(records: Numbered, broken: list[Rejection], place: Place) -> Batch:
+    keys = _keys(records)
+    check_width(place, len(keys))
+    rows = [[_cell(record.get(key)) for key in keys] for _, record in records]
+    lines = np.array([line for line, _ in records] if keys else [], dtype=np.int64)
+    return Batch(table_of(rows, keys), lines, broken)
+
+
+def _sheet(batches: list[Batch], place: Place, read_as: str) -> Sheet:
+    keys = list(dict.fromkeys(key for batch in batches for key in batch.cells.column_names))
+    check_width(place, len(keys))
+    header = header_of(keys)
+
+    def widened() -> Iterator[Batch]:
+        for batch in batches:
+            have, empty = batch.cells.column_names, pa.nulls(len(batch.lines), pa.string())
+            columns = [batch.cells[key] if key in have else empty for key in keys]
+            yield Batch(pa.table(columns, names=header), batch.lines, batch.broken)
+
+    return Sheet(place, read_as, header, widened())

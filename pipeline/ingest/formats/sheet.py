@@ -1,0 +1,172 @@
+"""What every file format is turned into: a header, and batches of cells with their lines."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import zip_longest
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from pipeline.errors import InputError
+from pipeline.ingest import limits
+from pipeline.ingest.values.text import fold, mask, tidy
+
+BATCH_ROWS = 200_000
+
+
+class Rejection(NamedTuple):
+    """A row that cannot be used."""
+
+    line: int
+    reason: str
+    text: str
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Some rows of a sheet. Cells are text, or of the file's own type in Parquet."""
+
+    cells: pa.Table
+    lines: NDArray[np.int64]
+    broken: list[Rejection] = field(default_factory=list)
+    """Rows that could not even be cut into cells."""
+    text_at: Callable[[int], str] | None = None
+    """The file's text at a line, where the format has lines."""
+
+    def take(self, rows: NDArray[Any]) -> "Batch":
+        """Only these rows."""
+        return replace(self, cells=self.cells.take(rows), lines=self.lines[rows])
+
+    def texts(self, rows: NDArray[Any]) -> list[str]:
+        """These rows as the file has them."""
+        if self.text_at:
+            return [self.text_at(line) for line in self.lines[rows].tolist()]
+        columns = [column.to_pylist() for column in self.cells.take(rows).columns]
+        return [
+            ", ".join("" if cell is None else str(cell) for cell in row)
+            for row in zip(*columns, strict=True)
+        ]
+
+
+@dataclass(frozen=True)
+class Place:
+    """A file, and the sheet or member within it."""
+
+    file: str
+    part: str | None = None
+
+    def __str__(self) -> str:
+        return f"{self.file} [{self.part}]" if self.part else self.file
+
+    def within(self, part: str) -> "Place":
+        """A part of this place."""
+        return Place(self.file, f"{self.part}/{part}" if self.part else part)
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """One table of a file. Its batches can be read once, before the next sheet is asked for."""
+
+    place: Place
+    read_as: str
+    header: list[str]
+    batches: Iterator[Batch]
+    point_is_decimal: bool = True
+    """False where a point may as well separate thousands."""
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """What the reader is looking for, and the settings that override detection."""
+
+    names: frozenset[str]
+    """Folded column names that mark a row as the header."""
+    suffices: Callable[[list[str]], bool]
+    encoding: str | None = None
+    separator: str | None = None
+    sheets: Sequence[str] | None = None
+
+    def header_row(self, rows: Sequence[Sequence[str | None]]) -> tuple[int, tuple[int, int]]:
+        """The likeliest header among the first rows, and its counts of known and filled cells."""
+        best = (0, (0, 0))
+        for number, row in enumerate(rows):
+            filled = [cell for cell in row if cell and not cell.isspace()]
+            known = len({fold(cell) for cell in filled if len(cell) < 200} & self.names)
+            best = max(best, (number, (known, len(filled))), key=lambda entry: entry[1])
+            if known >= 2 and best[0] == number and self.suffices(header_of(row)):
+                break
+        return best
+
+
+SECOND = "{name} ({count})"
+"""How a header's repeats of a name are told apart."""
+
+
+def header_of(row: Sequence[str | None]) -> list[str]:
+    """Tidy and distinct column names."""
+    names: list[str] = []
+    seen: set[str] = set()
+    for number, cell in enumerate(row, 1):
+        name = base = tidy(cell or "").lstrip("# ") or f"column {number}"
+        count = 1
+        while name.casefold() in seen:
+            count += 1
+            name = SECOND.format(name=base, count=count)
+        seen.add(name.casefold())
+        names.append(name)
+    return names
+
+
+def check_width(place: Place, width: int) -> None:
+    """Refuses a table that is too wide to be a log."""
+    if width > limits.COLUMNS:
+        raise InputError(
+            f"{place} has {width:,} columns; the limit is {limits.COLUMNS:,}. "
+            "Save only the log's own columns."
+        )
+
+
+def table_of(rows: Sequence[Sequence[str | None]], header: list[str]) -> pa.Table:
+    """Rows of text as a table. Short rows are filled up, and empty cells are null."""
+    columns = list(zip_longest(*rows))[: len(header)]
+    columns += [(None,) * len(rows)] * (len(header) - len(columns))
+    arrays = [pa.array(column, pa.string()) for column in columns]
+    return pa.table([pc.if_else(pc.equal(a, ""), None, a) for a in arrays], names=header)
+
+
+def data_rows(batch: Batch, header_row: Sequence[str | None], place: Place) -> Batch:
+    """The batch without its empty rows and repeats of the header."""
+    folded = [fold(cell or "") for cell in header_row]
+    first = next((n for n, name in enumerate(folded) if name), 0)
+    spellings = {
+        mark + case(cell.strip())
+        for cell in header_row
+        for case in (str, str.lower, str.upper, str.title)
+        for mark in ("", "\ufeff")
+        if cell and fold(cell)
+    }
+
+    def trimmed(column: pa.ChunkedArray) -> pa.Array:
+        return pc.utf8_trim_whitespace(column.combine_chunks())
+
+    lead = trimmed(batch.cells.column(first))
+    suspects = np.flatnonzero(mask(pc.is_in(lead, pa.array([*spellings, "", None], pa.string()))))
+    if not len(suspects):
+        return batch
+    rows = batch.cells.take(suspects)
+    filled = np.sum([mask(pc.not_equal(trimmed(column), "")) for column in rows.columns], axis=0)
+    drop = filled == 0
+    for n in np.flatnonzero(mask(pc.not_equal(lead.take(suspects), ""))).tolist():
+        cells = [fold(column[n].as_py() or "") for column in rows.columns]
+        drop[n] = cells == folded
+        if not drop[n] and sorted(cells) == sorted(folded):
+            raise InputError(
+                f"{place}, line {batch.lines[suspects[n]]}: a second header has the columns in "
+                "another order. Split the file there."
+            )
+    keep = np.ones(len(batch.lines), dtype=bool)
+    keep[suspects[drop]] = False
+    return batch.take(np.flatnonzero(keep))

@@ -1,0 +1,109 @@
+"""The planned times of a log that has only measured ones."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from pipeline.errors import InputError
+from pipeline.ingest.cells import Cells
+from pipeline.ingest.values.dates import DAY_S
+from pipeline.ingest.values.text import Floats, fold
+from pipeline.ingest.values.times import Times, midnight
+
+_LABELS = ("track", "class")
+
+
+def _keys(train: pa.DictionaryArray, point: pa.DictionaryArray) -> pd.DataFrame:
+    folded = pa.array([fold(name) for name in point.dictionary.to_pylist()], pa.string())
+    return pa.table(
+        {"train": train.cast(pa.string()), "point": folded.take(point.indices)}
+    ).to_pandas()
+
+
+@dataclass(frozen=True)
+class Timetable:
+    """A row for each call. One with no day holds on every day."""
+
+    calls: pd.DataFrame
+
+    @classmethod
+    def of(cls, batches: Iterable[Cells], day_starts: float) -> "Timetable":
+        """The calls of a timetable file. It has no rejected rows: a fault in it stops the run."""
+        frames = []
+        for cells in batches:
+            frame = _keys(cells.names("train"), cells.names("point"))
+            day = cells.days("service_date")
+            planned_day = cells.days("planned_date")
+            planned = cells.times("planned", np.fmin(day, planned_day)).on(planned_day)
+            cells.reject(planned.present & ~planned.timed, "a date stands for a time")
+            if cells.rejections:
+                line, reason, text = min(cells.rejections)
+                raise InputError(
+                    f"{cells.reading.sheet.place}, line {line}: {reason} ({text[:200]}). "
+                    "Mend the timetable."
+                )
+            wall = planned.wall(cells.reading.zone)
+            frame["day"] = np.where(np.isnan(day), midnight(wall - day_starts), day)
+            frame["wall"] = np.where(planned.dated, wall, planned.seconds)
+            frame = frame.assign(
+                seconds=planned.seconds, dated=planned.dated, offset=planned.offset
+            )
+            for name in _LABELS:
+                frame[name] = cells.names(name).cast(pa.string()).to_pandas()
+            frames.append(frame[planned.present].dropna(subset=["train", "point"]))
+        return cls(pd.concat(frames, ignore_index=True) if frames else pd.DataFrame())
+
+    @property
+    def points(self) -> set[str]:
+        """The folded names of its points."""
+        return set(self.calls["point"])
+
+    def look_up(
+        self,
+        train: pa.DictionaryArray,
+        point: pa.DictionaryArray,
+        day: Floats,
+        actual: Times,
+        day_starts: float,
+        zone: str,
+    ) -> tuple[Times, dict[str, pa.Array]]:
+        """Each row's planned time, track and class. Of several calls, the nearest is taken."""
+        rows = _keys(train, point).assign(row=np.arange(len(train)), actual=actual.seconds)
+        wall = actual.wall(zone)
+        rows["actual"] = np.where(actual.dated, wall, actual.seconds)
+        daily = self.calls["day"].isna()
+        days = self.calls["day"].dropna().unique()
+        if np.isnan(day).all() and np.isnan(wall).all() and len(days) == 1:
+            day = np.full(len(rows), days[0])
+        # A row with no service date may belong to the day before or after its actual time.
+        tries = [rows.assign(day=day)[~np.isnan(day)]]
+        tries += [
+            rows.assign(day=midnight(wall - day_starts) + shift)[np.isnan(day)]
+            for shift in (-DAY_S, 0, DAY_S)
+        ]
+        found = pd.concat(
+            [
+                pd.concat(tries).merge(self.calls[~daily], on=["train", "point", "day"]),
+                rows.merge(self.calls[daily], on=["train", "point"]),
+            ],
+            ignore_index=True,
+        )
+        on_day = found["day"].fillna(0) + DAY_S * (found["wall"] < day_starts)
+        found["seconds"] += np.where(found["dated"] | found["day"].isna(), 0, on_day)
+        apart = found["actual"] - np.where(found["dated"], found["wall"], found["wall"] + on_day)
+        found["dated"] |= found["day"].notna()
+        by_clock = ~found["dated"] | ~actual.dated[found["row"].to_numpy()]
+        found["apart"] = np.abs(np.where(by_clock, (apart + DAY_S / 2) % DAY_S - DAY_S / 2, apart))
+        found = found.sort_values(["apart", "day", "seconds"]).drop_duplicates("row")
+        found = found.set_index("row").reindex(rows["row"])
+        planned = Times.of(
+            found["seconds"].to_numpy(float),
+            dated=found["dated"].eq(True).to_numpy(),
+            offset=found["offset"].to_numpy(float),
+        )
+        return planned, {
+            name: pa.array(found[name].astype("str")).cast(pa.string()) for name in _LABELS
+        }

@@ -1,0 +1,1 @@
+"""Turns a column of cells into names, flags, numbers or times. Knows nothing of files."""

@@ -1,0 +1,234 @@
+"""Times as cells spell them: with or without a date, a time of day and an offset."""
+
+import re
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from datetime import date
+from typing import Any, Self
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from pipeline.ingest.values import zones
+from pipeline.ingest.values.dates import DAY_S, FIRST_YEAR, LAST_YEAR, DateOrder, seconds_of
+from pipeline.ingest.values.text import (
+    Ambiguous,
+    Floats,
+    Mask,
+    distinct,
+    each_distinct,
+    floats,
+    mask,
+    without_placeholders,
+)
+
+_PER_SECOND = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}
+_EARLIEST, _LATEST = seconds_of(date(FIRST_YEAR, 1, 1)), seconds_of(date(LAST_YEAR, 12, 31))
+_LAST_HOUR = 72
+_NUMBER = r"^\d+([.,]\d*)?([eE]\+?\d\d?)?$"
+_CLOCK = (
+    r"(?i)^(?P<date>.*?)(?:^|,? |T|_|:|日|\) ?)(?P<half>午前|午後)? ?"
+    r"(?P<hour>\d\d?)[:時h](?P<minute>\d\d)(?:[:分](?P<second>\d\d(?:[.,]\d+)?)秒?|分)?"
+    r" ?(?P<meridiem>[ap]\.?m\.?)? ?(?P<zone>[a-z+-].*)?$"
+)
+_RESPELLINGS = (
+    (r"^(\d{8})[T _](\d\d)(\d\d)(\d\d)", r"\1 \2:\3:\4"),
+    (r"^(\d{8})[T _](\d\d)(\d\d)($|[Z+-])", r"\1 \2:\3\4"),
+    (r"時(\d)分", r"時0\1分"),
+    (r"分(\d)秒", r"分0\1秒"),
+    (r"\(\pL+\)", ""),
+)
+_OFFSET = re.compile(r"(?:UTC|GMT)? ?([+-])(\d\d?):?([0-5]\d)?(?:\[.*\]| [A-Z]+)?")
+_ZONE_HOURS = {
+    **{"Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "BST": 1, "WEST": 1, "CET": 1, "MEZ": 1, "CEST": 2},
+    **{"MESZ": 2, "EET": 2, "EEST": 3, "JST": 9, "KST": 9, "EST": -5, "EDT": -4, "PDT": -7},
+}
+
+
+@dataclass(frozen=True)
+class Times:
+    """A column of times as they are written."""
+
+    seconds: Floats
+    """From 1970 on the writer's clock where dated, else into the day. NaN where there is none."""
+    dated: Mask
+    timed: Mask
+    """False for a date without a time of day."""
+    offset: Floats
+    """Seconds ahead of UTC; NaN where the cell does not say."""
+    unreadable: Mask
+
+    @classmethod
+    def of(
+        cls,
+        seconds: Floats,
+        *,
+        dated: Mask | bool,
+        timed: Mask | bool = True,
+        offset: Floats | float = np.nan,
+        filled: Mask | None = None,
+    ) -> Self:
+        """Times from their parts. A filled cell whose time is absent or absurd is unreadable."""
+        dated = np.broadcast_to(dated, seconds.shape)
+        sane = dated & (seconds >= _EARLIEST) & (seconds <= _LATEST)
+        if not dated.all():
+            sane |= ~dated & (seconds >= 0) & (seconds < _LAST_HOUR * 3600)
+        return cls(
+            seconds if sane.all() else np.where(sane, seconds, np.nan),
+            dated,
+            np.broadcast_to(timed, seconds.shape),
+            np.broadcast_to(offset, seconds.shape),
+            (~np.isnan(seconds) if filled is None else filled) & ~sane,
+        )
+
+    @property
+    def present(self) -> Mask:
+        """Where there is a time."""
+        return ~np.isnan(self.seconds)
+
+    @property
+    def undated(self) -> Mask:
+        """Where there is a time of day and no date."""
+        return self.present & ~self.dated
+
+    def take(self, places: NDArray[Any]) -> "Times":
+        """The times at these places."""
+        return Times(*(part[places] for part in vars(self).values()))
+
+    def where(self, chosen: Mask, other: "Times") -> "Times":
+        """These times where `chosen`, else the others."""
+        pairs = zip(vars(self).values(), vars(other).values(), strict=True)
+        return Times(*(np.where(chosen, ours, theirs) for ours, theirs in pairs))
+
+    def on(self, day: Floats) -> "Times":
+        """With each bare time of day put on the given midnight, if there is one."""
+        movable = self.undated & ~np.isnan(day)
+        seconds = np.where(movable, self.seconds + day, self.seconds)
+        return replace(self, seconds=seconds, dated=self.dated | movable)
+
+    def wall(self, zone: str) -> Floats:
+        """What the zone's clocks showed at each dated time."""
+        wall = np.where(self.dated, self.seconds, np.nan)
+        naive = np.isnan(self.offset)
+        return (
+            wall if naive.all() else np.where(naive, wall, zones.to_wall(wall - self.offset, zone))
+        )
+
+    def utc(self, zone: str) -> tuple[Floats, Floats]:
+        """The first and last moment that each dated time may mean."""
+        wall = self.seconds if self.dated.all() else np.where(self.dated, self.seconds, np.nan)
+        naive = np.isnan(self.offset)
+        if not naive.any():
+            return wall - self.offset, wall - self.offset
+        first, last = zones.to_utc(wall, zone)
+        if naive.all():
+            return first, last
+        return np.where(naive, first, wall - self.offset), np.where(naive, last, wall - self.offset)
+
+
+def read_times(cells: pa.Array, order: DateOrder, numeric: Callable[[Floats], Times]) -> Times:
+    """Reads typed cells and every spelling. Cells that hold a bare number go to `numeric`."""
+    cells = _typed_if_iso(cells)
+    if pa.types.is_timestamp(cells.type) or pa.types.is_duration(cells.type):
+        dated = pa.types.is_timestamp(cells.type)
+        offset = 0.0 if dated and cells.type.tz else np.nan
+        return Times.of(typed_seconds(cells), dated=dated, offset=offset)
+    values, places = distinct(cells)
+    values = without_placeholders(values)
+    numbers = bare_numbers(values)
+    is_number = ~np.isnan(numbers)
+    try:
+        if not is_number.any():
+            return _spelled(values, order).take(places)
+        times = numeric(numbers)
+        if is_number.sum() + values.null_count < len(values):
+            times = times.where(is_number, _spelled(pc.if_else(is_number, None, values), order))
+        return times.take(places)
+    except Ambiguous as error:
+        error.row = int(np.argmax(places == error.row))
+        raise
+
+
+def typed_seconds(cells: pa.Array) -> Floats:
+    """Arrow's timestamps or durations in seconds."""
+    return floats(cells.cast(pa.int64())) / _PER_SECOND[cells.type.unit]
+
+
+def bare_numbers(texts: pa.Array) -> Floats:
+    """The number of each tidy text that is nothing but one, else NaN."""
+    numbers = pc.if_else(pc.match_substring_regex(texts, _NUMBER), texts, None)
+    return floats(pc.replace_substring(numbers, ",", "."))
+
+
+def _typed_if_iso(cells: pa.Array) -> pa.Array:
+    """The fast path: a column of nothing but ISO timestamps."""
+    if pa.types.is_string(cells.type) and (pc.min(pc.binary_length(cells)).as_py() or 0) > 15:
+        for zone in (None, "UTC"):
+            with suppress(pa.ArrowInvalid):
+                cells.slice(0, 64).cast(pa.timestamp("us", zone))  # failing late is slow
+                return cells.cast(pa.timestamp("us", zone))
+    return cells
+
+
+def _spelled(texts: pa.Array, order: DateOrder) -> Times:
+    parts = pc.extract_regex(texts, _CLOCK)
+    if parts.null_count > texts.null_count:
+        for odd, usual in _RESPELLINGS:
+            texts = pc.replace_substring_regex(texts, odd, usual)
+        parts = pc.extract_regex(texts, _CLOCK)
+    timed = mask(parts.is_valid())
+
+    def part(name: str) -> pa.Array:
+        found = pc.struct_field(parts, name)
+        return pc.if_else(pc.equal(found, ""), None, found)
+
+    hour, minute = floats(part("hour")), floats(part("minute"))
+    second = np.nan_to_num(floats(pc.replace_substring(part("second"), ",", ".")))
+    half = pc.coalesce(part("meridiem"), part("half"))
+    added = each_distinct(half, lambda word: 12.0 * (word[0] in "pP" or word == "午後"), np.nan)
+    halved = ~np.isnan(added)
+    offset = each_distinct(part("zone"), _offset, np.nan)
+    sound = (minute < 60) & (second < 61) & (hour < _LAST_HOUR) & ~np.isinf(offset)
+    sound &= ~halved | (hour <= 12)
+    clock = np.where(halved, hour % 12 + added, hour) * 3600 + minute * 60 + second
+    clock = np.where(timed, np.where(sound, clock, np.nan), 0)
+
+    days, places = distinct(pc.if_else(timed, part("date"), texts))
+    try:
+        midnight = np.array(order.read(days.to_pylist()))[places]
+    except Ambiguous as error:
+        error.row = int(np.argmax(places == error.row))
+        raise
+    dated = mask(days.is_valid())[places]
+    seconds = np.where(dated, midnight + clock, np.where(timed, clock, np.nan))
+    offset = np.where(np.isinf(offset), np.nan, offset)
+    return Times.of(seconds, dated=dated, timed=timed, offset=offset, filled=mask(texts.is_valid()))
+
+
+def _offset(text: str) -> float:
+    """Seconds ahead of UTC; infinite if the text is no offset."""
+    if (parts := _OFFSET.fullmatch(text)) and int(parts[2]) <= 14:
+        return (int(parts[2]) * 3600.0 + int(parts[3] or 0) * 60) * (-1 if parts[1] == "-" else 1)
+    return _ZONE_HOURS.get(text.upper(), np.inf) * 3600.0
+
+
+def instants(seconds: Floats) -> pa.Array:
+    """Seconds from 1970 in UTC as Arrow's timestamps; NaN is null."""
+    absent = np.isnan(seconds)
+    micros = np.rint(np.where(absent, 0, seconds) * 1e6).astype(np.int64)
+    return pa.array(micros, pa.timestamp("us", "UTC"), mask=absent)
+
+
+def dates(midnights: Floats) -> pa.Array:
+    """Midnights as Arrow's dates; NaN is null."""
+    absent = np.isnan(midnights)
+    days = (np.where(absent, 0, midnights) / DAY_S).astype(np.int32)
+    return pa.array(days, pa.date32(), mask=absent)
+
+
+def midnight(seconds: Floats) -> Floats:
+    """The start of each time's day."""
+    return np.floor(seconds / DAY_S) * DAY_S
