@@ -1,24 +1,48 @@
 """The static HTML report, written from the database alone."""
 
-import html
 from pathlib import Path
 
 from pipeline.progress import Progress
+from pipeline.report.data_page import Quality
+from pipeline.report.line_page import LinePages
+from pipeline.report.network_tables import fits_page
+from pipeline.report.overview import Overview
+from pipeline.report.reading import ChartData, rows
+from pipeline.report.site import Site
+from pipeline.report.stream_page import StreamPages
 from pipeline.store.connection import Connection
 
 __all__ = ["findings", "write_report"]
 
+_PAGES_PER_PROGRESS_LINE = 250
+
 
 def findings(con: Connection) -> list[str]:
-    """The overview's findings as plain sentences."""
-    counts = con.execute("SELECT verdict, count(*) FROM delay_line_fits GROUP BY 1 ORDER BY 1")
-    return [f"Delay lines with the verdict '{name}': {n:,}." for name, n in counts.fetchall()]
+    """The overview's findings and drift, as plain sentences."""
+    groups = Overview(con).findings().values()
+    return [finding.text.replace("\u00a0", " ") for group in groups for finding in group]
 
 
 def write_report(con: Connection, folder: Path, progress: Progress) -> None:
-    """Writes index.html and the folder pages/ into an empty folder."""
+    """Writes index.html, and everything else under pages/, into an empty folder."""
     progress("overview")
-    (folder / "pages").mkdir(exist_ok=True)
-    items = "".join(f"<li>{html.escape(finding)}</li>" for finding in findings(con))
-    head = '<!doctype html><meta charset="utf-8"><meta name="generator" content="knockon">'
-    (folder / "index.html").write_text(f"{head}<ul>{items}</ul>", encoding="utf-8")
+    runs = rows(con, "FROM runs ORDER BY run_id DESC")
+    overview = Overview(con)
+    network = overview.network
+    quality, lines = Quality(network), LinePages(network)
+    curves = ChartData(con, "recovery_curves", "size_class, z")
+
+    subjects = (subject.page() for subject in overview.subjects)
+    fits = fits_page(network) if network.streams else None
+    menu = [page for page in (fits, *subjects, quality.page(runs)) if page]
+    site = Site(folder, runs[0], {page.stem: page.title for page in menu})
+    for page in (overview.page(runs[0]["title"], quality, lines.table(), curves), *menu):
+        site.write(page)
+    for page in lines.pages():
+        site.write(page)
+
+    streams = StreamPages(network, overview.drift.tests, curves)
+    for done, key in enumerate(network.streams):
+        if done % _PAGES_PER_PROGRESS_LINE == 0:
+            progress(f"stream {done + 1:,} of {len(network.streams):,}")
+        site.write(streams.page(key, lines.through[key]))

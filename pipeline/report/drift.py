@@ -1,0 +1,144 @@
+"""What changed: between a stream's recent days and its earlier ones, and since the last run."""
+
+from collections.abc import Sequence
+
+from pipeline.report.fields import MODEL
+from pipeline.report.network import Network, called
+from pipeline.report.page import Block, Finding, Text
+from pipeline.report.reading import Row, key_of
+from pipeline.report.tables import STREAM_NAME, VERDICT, Field, Table
+from pipeline.report.wording import NUMBER, RATIO, SECONDS, Unit, counted, day, is_ok
+
+_PARAMETERS = {
+    "lambda_s": ("λ", SECONDS),
+    "k": ("k", RATIO),
+    "min_headway_s": ("minimum headway", SECONDS),
+}
+_MOST_NAMED = 3
+_FITS = {"delay_line": "delay_line_fits", "recovery_curve": "recovery_fits"}
+
+
+def _moved(name: str) -> str:
+    return f"now.{name}_low > was.{name}_high OR now.{name}_high < was.{name}_low"
+
+
+def _changes_since(run_id: int) -> str:
+    """The fits whose verdict changed, or whose interval no longer meets that run's."""
+    selects = (
+        f"""SELECT source, point, track, '{model}' AS model, was.run_id AS earlier_run_id,
+                   was.lambda_s AS earlier_lambda_s, now.lambda_s, was.k AS earlier_k, now.k,
+                   was.verdict AS earlier_verdict, now.verdict
+            FROM {view} now JOIN history.{view} was USING (source, point, track)
+            WHERE was.run_id = {run_id} AND if(now.verdict = 'ok' AND was.verdict = 'ok',
+                  {_moved("k")} OR {_moved("lambda_s")}, 'ok' IN (now.verdict, was.verdict))"""
+        for model, view in _FITS.items()
+    )
+    return f"({' UNION ALL '.join(selects)})"
+
+
+class Drift:
+    """The run's drift tests, and its fits beside those of the run before."""
+
+    def __init__(self, network: Network) -> None:
+        self.tests = network.rows("drift", "model", "parameter")
+        for test in self.tests:
+            name, unit = _PARAMETERS[test["parameter"]]
+            test["_parameter"] = Field(name, name, unit).title
+        drifted = (test for test in self.tests if test["drifted"])
+        self.flagged = sorted(drifted, key=lambda test: test["adjusted_p_value"])
+        before = network.con.execute("SELECT run_id FROM runs ORDER BY 1 DESC OFFSET 1").fetchone()
+        self._earlier_run = before[0] if before else None
+        self._changes = network.rows(_changes_since(before[0]), "model") if before else []
+
+    def findings(self) -> list[Finding]:
+        """The drift, in sentences."""
+        found = [
+            Finding(f"Drift at {called(test)}: {drifted(test)}", test["_link"], caution=True)
+            for test in self.flagged[:_MOST_NAMED]
+        ]
+        if len(self.flagged) > _MOST_NAMED:
+            streams = counted(len(set(map(key_of, self.flagged))), "stream")
+            text = f"In all, {len(self.flagged):,} parameters drifted, in {streams}."
+            found.append(Finding(text, caution=True))
+        tested = {key_of(test) for test in self.tests if is_ok(test)}
+        if tested and not self.flagged:
+            text = "No drift: recent days do not differ from earlier ones beyond chance"
+            found.append(Finding(f"{text} ({counted(len(tested), 'stream')} tested)."))
+        elif self.tests and not self.flagged:
+            found.append(Finding("There are too few days to test for drift."))
+        if self._changes:
+            gained = sum(row["earlier_verdict"] != "ok" for row in self._changes)
+            lost = sum(not is_ok(row) for row in self._changes)
+            text = (
+                f"Since run {self._earlier_run}, {counted(gained, 'fit')} became ok, {lost:,} "
+                f"ceased to be, and {len(self._changes) - gained - lost:,} moved clear of the "
+                "earlier interval."
+            )
+            found.append(Finding(text, caution=len(self._changes) > gained))
+        return found
+
+    def blocks(self) -> list[Block]:
+        """The overview's part on drift."""
+        if self._earlier_run is None:
+            note = "The database holds no earlier run to compare with."
+        elif self._changes:
+            note = ""
+        else:
+            note = (
+                f"Since run {self._earlier_run}, no fit became ok, ceased to be, or moved clear "
+                "of its earlier interval."
+            )
+        changes = Table(
+            "changes",
+            f"Fits that changed since run {self._earlier_run}",
+            (
+                STREAM_NAME,
+                MODEL,
+                Field("λ before", "earlier_lambda_s", SECONDS),
+                Field("λ now", "lambda_s", SECONDS),
+                Field("k before", "earlier_k", RATIO),
+                Field("k now", "k", RATIO),
+                Field("Verdict before", "earlier_verdict"),
+                VERDICT,
+            ),
+            self._changes,
+            first_rows=10,
+            most_rows=500,
+        )
+        flagged = table("Parameters that drifted", self.flagged, STREAM_NAME)
+        return [*self.findings(), flagged, changes, *[Text(note)] * bool(note)]
+
+
+def drifted(test: Row) -> str:
+    """What one flagged test found."""
+    name, unit = _PARAMETERS[test["parameter"]]
+    return (
+        f"the {test['_model'].lower()}’s {name} {'rose' if test['change'] > 0 else 'fell'} from "
+        f"{unit.amount(test['earlier'])} to {unit.amount(test['recent'])} in the days from "
+        f"{day(test['recent_from'])}."
+    )
+
+
+def table(caption: str, tests: Sequence[Row], *first: Field) -> Table:
+    """Drift tests."""
+    return Table(
+        "drift",
+        caption,
+        (
+            *first,
+            MODEL,
+            Field("Parameter", "_parameter"),
+            Field("Recent days from", "recent_from"),
+            Field("Earlier", "earlier", NUMBER),
+            Field("Recent", "recent", NUMBER),
+            Field("Change", "change", NUMBER),
+            Field("Adjusted p", "adjusted_p_value", Unit("", 3)),
+            Field("Drifted", "drifted"),
+            VERDICT,
+        ),
+        tests,
+        "A parameter has drifted if its change is large enough to matter and beyond chance, "
+        "allowing for all the tests of the run.",
+        first_rows=10,
+        most_rows=500,
+    )

@@ -1,0 +1,32 @@
+"""What things are called, on the page and on disk."""
+
+import hashlib
+import json
+import re
+import unicodedata
+
+from pipeline.report.reading import Row
+
+_READABLE_LENGTH = 48
+
+
+def file_stem(kind: str, *names: object) -> str:
+    """A file name that depends on the names alone and is safe on any file system.
+
+    Its lower-case ASCII part is for people. The digest tells apart the names which that part
+    confuses: those in other scripts, and those that differ only in case or punctuation.
+    """
+    texts = [str(name) for name in names]
+    digest = hashlib.sha256(json.dumps(texts).encode()).hexdigest()[:16]
+    plain = unicodedata.normalize("NFKD", " ".join(texts)).encode("ascii", "ignore").decode()
+    readable = "-".join(re.findall("[a-z0-9]+", plain.lower()))[:_READABLE_LENGTH].strip("-")
+    return "-".join(filter(None, (kind, readable, digest)))
+
+
+def stream_name(row: Row) -> str:
+    """A stream in words: "Central, track 3", or "Central, towards North" for a direction."""
+    track = row["track"]
+    if not track:
+        return str(row["point"])
+    is_bare = " " not in track and (len(track) <= 2 or any(c.isdigit() for c in track))
+    return f"{row['point']}, {'track ' * is_bare}{track}"

@@ -1,0 +1,59 @@
+"""The streams of a run, with their fits and plans."""
+
+from collections import Counter
+from functools import cached_property
+
+from pipeline.report.names import file_stem, stream_name
+from pipeline.report.reading import STREAM, Key, Row, indexed, key_of, labelled_rows, rows
+from pipeline.report.wording import is_ok, named
+from pipeline.store.connection import Connection
+
+MODELS = {"delay_line": "Delay line", "recovery_curve": "Recovery curve"}
+
+
+class Network:
+    """Every row has its stream's `_name`, its page's `_link`, and whether it is `simulated`."""
+
+    def __init__(self, con: Connection) -> None:
+        self.con = con
+        self.streams = indexed(labelled_rows(con, "streams", "source, point, track"))
+        namesakes = Counter(map(stream_name, self.streams.values()))
+        self._labels = {}
+        for key, stream in self.streams.items():
+            name = stream_name(stream)
+            self._labels[key] = {
+                "_name": f"{name} ({stream['source']})" if namesakes[name] > 1 else name,
+                "_link": file_stem("stream", *key),
+                "simulated": bool(stream["simulated"]),
+            }
+            stream |= self._labels[key]
+        self.recovery = indexed(self.rows("recovery_fits"))
+        self.delay_lines = indexed(self.rows("delay_line_fits"))
+        self.plans = indexed(self.rows("margin_plans"))
+        self.validation = self.rows("validation", "model")
+        self.published = indexed(self.rows("published_curves"))
+
+    def rows(self, view: str, *order: str) -> list[Row]:
+        """The rows of a view, or of a query in brackets, that belong to today's streams."""
+        found = rows(self.con, f"FROM {view} ORDER BY {', '.join((*STREAM, *order))}")
+        for row in found:
+            row |= self._labels.get(key_of(row), {})
+            if "model" in row:
+                row["_model"] = MODELS[row["model"]]
+        return [row for row in found if "_link" in row]
+
+    @cached_property
+    def ranked(self) -> list[Row]:
+        """The delay lines that the data support, from the most knock-on delay a day down."""
+        supported = filter(is_ok, self.delay_lines.values())
+        return sorted(supported, key=lambda line: -(line["knock_on_per_day_s"] or 0))
+
+    @cached_property
+    def ranks(self) -> dict[Key, int]:
+        """Each ranked stream's place, from 1."""
+        return {key_of(line): rank for rank, line in enumerate(self.ranked, 1)}
+
+
+def called(row: Row) -> str:
+    """A row's stream, for a sentence."""
+    return named(row["_name"], row)

@@ -1,0 +1,74 @@
+"""The report's folder: pages, their shared files and their downloads."""
+
+import base64
+import importlib.util
+import shutil
+from collections.abc import Mapping
+from pathlib import Path
+
+import jinja2
+from markupsafe import Markup
+from pydantic_core import to_json
+
+from pipeline.report import wording
+from pipeline.report.page import Page
+from pipeline.report.reading import Row
+from pipeline.report.tables import Table
+
+INDEX = "index"
+
+_HERE = Path(__file__).parent
+_PAGES = "pages"
+
+
+class Site:
+    """Writes index.html into the folder, and everything else under pages/."""
+
+    def __init__(self, folder: Path, run: Row, menu: Mapping[str, str]) -> None:
+        self._folder = folder
+        self._pages = folder / _PAGES
+        self._pages.mkdir(exist_ok=True)
+        for asset in (*(_HERE / "assets").iterdir(), _plotly_script()):
+            shutil.copyfile(asset, self._pages / asset.name)
+        templates = jinja2.Environment(
+            loader=jinja2.FileSystemLoader(_HERE / "templates"),
+            autoescape=True,
+            undefined=jinja2.StrictUndefined,
+            trim_blocks=True,
+            lstrip_blocks=True,
+            auto_reload=False,
+        )
+        templates.filters["json"] = _script_json
+        templates.globals.update(run=run, menu=menu, say=wording)
+        self._template = templates.get_template("page.html")
+
+    def write(self, page: Page) -> None:
+        """Writes a page and its downloads."""
+        is_index = page.stem == INDEX
+        beside = f"{_PAGES}/" * is_index
+
+        def download(table: Table) -> Mapping[str, str]:
+            name, content = f"{page.stem}-{table.name}.csv", table.csv().encode()
+            if page.inline_downloads:
+                encoded = base64.b64encode(content).decode()
+                return {"href": f"data:text/csv;charset=utf-8;base64,{encoded}", "download": name}
+            (self._pages / name).write_bytes(content)
+            return {"href": beside + name, "download": name}
+
+        home = "index.html" if is_index else "../index.html"
+        text = self._template.render(page=page, beside=beside, home=home, download=download)
+        folder = self._folder if is_index else self._pages
+        (folder / f"{page.stem}.html").write_bytes(text.encode())
+
+
+def _plotly_script() -> Path:
+    """The script that Plotly's package carries, found without the cost of importing it."""
+    package = importlib.util.find_spec("plotly")
+    if package is None or package.origin is None:
+        raise ModuleNotFoundError("The report needs the plotly package. Install knockon again.")
+    return Path(package.origin).parent / "package_data" / "plotly.min.js"
+
+
+def _script_json(value: object) -> Markup:
+    """JSON in which nothing can end the script element around it."""
+    return Markup(to_json(value, inf_nan_mode="null").decode().replace("<", "\\u003c"))
