@@ -40,7 +40,7 @@ class Sheet:
         taken = [name for name in row.values if name in known and name not in self.values]
         for name in taken:
             value, low, high = row.values[name]
-            self.take(name, value, "plan" if row.verdict is None else "fitted")
+            self.take(name, value, row.view)
             if low is not None and high is not None:
                 self.intervals[name] = (low, high)
         self.rows.append((row, taken))

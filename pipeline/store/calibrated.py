@@ -11,7 +11,8 @@ from typing import Any
 
 from calibration.fitting.verdicts import Verdict
 from pipeline.errors import InputError
-from pipeline.store.choosing import Record, choose, records
+from pipeline.fits.lookups import Record
+from pipeline.store.choosing import choose, matching
 from pipeline.store.connection import Connection
 
 Value = tuple[Any, Any, Any]
@@ -107,7 +108,7 @@ def yard_tracks(request: Request) -> Iterator[Row]:
     if request.needs("cars_per_day"):
         yard = choose(request.con, "yard_fits", ("source", "yard"), request.choice)
         key = {"source": yard["source"], "yard": yard["yard"]}
-        found = records(request.con, "yard_track_fits", key, order="track")
+        found = matching(request.con, "yard_track_fits", key, order="track")
         if tracks := [track for track in found if track["cars_per_day"]]:
             cars = _listed(tracks, "cars_per_day")
             yield Row("yard_track_fits", key, _worst(tracks), {"cars_per_day": cars})
@@ -174,26 +175,33 @@ def fastest_class(request: Request) -> Iterator[Row]:
 
 
 def _classes(request: Request) -> Row:
-    """The mix is taken as it is. The running times' ends give the narrowest and widest gaps."""
-    section = choose(request.con, "line_fits", ("plan",), request.choice)
-    key = {"plan": section["plan"]}
-    found = records(request.con, "line_class_fits", key, order="speed_rank")
-    ranked = [each for each in found if each["speed_rank"]]
-    if not ranked:
+    """What the plan itself rests on, so a configured mix or headway holds here too.
+
+    The mix is taken as it is. The running times' ends give the narrowest and the widest gaps.
+    """
+    con = request.con
+    plan = choose(con, "line_capacities", ("plan",), request.choice)
+    key = {"plan": plan["plan"]}
+    ranked = matching(con, "line_class_fits", key, order="speed_rank")
+    names = [each["class"] for each in ranked if each["speed_rank"]]
+    if not names:
         raise InputError(f"Plan {key['plan']} has no class with enough trains. Give the values.")
-    split = records(request.con, "line_plan_inputs", key | {"input": "measured_sections"})
-    sections = split[0]["value"] if split else 1
-    times, low, high = _listed(ranked, "running_min")
-    ends = [times, low and _spaced(times[0], high, low), low and _spaced(times[0], low, high)]
-    values: dict[str, Any] = {
-        "shares": ([each["share"] for each in ranked], None, None),
-        "min_headways_min": _listed(ranked, "min_headway_min"),
-        "running_min": tuple(end and [time / sections for time in end] for end in ends),
+    listed = {(r["input"], r["applies_to"]): r for r in matching(con, "line_plan_inputs", key)}
+    shares, headways, running = (
+        [listed[quantity, name] for name in names]
+        for quantity in ("shares", "min_headway_min", "running_min")
+    )
+    times, low, high = _listed(running, "value")
+    narrowest, widest = low and _spaced(times[0], high, low), low and _spaced(times[0], low, high)
+    values: dict[str, Value] = {
+        "shares": ([each["value"] for each in shares], None, None),
+        "min_headways_min": _listed(headways, "value"),
+        "running_min": (times, narrowest, widest),
     }
-    if section["headway_model"] == "measured":
-        quantiles = records(request.con, "line_headways", key, order="headway_min")
+    if plan["headway_model"] == "measured":
+        quantiles = matching(con, "line_headways", key, order="headway_min")
         values["measured_headways_min"] = ([row["headway_min"] for row in quantiles], None, None)
-    return Row("line_class_fits", key, _worst([section, *ranked]), values)
+    return _row("line_plan_inputs", ("plan",), plan, values)
 
 
 def _spaced(first: float, faster: list[float], slower: list[float]) -> list[float]:
@@ -224,8 +232,12 @@ def _values(record: Record, columns: Mapping[str, str]) -> dict[str, Value]:
 
 
 def _listed(found: list[Record], column: str) -> Value:
-    values, low, high = ([each[column + end] for each in found] for end in ("", "_low", "_high"))
-    return (values, None, None) if None in low + high else (values, low, high)
+    """A value that has no interval stands for both its ends."""
+    values, low, high = (
+        [each[column] if each[column + end] is None else each[column + end] for each in found]
+        for end in ("", "_low", "_high")
+    )
+    return (values, None, None) if low == high else (values, low, high)
 
 
 def _worst(found: list[Record]) -> str:

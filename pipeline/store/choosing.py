@@ -1,27 +1,23 @@
 """Finds the one row of a view that a user means, or says how to name it."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 from pipeline.errors import InputError
+from pipeline.fits.lookups import Record, records
 from pipeline.sql import identifier
 from pipeline.store.connection import Connection
 from pipeline.suggest import did_you_mean
 
-Record = dict[str, Any]
-
 _MOST_OFFERED = 8
 
 
-def records(
+def matching(
     con: Connection, view: str, equal: Mapping[str, str], order: str | None = None
 ) -> list[Record]:
     """The rows whose columns have these values, ordered by one column or else by all."""
     where = " AND ".join([f"{identifier(name)} = ?" for name in equal] or ["true"])
     by = identifier(order) if order else "ALL"
-    result = con.execute(f"FROM {view} WHERE {where} ORDER BY {by}", list(equal.values()))
-    names = [column[0] for column in result.description]
-    return [dict(zip(names, row, strict=True)) for row in result.fetchall()]
+    return records(con, f"FROM {view} WHERE {where} ORDER BY {by}", list(equal.values()))
 
 
 def choose(
@@ -38,7 +34,7 @@ def choose(
     The selector for a column is its name behind `prefix`. Where that is not given, rows with the
     column's `preferred` value go first.
     """
-    found = records(con, view, among or {})
+    found = matching(con, view, among or {})
     if not found:
         of = "".join(f" from {value}" for value in (among or {}).values())
         raise InputError(f"The database's {view} has no row{of}. Give the values yourself.")
