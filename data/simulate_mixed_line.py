@@ -19,7 +19,7 @@ DAYS = 9
 FAST_HEADWAY_MIN = 3
 SLOW_HEADWAY_MIN = 10
 TRUNK_RUNNING_MIN = {"express": 15, "freight": 35}
-SUBURBAN_RUNNING_MIN = {"express": 8, "local": 11, "freight": 18}
+SUBURBAN_RUNNING_MIN = {"express": 8, "local": 11, "freight": 16}
 SUBURBAN_HEADWAY_MIN = {"express": 3, "local": 4, "freight": 5}
 
 _MEAN_FAST_HEADWAY_MIN = 36
@@ -48,9 +48,11 @@ def trunk_departures(rng: np.random.Generator, days: int) -> Iterator[Departure]
 
 
 def suburban_departures(rng: np.random.Generator, days: int) -> Iterator[Departure]:
-    """The same six trains every hour, each a little late and never too close to its leader."""
+    """The same trains every hour, but freight in even hours only. None follows too closely."""
     leader_min, leader = -np.inf, "express"
     for day, hour, minute in product(range(days), _SERVICE_HOURS, _CLOCK_FACE):
+        if _CLOCK_FACE[minute] == "freight" and hour % 2:
+            continue
         ready_min = day * 1440 + hour * 60 + minute + rng.uniform(0, 0.5)
         leader_min = max(ready_min, leader_min + SUBURBAN_HEADWAY_MIN[leader])
         leader = _CLOCK_FACE[minute]

@@ -13,11 +13,14 @@ from calibration.fitting.verdicts import Verdict
 
 MIN_TRAINS = 20
 SAME_SPEED_MIN = 0.5
+LONG_HEADWAY_MIN = 12.0
+"""A shortest headway above this may be the timetable's choice rather than the signalling's."""
 
 # Not the least headway, which one wrong time would set.
 _MIN_HEADWAY_QUANTILE = 0.01
 _LEAST_HEADWAY_MIN = 0.5
 _LEAST_STEPS_A_HEADWAY = 4
+_MOST_OWN_OVER_ANY = 4
 _MIN_DAYS = 3
 _CLOSURE_MIN = 120.0
 _CLOSURE_HEADWAYS = 10
@@ -92,10 +95,9 @@ def fit_class(runs: Runs, member: Bools) -> ClassFit:
     running = runs.undisturbed_running_min
     timed = member & ~np.isnan(running)
     leader, follower, headway = runs.headways(np.ones(len(member), dtype=bool))
-    pairs = member[follower] & member[leader]
-    behind_own_class = bool(pairs.sum() >= MIN_TRAINS)
-    if not behind_own_class:
-        pairs = member[follower] | member[leader]
+    own, next_to_any = member[follower] & member[leader], member[follower] | member[leader]
+    behind_own_class = _follow_closely(headway[own], headway[next_to_any])
+    pairs = own if behind_own_class else next_to_any
     # Two trains cannot enter at once, so such a pair counts against the log and is no headway.
     too_close = (headway[pairs] < _LEAST_HEADWAY_MIN).sum() > _MIN_HEADWAY_QUANTILE * pairs.sum()
     pairs &= headway > 0
@@ -116,6 +118,17 @@ def fit_class(runs: Runs, member: Bools) -> ClassFit:
         min_headway_min=least,
         behind_own_class=behind_own_class if pairs.any() else None,
     )
+
+
+def _follow_closely(own_min: Floats, next_to_any_min: Floats) -> bool:
+    """Whether a class's headways behind itself can show its minimum.
+
+    Expresses that run every half hour never show how closely they could follow each other.
+    """
+    if len(own_min) < MIN_TRAINS:
+        return False
+    own, next_to_any = (np.quantile(h, _MIN_HEADWAY_QUANTILE) for h in (own_min, next_to_any_min))
+    return bool(own <= max(LONG_HEADWAY_MIN, _MOST_OWN_OVER_ANY * next_to_any))
 
 
 def group_by_speed(runs: Runs, train_class: Ints) -> list[list[int]]:

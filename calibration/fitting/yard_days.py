@@ -1,6 +1,7 @@
 """From the stays of single cars to each track's days: cars standing, cars handled and pulls."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -25,21 +26,27 @@ class TrackDays:
     """W: cars handled."""
     pulls: Floats
     """k: pulls."""
+    stays_days: Floats | None = None
+    """The whole stays of the day's cars, summed; a survey has none. On average this is Q₀."""
 
     def __len__(self) -> int:
         return len(self.track)
 
     def take(self, rows: Ints | Bools) -> "TrackDays":
         """The given rows only."""
-        day = None if self.day is None else self.day[rows]
-        columns = (self.mean_cars, self.peak_cars, self.cars, self.pulls)
-        return TrackDays(self.track[rows], day, *(column[rows] for column in columns))
+        columns: list[Any] = [None if c is None else c[rows] for c in vars(self).values()]
+        return TrackDays(*columns)
 
     def cars_per_pull(self) -> Floats:
-        """W/k for each row; NaN for a row that says nothing about α.
+        """W/k for each row; NaN for a row that says nothing about α."""
+        cars, pulls = self.evened(self.cars), self.evened(self.pulls)
+        usable = (cars > 0) & (pulls > 0) & (self.mean_cars > 0)
+        return np.divide(cars, pulls, out=np.full(len(self), np.nan), where=usable)
 
-        Cars that stand through a day with no pull leave with a later one, so such days share
-        the W/k of the next day with a pull. Leaving them out would bias α.
+    def evened(self, values: Floats) -> Floats:
+        """The values of each day with a pull, shared with the days with none before it.
+
+        Cars that stand through such a day leave with a later pull. Leaving it out would bias α.
         """
         ends_period = self.pulls > 0
         if self.day is None:
@@ -47,9 +54,7 @@ class TrackDays:
         else:
             ends_period[:-1] |= np.diff(self.track) != 0
         period: Ints = np.cumsum(ends_period) - ends_period
-        cars, pulls = (np.bincount(period, column)[period] for column in (self.cars, self.pulls))
-        usable = (cars > 0) & (pulls > 0) & (self.mean_cars > 0)
-        return np.divide(cars, pulls, out=np.full(len(self), np.nan), where=usable)
+        return (np.bincount(period, values) / np.bincount(period))[period]
 
 
 def never_logged_as_pulled(arrived_s: Floats, pulled_s: Floats) -> Bools:
@@ -94,19 +99,22 @@ def count_track_days(
         if not some_still_stand:
             end_s = min(end_s, pulled_s.max() - long_stay_s)
         days = np.flatnonzero((midnights_s[:-1] >= start_s) & (midnights_s[1:] <= end_s))
-        counts = _daily_counts(np.sort(arrived), np.sort(pulled[finished]), midnights_s, pull_gap_s)
+        counts = _daily_counts(arrived, pulled, midnights_s, pull_gap_s)
         parts.append([np.full(len(days), code), days, *(column[days] for column in counts)])
     if not parts:
         return TrackDays(track[:0], track[:0], *[arrived_s[:0]] * 4)
-    codes, days, mean, peak, cars, pulls = (np.concatenate(c) for c in zip(*parts, strict=True))
+    codes, days, mean, *others = (np.concatenate(c) for c in zip(*parts, strict=True))
     logged = np.isin(days, days[mean > 0])
-    return TrackDays(codes, first_day + days, mean, peak, cars, pulls).take(logged)
+    return TrackDays(codes, first_day + days, mean, *others).take(logged)
 
 
 def _daily_counts(
     arrived_s: Floats, pulled_s: Floats, midnights_s: Floats, pull_gap_s: float
-) -> tuple[Floats, Floats, Floats, Floats]:
-    """Mean cars, peak cars, cars pulled and pulls on each day, from sorted times."""
+) -> tuple[Floats, ...]:
+    """One track's mean cars, peak cars, cars pulled, pulls and summed stays on each day."""
+    finished = np.lexsort((arrived_s, pulled_s))[: np.count_nonzero(~np.isnan(pulled_s))]
+    stays_s = (pulled_s - arrived_s)[finished]
+    arrived_s, pulled_s = np.sort(arrived_s), pulled_s[finished]
     changes_s = np.union1d(np.concatenate([arrived_s, pulled_s]), midnights_s)
     standing = np.searchsorted(arrived_s, changes_s, "right") - np.searchsorted(
         pulled_s, changes_s, "right"
@@ -120,8 +128,8 @@ def _daily_counts(
     cars_in_pull = np.diff(firsts, append=len(pulled_s))
     # A pull at the stroke of midnight ends the day on which its cars gathered.
     day = np.searchsorted(midnights_s, pulled_s[firsts], "left")
-    cars, pulls = (
+    cars, pulls, stayed_s = (
         np.bincount(day, weights, len(midnights_s) + 1)[1:-1].astype(float)
-        for weights in (cars_in_pull, None)
+        for weights in (cars_in_pull, None, np.add.reduceat(stays_s, firsts))
     )
-    return mean, peak, cars, pulls
+    return mean, peak, cars, pulls, stayed_s / np.diff(midnights_s)

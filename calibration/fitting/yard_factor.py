@@ -46,6 +46,8 @@ class _Cells:
     of_row: Ints
     size: Ints
     group: Ints
+    are_spans: bool
+    """Whether the groups are spans of days rather than whole tracks."""
 
     def means(self, values: Floats) -> Floats:
         """The mean of the rows' values in each cell."""
@@ -58,9 +60,10 @@ def fit_yard_factor(days: TrackDays, *, test_exponent: bool = True) -> YardFit:
     usable = ~np.isnan(per_pull)
     if not usable.any():
         return YardFit(Verdict.TOO_FEW_DAYS)
+    stays = None if days.stays_days is None else days.evened(days.stays_days)[usable]
     days, per_pull = days.take(usable), per_pull[usable]
     cells = _cells(days)
-    alpha = _mean_ratio(days.mean_cars, per_pull / 2, cells)
+    alpha = _mean_ratio(days.mean_cars, per_pull / 2, cells, stays)
     exponent, p_value = Estimate(), math.nan
     if test_exponent:
         exponent, p_value = _exponent(days.mean_cars, per_pull, cells)
@@ -102,7 +105,7 @@ def _cells(days: TrackDays) -> _Cells:
     group = _groups(days)
     cell = days.track * (group.max() + 1) + group
     _, first, of_row, size = np.unique(cell, True, True, True)
-    return _Cells(of_row, size, group[first])
+    return _Cells(of_row, size, group[first], group is not days.track)
 
 
 def _groups(days: TrackDays) -> Ints:
@@ -139,14 +142,26 @@ def _half_width(error: float, freedom: int) -> float:
     return float(error * stdtrit(freedom, (1 + LEVEL) / 2))
 
 
-def _mean_ratio(y: Floats, x: Floats, cells: _Cells) -> Estimate:
-    """The Gamma GLM of y = ratio·x, whose solution is the mean of y/x."""
-    ratios = cells.means(y) / cells.means(x)
-    log_ratio, error, freedom = _jackknife(
-        lambda kept: math.log(np.average(ratios[kept], weights=cells.size[kept])), cells.group
-    )
-    half = _half_width(error, freedom)
-    return Estimate(*(math.exp(log_ratio + shift) for shift in (0, -half, half)))
+def _mean_ratio(y: Floats, x: Floats, cells: _Cells, uncut_y: Floats | None = None) -> Estimate:
+    """The Gamma GLM of y = ratio·x, whose solution is the mean of y/x.
+
+    A stay that is cut by the end of a span adds noise to that span and takes it from the next.
+    The jackknife sees this at every end, though only the log's own two ends move the ratio. With
+    `uncut_y`, in which each stay counts whole, that excess is taken out of the interval.
+    """
+
+    def jackknifed(values: Floats) -> tuple[float, float, int]:
+        ratios = cells.means(values) / cells.means(x)
+        return _jackknife(
+            lambda kept: np.average(ratios[kept], weights=cells.size[kept]), cells.group
+        )
+
+    ratio, error, freedom = jackknifed(y)
+    if uncut_y is not None and cells.are_spans:
+        excess = max(0.0, error**2 - jackknifed(uncut_y)[1] ** 2)
+        error = math.sqrt(error**2 - excess * freedom / (freedom + 1))
+    factor = math.exp(_half_width(error, freedom) / ratio)
+    return Estimate(float(ratio), ratio / factor, ratio * factor)
 
 
 def _exponent(y: Floats, x: Floats, cells: _Cells) -> tuple[Estimate, float]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from calibration.arrays import Floats
 from calibration.fitting.estimate import Estimate
+from calibration.fitting.line_inputs import LONG_HEADWAY_MIN
 from calibration.fitting.verdicts import Verdict
 from pipeline.config.planning import LinePlan
 from pipeline.config.project import Config
@@ -135,10 +136,17 @@ def _about_the_traffic(
     if left_out:
         yield f"These classes and their trains are left out: {', '.join(left_out)}."
     for row, headway in zip(classes, min_headways, strict=False):
-        if headway.origin is Origin.FITTED and not row["behind_own_class"] and len(classes) > 1:
+        if headway.origin is not Origin.FITTED:
+            continue
+        if headway.value > LONG_HEADWAY_MIN:
             yield (
-                f"Few trains of {row['class']} follow their own class, so its minimum headway is "
-                "measured next to any train."
+                f"Trains of {row['class']} hardly ever run within {headway.value:.0f} min of "
+                "another. If the signalling allows less, set min_headway_min."
+            )
+        elif not row["behind_own_class"] and len(classes) > 1:
+            yield (
+                f"Few trains of {row['class']} follow their own class closely, so its minimum "
+                "headway is measured next to any train."
             )
     if fit["headway_model"] == "measured" and len(min_headways) > 1:
         yield (

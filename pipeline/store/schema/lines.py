@@ -65,7 +65,7 @@ DEFINITIONS: tuple[Definition, ...] = (
             flag(
                 "behind_own_class",
                 "True if t is measured behind trains of the same class; false if too few "
-                "followed their own class, so that it is measured next to any train.",
+                "followed their own class closely, so that it is measured next to any train.",
             ),
             VERDICT,
         ),
