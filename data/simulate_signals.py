@@ -39,7 +39,7 @@ def morning(station: Station, rng: np.random.Generator, noise_s: float) -> Float
     kept = np.exp(station.k - 1)
     added_s = station.lambda_s * (1 - kept) / (1 - station.k)
     delays = noise_s * (rng.gamma(4, 0.5, station.trains) - 2)
-    delays[0] += station.i_s
+    delays[0] = rng.gamma(9, station.i_s / 9)
     for z in range(1, station.trains):
         delays[z] += added_s + kept * delays[z - 1]
     return delays
@@ -53,7 +53,7 @@ def write_station(path: Path, station: Station, rng: np.random.Generator) -> Non
         writer.writerow(["train", "point", "track", "planned", "actual", "episode"])
         for day in days:
             start = datetime(day.year, day.month, day.day, 7, 30)
-            for z, delay_s in enumerate(morning(station, rng, noise_s=25)):
+            for z, delay_s in enumerate(morning(station, rng, noise_s=15)):
                 for place, signal in enumerate(SIGNALS):
                     planned = start + timedelta(seconds=z * HEADWAY_S + place * _RUN_S)
                     actual = planned + timedelta(seconds=round(delay_s + rng.normal(0, 2)))
