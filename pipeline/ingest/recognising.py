@@ -76,7 +76,7 @@ def sources_for(paths: list[Path], timezone: str | None) -> dict[str, list[dict[
 
 def groups_of(paths: list[Path]) -> list[Group]:
     """Like files of one folder make one source, named after their shared stem or the folder."""
-    found: dict[tuple[object, ...], list[tuple[Pattern, Look]]] = {}
+    found: dict[tuple[Path, object], list[tuple[Pattern, Look]]] = {}
     files_of = {pattern: pattern.files() for pattern in map(Pattern.of, paths)}
     with TemporaryDirectory() as scratch:
         for pattern, files in files_of.items():
@@ -85,10 +85,10 @@ def groups_of(paths: list[Path]) -> list[Group]:
             for file in files:
                 look = _look_at(file, Path(scratch))
                 folder = file.parent if pattern.is_file else pattern.base
-                found.setdefault((folder, *_likeness(look)), []).append((pattern, look))
+                found.setdefault((folder, _likeness(look)), []).append((pattern, look))
 
     groups, names = [], set()
-    for (folder, *_), members in found.items():
+    for (folder, _), members in found.items():
         looks = [look for _, look in members]
         places, whole = [], False
         for pattern in dict.fromkeys(pattern for pattern, _ in members):
@@ -99,7 +99,7 @@ def groups_of(paths: list[Path]) -> list[Group]:
         group = _with_timetable(Group("", places, looks))
         stems = {_stem(look.path) for look in group.looks}
         name = stems.pop() if len(stems) == 1 and not whole else ""
-        name = base = readable(name or Path(str(folder)).name or "log")
+        name = base = readable(name or folder.name or "log")
         for suffix in (looks[0].kind, *range(2, len(found) + 2)):
             name = f"{base}-{suffix}" if name in names else name
         names.add(name)

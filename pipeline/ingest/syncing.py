@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
+from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import count
@@ -72,6 +73,14 @@ class _Files:
 
     def read(self) -> list[Entry]:
         """The source's entries from now on."""
+        with closing(self._writer):
+            entries = self._all()
+            self._writer.flush()
+        if self._notes:
+            insert(self.con, "store.notes", pa.Table.from_pylist(self._notes))
+        return entries
+
+    def _all(self) -> list[Entry]:
         entries, waiting = list(self.plan.staying), []
         for number, entry in enumerate(self.plan.to_read, 1):
             self.progress(f"file {number} of {len(self.plan.to_read)}: {Path(entry.file).name}")
@@ -88,9 +97,6 @@ class _Files:
         outdated = [e for e in entries if e.borrowed_order not in (None, order) and not e.archived]
         entries = [entry for entry in entries if entry not in outdated]
         entries += [replace(self._one(e, order), borrowed_order=order) for e in waiting + outdated]
-        self._writer.flush()
-        if self._notes:
-            insert(self.con, "store.notes", pa.Table.from_pylist(self._notes))
         return entries
 
     def _one(self, entry: Entry, order: str | None) -> Entry:

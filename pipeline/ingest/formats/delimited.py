@@ -93,7 +93,7 @@ def read_delimited(path: Path, place: Place, encoding: str, wanted: Wanted) -> S
     block = next(blocks, Block("", 1))
     head = block.text.split("\n", limits.TITLE_ROWS + _CELL_LINES)[:-1]
     declared = re.match(r'"?sep=(.)"?\W*$', head[0], re.I) if head else None
-    found = []
+    found: list[tuple[tuple[int, int], str, tuple[int, int, list[str] | None]]] = []
     for separator in wanted.separator or (declared[1] if declared else _SEPARATORS):
         if found and not any(separator in line for line in head[: limits.TITLE_ROWS]):
             continue

@@ -5,6 +5,7 @@ import zipfile
 from collections.abc import Iterator, Sequence
 from datetime import date, datetime, time, timedelta
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from python_calamine import CalamineError, CalamineWorkbook
@@ -75,7 +76,7 @@ def check_extent(archive: zipfile.ZipFile, place: Place) -> None:
             )
 
 
-def _fill_down(rows: list[list[object]], first: int, last: int, column: int) -> None:
+def _fill_down(rows: list[list[Any]], first: int, last: int, column: int) -> None:
     """A cell merged over several rows holds for each of them."""
     if 0 <= first < len(rows) and 0 <= column < len(rows[first]):
         for row in rows[first + 1 : last + 1]:

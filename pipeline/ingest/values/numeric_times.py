@@ -43,7 +43,7 @@ def read_numeric(numbers: Floats, form: str) -> Times:
         return Times.of(np.where(numbers % 1 == 0, seconds, np.nan), dated=False, filled=filled)
     if form == "spreadsheet":
         dated = numbers >= 3
-        seconds = np.round((numbers - dated * _SPREADSHEET_1970) * DAY_S, 3)
+        seconds = np.round(np.where(dated, numbers - _SPREADSHEET_1970, numbers) * DAY_S, 3)
         # A serial number is printed to a few decimals, which leaves its seconds a little off.
         coarse = np.all(np.abs(numbers * 1e5 - np.round(numbers * 1e5))[filled] < 1e-4)
         whole = coarse or np.all(np.abs(seconds - np.round(seconds))[filled] < 0.05)

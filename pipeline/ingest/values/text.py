@@ -67,6 +67,8 @@ def tidied(texts: pa.Array) -> pa.Array:
 
 def distinct(cells: pa.Array) -> tuple[pa.Array, NDArray[np.int32]]:
     """The tidied distinct values, and each cell's place among them."""
+    if cells.null_count == len(cells):
+        return pa.nulls(1, pa.string()), np.zeros(len(cells), dtype=np.int32)
     coded = pc.dictionary_encode(cells.cast(pa.string()), null_encoding="encode")
     return tidied(coded.dictionary), coded.indices.to_numpy()
 

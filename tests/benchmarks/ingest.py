@@ -1,0 +1,98 @@
+"""Ingest against DuckDB's bare typed load, and one more day against the whole.
+
+python -m tests.benchmarks.ingest [--rows 5000000] [--files 1] [--no-track]
+"""
+
+import argparse
+import resource
+import time
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import duckdb
+
+from pipeline.config.load import parse_config
+from pipeline.ingest import ingest
+from pipeline.store.connection import connect
+from pipeline.store.migrations import upgrade
+
+POINTS, TRAINS = 100, 500
+DAY_ROWS = POINTS * TRAINS
+
+
+def simulate(path, first_row, end_row, track):
+    """Trains every two minutes along a line, in turn up and down."""
+    with duckdb.connect() as con:
+        con.execute(
+            f"""SET enable_progress_bar = false;
+                COPY (SELECT 1000 + run AS train,
+                             'Station ' || if(run % 2 = 0, call, {POINTS - 1} - call) AS point,
+                             {"if(run % 2 = 0, 'down', 'up') AS track," if track else ""}
+                             TIMESTAMP '2025-01-01 05:00' + to_days(day::INTEGER)
+                                 + to_seconds(run * 120 + call * 60) AS planned,
+                             planned + to_seconds((hash(i) % 300)::INTEGER) AS actual
+                      FROM (SELECT i, i // {DAY_ROWS} AS day, i // {POINTS} % {TRAINS} AS run,
+                                   i % {POINTS} AS call FROM range({first_row}, {end_row}) t(i)))
+                TO '{path}'"""
+        )
+
+
+def timed(work):
+    wall, cpu = time.perf_counter(), time.process_time()
+    work()
+    return time.perf_counter() - wall, time.process_time() - cpu
+
+
+def bare_load(folder, database, track):
+    types = {"train": "VARCHAR", "point": "VARCHAR"} | ({"track": "VARCHAR"} if track else {})
+    types |= {"planned": "TIMESTAMP", "actual": "TIMESTAMP"}
+    with duckdb.connect(database) as con:
+        con.execute(
+            f"""SET enable_progress_bar = false;
+                CREATE TABLE log AS FROM read_csv('{folder}/logs/*.csv', columns = {types},
+                                                  header = true, auto_detect = false)"""
+        )
+
+
+def run_ingest(folder, run_id, n_rows):
+    tables = {"timezone": "Europe/Brussels", "passages": [{"name": "log", "path": "logs"}]}
+    config = parse_config(tables, folder)
+    with connect(config.database, memory_mb=config.run.memory_mb) as con:
+        upgrade(con, config.database)
+        ingest(con, config, run_id, folder)
+        assert con.execute("SELECT count(*) FROM store.passage_log").fetchall() == [(n_rows,)]
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--rows", type=int, default=5_000_000)
+    parser.add_argument("--files", type=int, default=1)
+    parser.add_argument("--no-track", action="store_true", help="infer the directions too")
+    given = parser.parse_args()
+    n_rows, track = given.rows, not given.no_track
+    with TemporaryDirectory() as name:
+        folder = Path(name)
+        (folder / "logs").mkdir()
+        for n in range(given.files):
+            rows = (n_rows * n // given.files, n_rows * (n + 1) // given.files)
+            simulate(folder / "logs" / f"{n}.csv", *rows, track)
+        ours = timed(lambda: run_ingest(folder, 1, n_rows))
+        peak_gb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+        on_disk = timed(lambda: bare_load(folder, str(folder / "bare.duckdb"), track))
+        in_memory = timed(lambda: bare_load(folder, ":memory:", track))
+        simulate(folder / "logs" / "more.csv", n_rows, n_rows + DAY_ROWS, track)
+        one_more = timed(lambda: run_ingest(folder, 2, n_rows + DAY_ROWS))
+
+    print(f"{n_rows:,} simulated rows in {given.files} files; peak memory {peak_gb:.2f} GB")
+    print(f"{'':32}{'wall s':>8}{'CPU s':>8}   ingest / this: wall, CPU")
+    for label, (wall, cpu) in {
+        "ingest into a database file": ours,
+        "bare load into a database file": on_disk,
+        "bare load into memory": in_memory,
+        f"ingest of {DAY_ROWS:,} more rows": one_more,
+    }.items():
+        print(f"{label:32}{wall:8.2f}{cpu:8.2f}   {ours[0] / wall:.1f}, {ours[1] / cpu:.1f}")
+
+
+if __name__ == "__main__":
+    main()
