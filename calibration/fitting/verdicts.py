@@ -26,6 +26,7 @@ class Verdict(StrEnum):
     RATE_NOT_DETERMINED = "rate not determined"
     ONE_SPEED = "all trains run at one speed"
     NOT_ONE_TRACK = "trains too close for one track"
+    OVER_CAPACITY = "more trains run than the formula allows"
 
 
 MEANINGS: dict[str, str] = {
@@ -59,4 +60,6 @@ MEANINGS: dict[str, str] = {
     "the margin for delay limit the line. See the headway plan.",
     Verdict.NOT_ONE_TRACK: "Trains pass within half a minute of each other, so the log mixes "
     "parallel tracks or holds wrong times.",
+    Verdict.OVER_CAPACITY: "The line carries more today than the formula gives, so the assumed "
+    "layout is not this line's. Set sections, sidings and clearance_min in a line plan.",
 }
