@@ -42,6 +42,12 @@ def positive(**values: float) -> None:
     at_least(_SMALLEST, **values)
 
 
+def zero_or_positive(**values: float) -> None:
+    """Each value is zero, or large enough to divide by."""
+    not_negative(**values)
+    positive(**{name: value for name, value in values.items() if value})
+
+
 def within(least: float, most: float, **values: float) -> None:
     """Each value lies between the two, or on one of them."""
     for name, value in values.items():

@@ -46,7 +46,7 @@ class Costs:
     """C₃."""
 
     def __post_init__(self) -> None:
-        inputs.not_negative(**vars(self))
+        inputs.zero_or_positive(**vars(self))
 
 
 @dataclass(frozen=True)
@@ -75,12 +75,7 @@ def event_rates(
     chosen = _checked(failure_rate, obstruction_rate, policy)
     if interval_days != math.inf:
         inputs.positive(interval_days=interval_days)
-    misses = _miss_rate(failure_rate, obstruction_rate, interval_days, chosen)
-    checks = 1 / interval_days
-    if chosen is Policy.RESET and checks:
-        uses = obstruction_rate * interval_days
-        checks *= math.exp(-uses) / _mean_survival(uses)
-    return EventRates(misses, obstruction_rate - misses, checks)
+    return _event_rates(failure_rate, obstruction_rate, interval_days, chosen)
 
 
 def days_between_misses(
@@ -113,12 +108,7 @@ def cost_per_day(
     failure_rate: float, obstruction_rate: float, interval_days: float, policy: str, costs: Costs
 ) -> float:
     """The long-run cost a day of misses, good uses and checks (eq. 3.18 and 4.18)."""
-    rates = event_rates(failure_rate, obstruction_rate, interval_days, policy)
-    return (
-        costs.miss_cost * rates.misses_per_day
-        + costs.use_cost * rates.good_uses_per_day
-        + costs.check_cost * rates.checks_per_day
-    )
+    return _cost(event_rates(failure_rate, obstruction_rate, interval_days, policy), costs)
 
 
 def cheapest_interval(
@@ -142,7 +132,7 @@ def cheapest_interval(
     interval_days = _flat_cost_interval(failure_rate, obstruction_rate, chosen, check_in_misses)
     if interval_days == math.inf:
         return CheapestInterval(None, unchecked_cost, NoCheapestInterval.CHECKS_NEVER_PAY)
-    least = cost_per_day(failure_rate, obstruction_rate, interval_days, chosen, costs)
+    least = _cost(_event_rates(failure_rate, obstruction_rate, interval_days, chosen), costs)
     return CheapestInterval(interval_days, least)
 
 
@@ -164,11 +154,30 @@ def longest_interval(
 
 
 def _checked(failure_rate: float, obstruction_rate: float, policy: str) -> Policy:
-    inputs.not_negative(failure_rate=failure_rate, obstruction_rate=obstruction_rate)
+    inputs.zero_or_positive(failure_rate=failure_rate, obstruction_rate=obstruction_rate)
     try:
         return Policy(policy)
     except ValueError:
         raise ImpossibleInput(f"`policy` must be reset or fixed, not {policy!r}.") from None
+
+
+def _event_rates(
+    failure_rate: float, obstruction_rate: float, days: float, policy: Policy
+) -> EventRates:
+    misses = _miss_rate(failure_rate, obstruction_rate, days, policy)
+    checks = 1 / days
+    if policy is Policy.RESET and checks:
+        uses = obstruction_rate * days
+        checks *= math.exp(-uses) / _mean_survival(uses)
+    return EventRates(misses, max(0.0, obstruction_rate - misses), checks)
+
+
+def _cost(rates: EventRates, costs: Costs) -> float:
+    return (
+        costs.miss_cost * rates.misses_per_day
+        + costs.use_cost * rates.good_uses_per_day
+        + costs.check_cost * rates.checks_per_day
+    )
 
 
 def _flat_cost_interval(

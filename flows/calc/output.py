@@ -74,7 +74,7 @@ def print_text(sheet: Sheet) -> None:
 
     def inputs(names: list[str]) -> str:
         return ", ".join(
-            f"{sheet.flags[name]} {_shown(sheet.values[name])}{_span(sheet.intervals.get(name))}"
+            f"{sheet.flags[name]} {_input(sheet.values[name], sheet.intervals.get(name))}"
             for name in names
         )
 
@@ -109,6 +109,15 @@ def _amount(figure: Figure) -> str:
     return f"{_shown(figure.value)} {figure.unit if has_unit else ''}".rstrip()
 
 
+def _input(value: object, ends: Range | None) -> str:
+    if not isinstance(value, list | tuple):
+        return _shown(value) + _span(ends)
+    if len(value) > _MOST_LISTED:
+        return f"({len(value)} values)"
+    each_ends = zip(*ends, strict=True) if ends else [None] * len(value)
+    return ", ".join(map(_input, value, each_ends))
+
+
 def _span(ends: Range | None) -> str:
     if not ends or _shown(ends[0]) == _shown(ends[1]):
         return ""
@@ -119,8 +128,6 @@ def _shown(value: object) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, list | tuple):
-        if len(value) > _MOST_LISTED:
-            return f"{', '.join(map(_shown, value[:_MOST_LISTED]))}, … ({len(value)} values)"
         return ", ".join(map(_shown, value)) or "none"
     if isinstance(value, float):
         if math.isinf(value):

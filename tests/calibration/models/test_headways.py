@@ -11,7 +11,7 @@ from calibration.models.headways import ShiftedExponential, headway_distribution
 
 
 def simulated_wait(headways, gap_min):
-    """The mean time from each passing train to the start of the next headway that is long enough."""
+    """The mean time from a passing train to the start of the next headway that is long enough."""
     passing = np.concatenate([[0], np.cumsum(headways)])[:-1]
     openings = passing[headways >= gap_min]
     starts = passing[passing <= openings[-1]]
