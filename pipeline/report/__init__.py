@@ -34,7 +34,7 @@ def write_report(con: Connection, folder: Path, progress: Progress) -> None:
 
     subjects = (subject.page() for subject in overview.subjects)
     fits = fits_page(network) if network.streams else None
-    menu = [page for page in (fits, *subjects, quality.page(runs)) if page]
+    menu = [page for page in (fits, lines.contents(), *subjects, quality.page(runs)) if page]
     site = Site(folder, runs[0], {page.stem: page.title for page in menu})
     for page in (overview.page(runs[0]["title"], quality, lines.table(), curves), *menu):
         site.write(page)

@@ -1,9 +1,8 @@
 """The page on line capacity."""
 
 from collections.abc import Iterator
-from itertools import cycle
 
-from pipeline.report.charts import FITTED, MEASURED, STYLES, Figure, Series, axis, mark
+from pipeline.report.charts import FITTED, MEASURED, STYLES, Figure, Series, Spec, axis, mark
 from pipeline.report.fields import inputs_table
 from pipeline.report.names import file_stem
 from pipeline.report.page import Block, Finding, Page, Section, Text
@@ -28,6 +27,7 @@ from pipeline.report.wording import (
     counted,
     doubt,
     is_ok,
+    listed,
     named,
     sentences,
 )
@@ -35,6 +35,7 @@ from pipeline.store.connection import Connection
 
 STEM, TITLE = "capacity", "Line capacity"
 
+_LAYOUT = ("sections", "clearance_min")
 _CAPACITY = (
     Field("Trains that a track carries in 24 hours", "trains_per_day", COUNT),
     Field("Mean wait per slow train and station", "mean_wait_min", MINUTES),
@@ -63,10 +64,50 @@ class Capacities:
     def __init__(self, con: Connection) -> None:
         self._con = con
         self._plans = labelled_rows(con, "line_capacities", "plan")
+        order = "applies_to NULLS FIRST, input"
+        self._inputs = grouped(rows(con, f"FROM line_plan_inputs ORDER BY {order}"), PLAN)
 
     def findings(self) -> list[Finding]:
-        """A finding for each line."""
-        return [_finding(plan, STEM) for plan in self._plans]
+        """A finding for each line whose figure can be relied on, and one for all the others."""
+        sound = [plan for plan in self._plans if not self._caveat(plan)]
+        found = [self._finding(plan, STEM) for plan in sound]
+        if others := [named(plan["plan"], plan) for plan in self._plans if plan not in sound]:
+            text = (
+                f"The line capacity of {listed(others)} rests on a fit that is not ok, or on a "
+                "layout that is assumed. Read the caveats before using it."
+            )
+            found.append(Finding(text, STEM, caution=True))
+        return found
+
+    def _caveat(self, plan: Row) -> str:
+        if not is_ok(plan):
+            return f"Take care: {doubt(plan['verdict'])}"
+        inputs = self._inputs[plan["plan"],]
+        assumed = [
+            r["input"] for r in inputs if r["input"] in _LAYOUT and r["origin"] != "configured"
+        ]
+        if assumed:
+            return (
+                f"The line’s layout is assumed: set {' and '.join(assumed)} in a [[line_plans]] "
+                "table to describe the real one."
+            )
+        return ""
+
+    def _finding(self, plan: Row, link: str | None = None) -> Finding:
+        name, caveat = named(plan["plan"], plan), self._caveat(plan)
+        if plan["trains_per_day"] is None:
+            return Finding(f"{name} has no capacity figure: {doubt(plan['verdict'])}", link, True)
+        text = (
+            f"{name} can carry {COUNT.estimate(plan, 'trains_per_day')} trains a day on one "
+            f"track, with slow trains waiting {MINUTES.amount(plan['mean_wait_min'])} at each "
+            "passing station."
+        )
+        if plan["load"] is not None:
+            text += (
+                f" Today’s {COUNT.amount(plan['measured_trains_per_day'])} use "
+                f"{PERCENT.estimate(plan, 'load')} of the capacity of their service hours."
+            )
+        return Finding(sentences(text, caveat), link, caution=bool(caveat))
 
     def page(self) -> Page | None:
         """The page, if the run has a line with several classes."""
@@ -81,9 +122,6 @@ class Capacities:
         con = self._con
         fits = indexed(rows(con, "FROM line_fits"), PLAN)
         classes = grouped(rows(con, "FROM line_class_fits ORDER BY speed_rank, class"), PLAN)
-        inputs = grouped(
-            rows(con, "FROM line_plan_inputs ORDER BY applies_to NULLS FIRST, input"), PLAN
-        )
         curves = grouped(
             rows(con, "FROM line_capacity_curves ORDER BY sidings, max_wait_min"), PLAN
         )
@@ -97,47 +135,32 @@ class Capacities:
             measured = [row | {"simulated": simulated} for row in classes[key]]
             section = f"Measured from {plan['from_point']} to {plan['to_point']}."
             blocks: list[Block] = [
-                _finding(plan),
+                self._finding(plan),
                 Text(sentences(section, plan["note"])),
                 _against_wait(plan, curves[key]),
                 *([_headways(fits[key], headways[key], simulated)] if key in fits else []),
                 Table(f"{name}-capacity", "Capacity", _CAPACITY, [plan], upright=True),
                 Table(f"{name}-classes", "Classes of train", _CLASSES, measured),
-                inputs_table(name, inputs[key], simulated),
+                inputs_table(name, self._inputs[key], simulated),
             ]
             yield plan, blocks
 
 
-def _finding(plan: Row, link: str | None = None) -> Finding:
-    name = named(f"Line {plan['plan']}", plan)
-    if plan["trains_per_day"] is None:
-        return Finding(f"{name} has no capacity figure: {doubt(plan['verdict'])}", link, True)
-    text = (
-        f"{name} can carry {COUNT.estimate(plan, 'trains_per_day')} trains a day on one track, "
-        f"with slow trains waiting {MINUTES.amount(plan['mean_wait_min'])} at each passing station."
-    )
-    if plan["load"] is not None:
-        text += (
-            f" Today’s {COUNT.amount(plan['measured_trains_per_day'])} use "
-            f"{PERCENT.estimate(plan, 'load')} of the capacity of their service hours."
-        )
-        if plan["load"] > 1:
-            text += " As those trains do run, check the plan’s sections, sidings and clearance."
-    if not is_ok(plan):
-        text += f" Take care: the verdict is {doubt(plan['verdict'])}"
-    return Finding(text, link, caution=not is_ok(plan) or (plan["load"] or 0) > 1)
-
-
 def _against_wait(plan: Row, curve: list[Row]) -> Figure:
     limited = [row for row in curve if row["max_wait_min"] is not None]
-    traces = [
-        Series(found, "max_wait_min").line(
-            "Capacity" if sidings is None else counted(sidings, "siding"), "trains_per_day", *style
+    by_sidings = grouped(limited, ["sidings"])
+    traces: list[Spec] = []
+    for later, ((sidings,), found) in zip(
+        range(len(by_sidings))[::-1], by_sidings.items(), strict=True
+    ):
+        name = "Capacity" if sidings is None else counted(sidings, "siding")
+        colour, _ = STYLES[len(traces) % len(STYLES)]
+        # Each line is thinner than the one beneath it, so that lines which coincide all show.
+        line = Series(found, "max_wait_min").line(
+            name, "trains_per_day", colour, width=2 + 3 * later
         )
-        for ((sidings,), found), style in zip(grouped(limited, ["sidings"]).items(), cycle(STYLES))
-    ]
+        traces.append(line)
     today = plan["measured_trains_per_day"]
-    by_sidings = any(row["sidings"] is not None for row in curve)
     return Figure(
         "Trains a day against the allowed wait",
         axis("Allowed mean wait per slow train and station", MINUTES),
@@ -145,8 +168,8 @@ def _against_wait(plan: Row, curve: list[Row]) -> Figure:
         traces,
         "The longer slow trains may wait to be overtaken, the more trains fit"
         + (
-            ", until the sidings are full."
-            if by_sidings
+            ", until the sidings are full. Where lines coincide, a further siding adds nothing."
+            if (None,) not in by_sidings
             else ". With more than two classes the formula does not count sidings."
         ),
         [

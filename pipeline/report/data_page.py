@@ -20,9 +20,6 @@ _REASONS = """(
     SELECT source, reason, count(*) AS n_rows, min((file, line))[1] AS first_file,
            min((file, line))[2] AS first_line
     FROM rejected_rows GROUP BY source, reason ORDER BY n_rows DESC, source, reason LIMIT 200)"""
-_NOTES = """(
-    SELECT source, note, count(file) AS n_files, min(file) AS first_file
-    FROM data_notes GROUP BY source, note)"""
 
 _SOURCE = Field("Source", "source", names_row=True)
 _ROWS = tuple(Field(f"Rows {fate}", f"rows_{fate}", COUNT) for fate in _FATES)
@@ -44,7 +41,7 @@ class Quality:
         self.sources = labelled_rows(network.con, _TOTALS, "source")
         self.simulated = [source["source"] for source in self.sources if source["simulated"]]
         self._reasons = labelled_rows(network.con, _REASONS, "n_rows DESC, source, reason")
-        self._notes = labelled_rows(network.con, _NOTES, "source, n_files DESC, note")
+        self._notes = labelled_rows(network.con, "data_notes", "source, file NULLS FIRST, note")
 
     def warnings(self) -> Iterator[Finding]:
         """What a reader should know about the data before trusting the figures."""
@@ -95,15 +92,14 @@ class Quality:
 
     def page(self, runs: list[Row]) -> Page:
         """The page. The newest of the runs comes first."""
-        first_file = Field("First file", "first_file")
         reasons = (
             _SOURCE,
             Field("Reason", "reason"),
             Field("Rows", "n_rows", COUNT),
-            first_file,
+            Field("First in file", "first_file"),
             Field("Line", "first_line", COUNT),
         )
-        notes = (_SOURCE, Field("Note", "note"), first_file)
+        notes = (_SOURCE, Field("Note", "note"), Field("File", "file"))
         counts = (
             STREAM_NAME,
             *(
@@ -157,8 +153,10 @@ class Quality:
             Field("Streams fitted", "streams_fitted", COUNT),
             Field("Streams unchanged", "streams_reused", COUNT),
         )
-        more = (Field("Libraries", "libraries"), Field("Prefect flow run", "prefect_flow_run"))
+        more = (Field("Libraries", "_libraries"), Field("Prefect flow run", "prefect_flow_run"))
         listed_runs = [{k: v for k, v in row.items() if k != "configuration"} for row in runs]
+        libraries = json.loads(runs[0]["libraries"]).items()
+        listed_runs[0]["_libraries"] = ", ".join(f"{name} {version}" for name, version in libraries)
         yield Table("run", "This run", (*run, *more), listed_runs[:1], upright=True)
         files = labelled_rows(self._network.con, "input_files", "source, file")
         for file in files:

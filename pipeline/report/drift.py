@@ -5,14 +5,15 @@ from collections.abc import Sequence
 from pipeline.report.fields import MODEL
 from pipeline.report.network import Network, called
 from pipeline.report.page import Block, Finding, Text
-from pipeline.report.reading import Row, key_of
+from pipeline.report.reading import Row, grouped, key_of
 from pipeline.report.tables import STREAM_NAME, VERDICT, Field, Table
-from pipeline.report.wording import NUMBER, RATIO, SECONDS, Unit, counted, day, is_ok
+from pipeline.report.wording import NUMBER, RATIO, SECONDS, Unit, counted, day, is_ok, sentences
 
-_PARAMETERS = {
-    "lambda_s": ("λ", SECONDS),
-    "k": ("k", RATIO),
-    "min_headway_s": ("minimum headway", SECONDS),
+_PARAMETERS = {"lambda_s": ("λ", SECONDS), "k": ("k", RATIO), "min_headway_s": ("h", SECONDS)}
+_MEANINGS = {
+    "lambda_s": "the delay that each train adds",
+    "k": "the share of delay passed on",
+    "min_headway_s": "the minimum headway",
 }
 _MOST_NAMED = 3
 _FITS = {"delay_line": "delay_line_fits", "recovery_curve": "recovery_fits"}
@@ -44,26 +45,29 @@ class Drift:
         for test in self.tests:
             name, unit = _PARAMETERS[test["parameter"]]
             test["_parameter"] = Field(name, name, unit).title
+            test["_result"] = (
+                "drifted" if test["drifted"] else "no drift" if is_ok(test) else test["verdict"]
+            )
         drifted = (test for test in self.tests if test["drifted"])
         self.flagged = sorted(drifted, key=lambda test: test["adjusted_p_value"])
+        self.tested = len({key_of(test) for test in self.tests if is_ok(test)})
+        """Streams with enough days for a change to be flagged."""
         before = network.con.execute("SELECT run_id FROM runs ORDER BY 1 DESC OFFSET 1").fetchone()
         self._earlier_run = before[0] if before else None
         self._changes = network.rows(_changes_since(before[0]), "model") if before else []
 
     def findings(self) -> list[Finding]:
         """The drift, in sentences."""
+        by_stream = grouped(self.flagged)
         found = [
             Finding(f"Drift at {called(test)}: {drifted(test)}", test["_link"], caution=True)
-            for test in self.flagged[:_MOST_NAMED]
+            for test, *_ in list(by_stream.values())[:_MOST_NAMED]
         ]
-        if len(self.flagged) > _MOST_NAMED:
-            streams = counted(len(set(map(key_of, self.flagged))), "stream")
-            text = f"In all, {len(self.flagged):,} parameters drifted, in {streams}."
-            found.append(Finding(text, caution=True))
-        tested = {key_of(test) for test in self.tests if is_ok(test)}
-        if tested and not self.flagged:
+        if len(by_stream) > _MOST_NAMED:
+            found.append(Finding(f"In all, {len(by_stream):,} streams drifted.", caution=True))
+        if self.tested and not self.flagged:
             text = "No drift: recent days do not differ from earlier ones beyond chance"
-            found.append(Finding(f"{text} ({counted(len(tested), 'stream')} tested)."))
+            found.append(Finding(f"{text} ({counted(self.tested, 'stream')} tested)."))
         elif self.tests and not self.flagged:
             found.append(Finding("There are too few days to test for drift."))
         if self._changes:
@@ -106,14 +110,16 @@ class Drift:
             most_rows=500,
         )
         flagged = table("Parameters that drifted", self.flagged, STREAM_NAME)
-        return [*self.findings(), flagged, changes, *[Text(note)] * bool(note)]
+        recent = "No stream’s recent days are flagged as unlike its earlier ones." * (not flagged)
+        return [Text(sentences(recent, note), "What has drifted"), flagged, changes]
 
 
 def drifted(test: Row) -> str:
     """What one flagged test found."""
     name, unit = _PARAMETERS[test["parameter"]]
     return (
-        f"the {test['_model'].lower()}’s {name} {'rose' if test['change'] > 0 else 'fell'} from "
+        f"{_MEANINGS[test['parameter']]} ({name} of the {test['_model'].lower()}) "
+        f"{'rose' if test['change'] > 0 else 'fell'} from "
         f"{unit.amount(test['earlier'])} to {unit.amount(test['recent'])} in the days from "
         f"{day(test['recent_from'])}."
     )
@@ -133,8 +139,7 @@ def table(caption: str, tests: Sequence[Row], *first: Field) -> Table:
             Field("Recent", "recent", NUMBER),
             Field("Change", "change", NUMBER),
             Field("Adjusted p", "adjusted_p_value", Unit("", 3)),
-            Field("Drifted", "drifted"),
-            VERDICT,
+            Field("Result", "_result"),
         ),
         tests,
         "A parameter has drifted if its change is large enough to matter and beyond chance, "

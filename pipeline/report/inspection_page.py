@@ -115,9 +115,9 @@ class Inspections:
 
 
 def _finding(plan: Row, link: str | None = None) -> Finding:
-    name = named(f"Inspection of {plan['plan']}", plan)
+    name = named(f"Inspection plan “{plan['plan']}”", plan)
     if plan["years_between_misses"] is None:
-        return Finding(f"{name} has no plan: {doubt(plan['verdict'])}", link, caution=True)
+        return Finding(f"{name} has no answer: {doubt(plan['verdict'])}", link, caution=True)
     target = f"the target of {YEARS.amount(plan['target_years'])}"
     text = (
         f"{name}: a check every {DAYS.amount(plan['interval_days'])} gives a miss every "
@@ -133,7 +133,7 @@ def _finding(plan: Row, link: str | None = None) -> Finding:
         for rate in ("failure", "obstruction")
         if (origin := plan[f"{rate}_rate_origin"]) in _ORIGINS
     ]
-    warning = None if is_ok(plan) else f"Take care: the verdict is {doubt(plan['verdict'])}"
+    warning = None if is_ok(plan) else f"Take care: {doubt(plan['verdict'])}"
     return Finding(sentences(text, *assumed, warning), link, caution=bool(assumed or warning))
 
 

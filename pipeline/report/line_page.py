@@ -2,37 +2,29 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
-from datetime import date
 
-import numpy as np
 import pyarrow as pa
-from numpy.typing import NDArray
 
-from calibration.arrays import Floats
 from pipeline.report import fields
-from pipeline.report.charts import Figure, Spec, axis, label
+from pipeline.report.diagram import time_distance
 from pipeline.report.names import file_stem, stream_name
 from pipeline.report.network import Network
 from pipeline.report.page import Finding, Page, Section, Text
-from pipeline.report.reading import ChartData, Columns, Key, Row, grouped, rows
+from pipeline.report.reading import ChartData, Key, Row, grouped, rows
 from pipeline.report.routes import Line, main_lines
 from pipeline.report.tables import STREAM_NAME, VERDICT, Field, Table
-from pipeline.report.wording import COUNT, RATIO, SECONDS, counted, day, is_ok
-
-LINES = "lines"
+from pipeline.report.wording import COUNT, RATIO, SECONDS, counted, is_ok
 
 _WORST_DAYS = 3
-_MOST_PASSAGES = 4000
-_NEW_RUN_AFTER_S = 3 * 3600
-_TRAINS_IN_VIEW = 30
 
 _DAYS = """
-    SELECT line, service_date, sum(total_delay_s) / sum(n_trains) AS mean_s,
-           sum(sum(total_delay_s)) OVER lines / sum(sum(n_trains)) OVER lines AS usual_s
-    FROM delay_by_day JOIN report_stops USING (source, point, track) GROUP BY line, service_date
-    WINDOW lines AS (PARTITION BY line)
-    QUALIFY row_number() OVER (lines ORDER BY sum(total_delay_s) DESC, service_date) <= ?
-    ORDER BY line, sum(total_delay_s) DESC, service_date"""
+    FROM (SELECT line, service_date, sum(n_trains) AS trains, sum(total_delay_s) / trains AS mean_s,
+                 sum(sum(total_delay_s)) OVER lines / sum(sum(n_trains)) OVER lines AS usual_s
+          FROM delay_by_day JOIN report_stops USING (source, point, track)
+          GROUP BY line, service_date WINDOW lines AS (PARTITION BY line))
+    SELECT *, row_number() OVER (PARTITION BY line ORDER BY round(trains * (mean_s - usual_s)) DESC,
+                                 service_date) AS place
+    QUALIFY place = 1 OR (place <= ? AND mean_s > usual_s) ORDER BY line, place"""
 
 # A train belongs to a line if it uses two of its streams. It is then drawn at every point of the
 # line, also where it takes another track.
@@ -81,7 +73,9 @@ class LinePages:
         streams = [self._network.streams[key] for key in line.streams]
         track = Counter(track for _, track in line.stops).most_common(1)[0]
         ends = f"{line.stops[0][0]} to {line.stops[-1][0]}"
-        name = stream_name({"point": ends, "track": track[0] if track[1] > 1 else ""})
+        name = stream_name(
+            {"point": ends, "track": track[0] if 2 * track[1] >= len(streams) else ""}
+        )
         worst = next(iter(self._days[number,]), {})
         row = {
             "source": line.source,
@@ -91,7 +85,7 @@ class LinePages:
             "worst_day": worst.get("service_date"),
             "worst_day_mean_delay_s": worst.get("mean_s"),
             "simulated": streams[0]["simulated"],
-            "_link": file_stem("line", line.source, *(n for stop in line.stops for n in stop)),
+            "_link": file_stem("line", name, line.source, line.stops),
         }
         for key in line.streams:
             text = f"The time–distance diagrams of {name} show this stream’s trains on bad days."
@@ -109,21 +103,29 @@ class LinePages:
         )
         note = (
             "The busiest routes that the trains themselves run. The worst day has the most delay "
-            "in all. Early trains count as on time."
+            "beyond the usual. Early trains count as on time."
         )
-        return Table(LINES, "Time–distance diagrams of the worst days", columns, self.rows, note)
+        return Table("lines", "Time–distance diagrams of the worst days", columns, self.rows, note)
+
+    def contents(self) -> Page | None:
+        """The page that lists the lines, if there are any."""
+        simulated = sorted({row["source"] for row in self.rows if row["simulated"]})
+        subtitle = "Choose a line to see its trains on its worst days, planned against actual."
+        sections = [Section("", [self.table()], summary=True)]
+        return Page("lines", "Worst days", subtitle, sections, simulated) if self.rows else None
 
     def pages(self) -> Iterator[Page]:
         """A page for each line."""
         for number, (line, row) in enumerate(zip(self._lines, self.rows, strict=True)):
             diagrams = (
-                _diagram(line, worst, self._passages[number, worst["service_date"]])
+                time_distance(line, worst, self._passages[number, worst["service_date"]])
                 for worst in self._days[number,]
             )
             reading = Text(
                 "Trains run from top to bottom: dotted as planned, solid as they ran. Where "
                 "delay knocks on, solid lines crowd behind a late train and take on its colour. "
-                "Cancelled trains are left out."
+                "Cancelled trains are left out, and so are stretches on which the logged time "
+                "runs backwards."
             )
             sections = (
                 Section("The worst days", [reading, *diagrams]),
@@ -150,78 +152,3 @@ class LinePages:
             VERDICT,
         )
         return Table("streams", "The line’s streams, in order", columns, found, first_rows=100)
-
-
-def _diagram(line: Line, worst: Row, passages: Columns) -> Figure | None:
-    planned_s, place = passages["planned_s"], passages["place"]
-    begins = np.ones(len(place), dtype=bool)
-    begins[1:] = (
-        (passages["train"][1:] != passages["train"][:-1])
-        | (np.diff(place) <= 0)
-        | (np.diff(planned_s) > _NEW_RUN_AFTER_S)
-    )
-    if begins.all():
-        return None
-    run, starts_s = np.cumsum(begins) - 1, planned_s[begins]
-    gaps_s = np.diff(np.sort(starts_s))
-    places = _places(len(line.stops), passages, begins)
-    span_s = max(_TRAINS_IN_VIEW * np.median(gaps_s) if len(gaps_s) else 0, 2 * places[-1], 3600)
-    worst_s = _worst_time(planned_s, passages["delay_s"], span_s / 2)
-
-    nearest = np.argsort(np.abs(starts_s - worst_s), kind="stable")
-    runs = np.sort(nearest[np.cumsum(np.bincount(run)[nearest]) <= _MOST_PASSAGES])
-    kept = np.isin(run, runs)
-    service_date: date = worst["service_date"]
-    diagram: Spec = {
-        "origin_ms": (service_date - date(1970, 1, 1)).days * 86_400_000,
-        "worst_s": worst_s,
-        "span_s": float(span_s),
-        "trains": list(map(label, passages["train"][begins][runs])),
-        "run": np.searchsorted(runs, run[kept]).tolist(),
-        "point": place[kept].tolist(),
-        "planned_s": planned_s[kept].tolist(),
-        "delay_s": passages["delay_s"][kept].tolist(),
-    }
-    caption = (
-        f"The mean delay was {SECONDS.amount(worst['mean_s'])}, against "
-        f"{SECONDS.amount(worst['usual_s'])} over all days. Points are spaced by planned running "
-        "time."
-    )
-    if len(runs) < len(starts_s):
-        caption += (
-            f" Of {len(starts_s):,} trains, the {len(runs):,} around the worst time are drawn."
-        )
-    points = axis(
-        "",
-        tickvals=places.tolist(),
-        ticktext=[label(point) for point, _ in line.stops],
-        autorange="reversed",
-        zeroline=False,
-        fixedrange=True,
-    )
-    time = axis("Local time (h:min)", type="date", tickformat="%H:%M", nticks=0)
-    options = {"diagram": diagram, "height": min(900, max(360, 120 + 24 * len(line.stops)))}
-    return Figure(
-        f"{service_date:%A} {day(service_date)}", time, points, [], caption, options=options
-    )
-
-
-def _places(n_points: int, passages: Columns, begins: NDArray[np.bool_]) -> Floats:
-    """Where each point lies: its median planned running time from the first, in seconds."""
-    place = passages["place"]
-    is_leg = ~begins[1:] & (np.diff(place) == 1)
-    legs, running_s = place[:-1][is_leg], np.diff(passages["planned_s"])[is_leg]
-    steps_s = np.zeros(n_points - 1)
-    for leg in np.unique(legs):
-        steps_s[leg] = np.median(running_s[legs == leg])
-    # No two points so close that their names would overlap.
-    return np.append(0, np.cumsum(np.maximum(steps_s, max(0.8 * steps_s.mean(), 1)))).round(1)
-
-
-def _worst_time(planned_s: Floats, delay_s: Floats, window_s: float) -> float:
-    """The middle of the window of time that holds the most delay."""
-    late_s = np.fmax(delay_s, 0)
-    order = np.argsort(planned_s + late_s, kind="stable")
-    times_s, total_s = (planned_s + late_s)[order], np.append(0, np.cumsum(late_s[order]))
-    first, last = (np.searchsorted(times_s, times_s + side * window_s / 2) for side in (-1, 1))
-    return float(times_s[np.argmax(total_s[last] - total_s[first])])

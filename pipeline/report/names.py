@@ -7,7 +7,7 @@ import unicodedata
 
 from pipeline.report.reading import Row
 
-_READABLE_LENGTH = 48
+_READABLE_LENGTH = 40
 
 
 def file_stem(kind: str, *names: object) -> str:
@@ -17,7 +17,7 @@ def file_stem(kind: str, *names: object) -> str:
     confuses: those in other scripts, and those that differ only in case or punctuation.
     """
     texts = [str(name) for name in names]
-    digest = hashlib.sha256(json.dumps(texts).encode()).hexdigest()[:16]
+    digest = hashlib.sha256(json.dumps(texts).encode()).hexdigest()[:12]
     plain = unicodedata.normalize("NFKD", " ".join(texts)).encode("ascii", "ignore").decode()
     readable = "-".join(re.findall("[a-z0-9]+", plain.lower()))[:_READABLE_LENGTH].strip("-")
     return "-".join(filter(None, (kind, readable, digest)))
@@ -28,5 +28,5 @@ def stream_name(row: Row) -> str:
     track = row["track"]
     if not track:
         return str(row["point"])
-    is_bare = " " not in track and (len(track) <= 2 or any(c.isdigit() for c in track))
+    is_bare = " " not in track and (len(track) == 1 or any(c.isdigit() for c in track))
     return f"{row['point']}, {'track ' * is_bare}{track}"

@@ -31,7 +31,12 @@ class Network:
         self.delay_lines = indexed(self.rows("delay_line_fits"))
         self.plans = indexed(self.rows("margin_plans"))
         self.validation = self.rows("validation", "model")
-        self.published = indexed(self.rows("published_curves"))
+        self.published = [
+            (self.recovery[key], curve)
+            for key, curve in indexed(self.rows("published_curves")).items()
+            if key in self.recovery
+        ]
+        """The recovery fits that have a published curve, each with that curve."""
 
     def rows(self, view: str, *order: str) -> list[Row]:
         """The rows of a view, or of a query in brackets, that belong to today's streams."""
@@ -41,6 +46,13 @@ class Network:
             if "model" in row:
                 row["_model"] = MODELS[row["model"]]
         return [row for row in found if "_link" in row]
+
+    def one_of_each_published(self) -> list[tuple[Row, Row]]:
+        """Each distinct published curve, with the fit of its longest stream."""
+        chosen: dict[Key, tuple[Row, Row]] = {}
+        for fit, curve in sorted(self.published, key=lambda pair: -(pair[0]["n_followers"] or 0)):
+            chosen.setdefault(key_of(curve, ("source", "lambda_s", "k", "i_s")), (fit, curve))
+        return list(chosen.values())
 
     @cached_property
     def ranked(self) -> list[Row]:

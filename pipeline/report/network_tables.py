@@ -29,7 +29,7 @@ def ranking(network: Network) -> Table:
         row |= {name: stream[name] for name in ("n_passages", "mean_delay_s")}
         row |= {name + end: shown.get(name + end) for name in _RANKED for end in _ENDS}
         found.append(row | {"verdict": line.get("verdict")})
-    found.sort(key=lambda row: (row["rank"] or len(found) + 1, -row["n_passages"]))
+    found.sort(key=lambda row: (row["rank"] or len(network.streams) + 1, -(row["n_passages"] or 0)))
     columns = (
         Field("Rank", "rank", COUNT),
         STREAM_NAME,
@@ -47,7 +47,7 @@ def ranking(network: Network) -> Table:
     )
     if unranked := len(found) - len(network.ranked):
         note += f" The last {unranked:,} have no rank, for these reasons:" * bool(network.ranked)
-    return Table("ranking", "Streams ranked by knock-on delay", columns, found, note, first_rows=15)
+    return Table("ranking", "Streams ranked by knock-on delay", columns, found, note, first_rows=20)
 
 
 def _identity(row: Row) -> Row:
@@ -88,7 +88,7 @@ def held_out_charts(network: Network) -> Iterator[Figure]:
         ends = [{"s": extreme(row["baseline_s"] for row in scores)} for extreme in (min, max)]
         traces = [Series(ends, "s").line("No better", "s", GREY, "dash", width=1)]
         for title, colour, symbol, ok in (
-            ("Beats both baselines", MEASURED, "circle", True),
+            ("Clearly beats both baselines", MEASURED, "circle", True),
             ("Does not", FITTED, "diamond-open", False),
         ):
             found = [score for score in scores if is_ok(score) == ok]
@@ -110,14 +110,14 @@ def _baseline(score: Row) -> float:
 
 def published(network: Network, curves: ChartData) -> Iterator[Figure | Table]:
     """The published recovery curves beside the fitted ones."""
-    pairs = [
-        (network.recovery[k], p) for k, p in network.published.items() if k in network.recovery
-    ]
-    for fit, curve in pairs[:_MOST_PUBLISHED]:
+    for fit, curve in network.one_of_each_published()[:_MOST_PUBLISHED]:
         chart = recovery_charts.pooled(fit, curves[key_of(fit)], curve)
         yield replace(chart, title=fit["_name"], link=fit["_link"], simulated=fit["simulated"])
     names = ("lambda_s", "k", "i_s", "citation")
-    found = [fit | {f"published_{name}": curve[name] for name in names} for fit, curve in pairs]
+    found = [
+        fit | {f"published_{name}": curve[name] for name in names}
+        for fit, curve in network.published
+    ]
     columns = (
         STREAM_NAME,
         Field("Published λ", "published_lambda_s", SECONDS),
@@ -152,34 +152,6 @@ def recovery_fits(network: Network) -> Table:
     )
     note = f"λ is the delay that each train adds. {fields.TYPICAL_ERROR}"
     return Table("recovery-curves", "Recovery curves", columns, found, note, first_rows=60)
-
-
-def headway_plans(network: Network) -> Table:
-    """The headway plans, from the stream that is furthest over its limit down."""
-    found = [
-        plan
-        | {
-            "_standing": delay_findings.standing(plan),
-            "_untested": bool(delay_findings.caveat(plan)),
-        }
-        for plan in delay_findings.answered_plans(network)
-    ]
-    columns = (
-        STREAM_NAME,
-        fields.TODAY,
-        fields.MOST_TRAINS,
-        Field("Today is", "_standing"),
-        Field("Headway", "headway_s", SECONDS),
-        Field("Margin", "margin_s", SECONDS),
-        Field("Allowed delay", "allowed_delay_s", SECONDS),
-        Field("Limit beyond the data", "_untested"),
-        VERDICT,
-    )
-    note = (
-        "The most trains an hour, evenly spaced, that keep the expected delay of the peak’s last "
-        "train within the allowed delay. Today is at the limit if it lies within its interval."
-    )
-    return Table("headways", "Headway plans", columns, found, note, first_rows=10, most_rows=500)
 
 
 def fits_page(network: Network) -> Page:

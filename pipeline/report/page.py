@@ -42,6 +42,15 @@ class Text:
 
 
 @dataclass(frozen=True)
+class Term:
+    """A word that the report uses, and its meaning."""
+
+    kind: ClassVar[str] = "term"
+    word: str
+    meaning: str
+
+
+@dataclass(frozen=True)
 class Listing:
     """Preformatted text, folded away until it is wanted."""
 
@@ -50,7 +59,7 @@ class Listing:
     text: str
 
 
-Block = Finding | Tile | Text | Listing | Figure | Table
+Block = Finding | Tile | Term | Text | Listing | Figure | Table
 
 
 class Section:

@@ -64,7 +64,7 @@ class ChartData:
         self, con: Connection, view: str, order: str, keys: Sequence[str] = STREAM
     ) -> None:
         query = f"FROM {view} ORDER BY {', '.join(keys)}, {order}"
-        table: pa.Table = con.execute(query).to_arrow_table()
+        table: pa.Table = con.sql(query).to_arrow_table()
         starts = _starts(table, keys)
         bounds = [*starts.tolist(), table.num_rows]
         self._spans = {

@@ -8,7 +8,7 @@ from itertools import pairwise
 from pipeline.report.reading import Key, grouped, rows
 from pipeline.store.connection import Connection
 
-_MOST_LINES = 8
+_MOST_LINES = 12
 _REGULAR_TRAINS = 3
 _LEAST_NEW_SHARE = 0.5
 

@@ -171,37 +171,40 @@ def over_runs(history: Columns, name: str) -> Figure:
     )
 
 
-def headways(plan: Row, curve: Columns) -> Figure:
+def headways(plan: Row, line: Row, curve: Columns) -> Figure:
     """Delay against trains per hour, with today's service and the allowed delay."""
-    simulated = Series(curve, "trains_per_hour")
-    untested = curve["extrapolated"].astype(bool) | curve["denser_than_seen"].astype(bool)
-    formula = np.where(curve["formula_valid"].astype(bool), curve["formula_delay_s"], np.nan)
-    valid = Series(curve | {"formula_s": formula}, "trains_per_hour")
+    rates = curve["trains_per_hour"]
+    formula_s = np.where(curve["formula_valid"].astype(bool), curve["formula_delay_s"], np.nan)
+    simulated = Series(curve | {"formula_s": formula_s}, "trains_per_hour")
     answer = Series([plan], "trains_per_hour")
     allowed_s, today = plan["allowed_delay_s"], plan["today_trains_per_hour"]
     traces = [
         simulated.interval_band("95% interval", "expected_delay_s", FITTED),
         simulated.line("1 peak in 10 is later", "p90_delay_s", PURPLE, "dash"),
         simulated.line("Expected delay", "expected_delay_s", FITTED),
-        valid.line("The paper’s formula, where it holds", "formula_s", GREY, "dot"),
+        simulated.line("The paper’s formula, where it holds", "formula_s", GREY, "dot"),
         answer.points("Most trains an hour", "expected_delay_s", GREEN, 12, symbol="diamond"),
     ]
     marks = [
         mark("y", allowed_s, f"Allowed: {SECONDS.amount(allowed_s)}"),
         mark("x", today, f"Today: {COUNT.amount(today)}"),
     ]
-    shaded = {"shade_from": curve["trains_per_hour"][untested].min()} if untested.any() else {}
-    expected = [allowed_s, plan["today_expected_delay_s"] or 0]
+    # Past the limit delay soon runs to hours, which would flatten the part that matters.
+    top_s = max(4 * allowed_s, 1.3 * (plan["today_expected_delay_s"] or 0))
+    in_sight = [*rates[: np.sum(curve["expected_delay_s"] <= top_s) + 1].tolist(), today or 1]
+    first, last = 0.95 * min(in_sight), 1.03 * max(in_sight)
+    densest = min(line["busiest_trains_per_hour"], 3600 / max(line["shortest_gap_s"], 1))
     return Figure(
         "Delay against trains per hour",
-        axis("Trains per hour", TENTHS),
-        axis("Delay of the peak’s last train", SECONDS, range=[0, 4 * max(expected)]),
+        axis("Trains per hour", TENTHS, range=[first, last]),
+        axis("Delay of the peak’s last train", SECONDS, range=[0, top_s]),
         traces,
         sentences(
             f"From a simulation of the delay line: a peak of {plan['peak_trains']:,} evenly spaced "
             f"trains behind one that is {SECONDS.amount(plan['initial_delay_s'])} late.",
-            "The grey area is denser than any traffic in the data." * bool(shaded),
+            "The grey area is denser than any traffic in the data." * (densest < last),
         ),
         marks,
-        options={"height": 400, **shaded},
+        plan["verdict"],
+        options={"height": 400, "shade_from": densest},
     )

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pipeline.report import delay_findings, drift, fields, recovery_charts, stream_charts
 from pipeline.report.network import Network
 from pipeline.report.page import CHANGE, MATCH, Block, Finding, Page, Section, Text, Tile
-from pipeline.report.reading import ChartData, Key, Row, grouped
+from pipeline.report.reading import ChartData, Key, Row, grouped, indexed
 from pipeline.report.tables import VERDICT, Field, Table
 from pipeline.report.wording import (
     COUNT,
@@ -86,6 +86,7 @@ class StreamPages:
         con = network.con
         self._network = network
         self._curves = curves
+        self._published = indexed(curve for _, curve in network.published)
         self._drift = grouped(tests)
         self._scores = grouped(network.validation)
         self._segments = grouped(network.rows("segment_fits", "model", "split DESC", "segment"))
@@ -108,6 +109,8 @@ class StreamPages:
         if stream["first_date"]:
             days = period(stream["first_date"], stream["last_date"])
             subtitle += f" · fitted on {counted(stream['n_days'], 'day')}, {days}"
+        if rank := self._network.ranks.get(key):
+            subtitle += f" · rank {rank:,} of {len(self._network.ranks):,} by knock-on delay"
         flagged = (test for test in self._drift[key] if test["drifted"])
         summary: list[Block] = [
             *self._tiles(key),
@@ -138,8 +141,7 @@ class StreamPages:
             detail = f"1 train in 10 is over {SECONDS.amount(stream['p90_delay_s'])}"
             yield Tile("Mean delay", SECONDS.amount(stream["mean_delay_s"]), detail)
         if line and is_ok(line):
-            heading = f"Knock-on a day, rank {network.ranks[key]:,} of {len(network.ranks):,}"
-            yield _tile(heading, line, "knock_on_per_day_s", SECONDS_AS_MINUTES)
+            yield _tile("Knock-on delay a day", line, "knock_on_per_day_s", SECONDS_AS_MINUTES)
             yield _tile("k of the delay line", line, "k", RATIO)
             yield _tile("Minimum headway", line, "min_headway_s", SECONDS)
         if plan and is_ok(plan):
@@ -154,7 +156,7 @@ class StreamPages:
                 "The recovery curve follows the delay from its first train (z = 0) to its last.",
                 "The recovery curve",
             )
-            yield recovery_charts.pooled(fit, curves, self._network.published.get(key))
+            yield recovery_charts.pooled(fit, curves, self._published.get(key))
             yield recovery_charts.by_first_delay(fit, curves)
             if episodes := list(recovery_charts.single_episodes(fit, self._examples[key])):
                 yield Text(
@@ -168,7 +170,7 @@ class StreamPages:
         ):
             yield Text(
                 "A train is held up once its leader is later than the margin between them: their "
-                "planned gap less the minimum headway h.",
+                "planned gap less the minimum headway.",
                 "The delay line",
             )
             yield chart
@@ -211,11 +213,11 @@ class StreamPages:
         yield drift.table("Recent days against earlier ones", self._drift[key])
 
     def _change(self, key: Key) -> Iterator[Block]:
-        plan = self._network.plans.get(key)
-        if not plan or not is_ok(self._network.delay_lines.get(key)):
+        plan, line = self._network.plans.get(key), self._network.delay_lines.get(key)
+        if not (plan and line and is_ok(line)):
             yield Text("No headway is recommended, as the data do not support the delay line.")
             return
-        yield stream_charts.headways(plan, self._headways[key])
+        yield stream_charts.headways(plan, line, self._headways[key])
         note = (
             f"Assumes an allowed delay of {SECONDS.amount(plan['allowed_delay_s'])} "
             f"({plan['allowed_delay_origin']}), {plan['peak_trains']:,} trains in the peak "

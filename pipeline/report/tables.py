@@ -11,6 +11,8 @@ from pipeline.report.reading import Row
 from pipeline.report.wording import MISSING, Unit, day, meaning, moment
 from pipeline.spreadsheet import as_text
 
+_UNBROKEN_LENGTH = 16
+
 
 class Cell(NamedTuple):
     """What a page shows in one place of a table."""
@@ -55,7 +57,8 @@ class Field:
             return Cell("date", day(value))
         if isinstance(value, bool):
             return Cell("text", "yes" if value else "no")
-        return Cell("text", str(value))
+        text = str(value)
+        return Cell("word" if len(text) <= _UNBROKEN_LENGTH else "text", text)
 
 
 STREAM_NAME = Field("Stream", "_name", names_row=True)

@@ -29,7 +29,7 @@ class Unit:
         shown = value * self.scale
         decimals = self.decimals
         if decimals is None:
-            decimals = max(0, 2 - math.floor(math.log10(abs(shown)))) if shown else 0
+            decimals = max(0, 2 - math.floor(math.log10(abs(shown)))) if shown % 1 else 0
             if decimals > 7:
                 return f"{shown:.1e}".replace("-", "−")
         return f"{shown:z,.{decimals}f}".replace("-", "−")
@@ -42,13 +42,14 @@ class Unit:
         return figure + self.symbol if self.symbol == "%" else f"{figure}\u00a0{self.symbol}"
 
     def interval(self, row: Row, name: str) -> str:
-        """The 95% interval of an estimate, or nothing if it has none."""
+        """The 95% interval of an estimate, or nothing if it has none or rounding closes it."""
         low, high = row.get(f"{name}_low"), row.get(f"{name}_high")
         if low is None:
             return "" if high is None else f"up to {self.figure(high)}"
         if high is None or high == math.inf:
             return f"{self.figure(low)} or more"
-        return f"{self.figure(low)} to {self.figure(high)}"
+        ends = self.figure(low), self.figure(high)
+        return "" if ends[0] == ends[1] else " to ".join(ends)
 
     def estimate(self, row: Row, name: str) -> str:
         """An estimate for a sentence: "112 s (105 to 119)"."""
@@ -126,8 +127,8 @@ def commonest_verdict(found: Iterable[Row]) -> str:
 
 
 def doubt(verdict: str) -> str:
-    """A verdict with its meaning, to end a sentence."""
-    return f"“{verdict}”. {meaning(verdict)}".strip()
+    """A clause that ends a sentence with a verdict, and then its meaning."""
+    return f"the verdict is “{verdict}”. {meaning(verdict)}".strip()
 
 
 def named(name: str, row: Row) -> str:

@@ -87,22 +87,12 @@ class Yards:
         self._layouts = grouped(labelled_rows(con, "yard_layouts", "plan"), _YARD)
 
     def findings(self) -> list[Finding]:
-        """A finding for each yard."""
-        return [self._finding(fit, STEM) for fit in self._fits]
-
-    def _finding(self, fit: Row, link: str | None = None) -> Finding:
-        name = named(f"Yard {fit['yard']}", fit)
-        if is_ok(fit):
-            low, high = _PAPER_ALPHA
-            side = "below" if fit["alpha"] < low else "above" if fit["alpha"] > high else "within"
-            text = (
-                f"{name}: cars stand α = {RATIO.estimate(fit, 'alpha')} times as long as under "
-                f"even flow, {side} the paper’s range of {low} to {high}."
-            )
-        else:
-            text = f"{name}: the verdict on α is {doubt(fit['verdict'])}"
-        layouts = self._layouts[fit["source"], fit["yard"]]
-        return Finding(sentences(text, *map(_needs, layouts[:1])), link, caution=not is_ok(fit))
+        """A finding for each yard, with its first plan."""
+        found = []
+        for fit in self._fits:
+            needs = map(_needs, self._layouts[fit["source"], fit["yard"]][:1])
+            found.append(Finding(sentences(_factor(fit), *needs), STEM, caution=not is_ok(fit)))
+        return found
 
     def page(self) -> Page | None:
         """The page, if the run has a yard."""
@@ -120,7 +110,7 @@ class Yards:
             key = fit["source"], fit["yard"]
             name = file_stem("yard", *key)
             blocks: list[Block] = [
-                self._finding(fit),
+                Finding(_factor(fit), caution=not is_ok(fit)),
                 _standing(fit, days[key]),
                 Table(f"{name}-fit", "Fitted values", _FIT, [fit], upright=True),
             ]
@@ -132,15 +122,29 @@ class Yards:
         return Page(STEM, TITLE, subtitle, sections, simulated)
 
 
+def _factor(fit: Row) -> str:
+    name = named(f"Yard {fit['yard']}", fit)
+    if not is_ok(fit):
+        return f"{name}: for the yard factor α, {doubt(fit['verdict'])}"
+    low, high = _PAPER_ALPHA
+    side = "below" if fit["alpha"] < low else "above" if fit["alpha"] > high else "within"
+    return (
+        f"{name}: cars stand α = {RATIO.estimate(fit, 'alpha')} times as long as under even "
+        f"flow, {side} the paper’s range of {low} to {high}."
+    )
+
+
 def _needs(layout: Row) -> str:
     text = (
         f"For {COUNT.amount(layout['cars_per_day'])} cars a day the plan needs "
         f"{counted(layout['classification_tracks'], 'classification track')} of "
         f"{METRES.estimate(layout, 'total_length_m')} in all"
     )
-    if layout["arrival_tracks"] is None:
-        return f"{text}, and the hump cannot keep up with the arrivals."
-    return f"{text}, and {counted(round(layout['arrival_tracks']), 'arrival track')}."
+    if layout["arrival_tracks"] is not None:
+        text += f", and {counted(round(layout['arrival_tracks']), 'arrival track')}"
+    elif layout["arriving_trains"]:
+        text += ", and the hump cannot keep up with the arrivals"
+    return f"{text}." if layout["classification_tracks"] else ""
 
 
 def _standing(fit: Row, days: Columns) -> Figure:

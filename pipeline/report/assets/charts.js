@@ -98,8 +98,7 @@
       if (text) annotations.push({ ...frame, ...place, text, showarrow: false, bgcolor: "#ffffffcc", font: { size: 11 } });
     });
     if (spec.shade_from) {
-      const x1 = Math.max(...spec.traces.flatMap((trace) => trace.x));
-      const area = { x0: spec.shade_from, x1, yref: "paper", y0: 0, y1: 1, layer: "below" };
+      const area = { x0: spec.shade_from, x1: 2 * Math.max(spec.shade_from, spec.x.range[1]), yref: "paper", y0: 0, y1: 1, layer: "below" };
       shapes.push({ type: "rect", ...area, fillcolor: "#1d273012", line: { width: 0 } });
     }
     return { shapes, annotations };

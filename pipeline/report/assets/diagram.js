@@ -29,7 +29,7 @@ const timeDistance = (() => {
       const continues = day.run[at - 1] === run;
       if (continues) join(planned, plannedMs, at);
       if (delay === null) return;
-      if (continues && day.delay_s[at - 1] !== null) {
+      if (continues && day.delay_s[at - 1] !== null && actualMs(at) >= actualMs(at - 1)) {
         join(actual[CLASSES.findIndex(({ below }) => delay < below)], actualMs, at);
       }
       hover.x.push(stamp(actualMs(at)));
