@@ -100,7 +100,9 @@ class PassagesSource(Source):
         None, description="The file of planned times, for a log that has only measured ones."
     )
     date: datetime.date | None = Field(
-        None, description="The service date of a log that has clock times and no dates."
+        None,
+        description="The service date of a log that has only times of day; else the date in "
+        "the name of the file or sheet.",
     )
     day_starts: datetime.time = Field(
         datetime.time(0),
@@ -112,6 +114,11 @@ class PassagesSource(Source):
     max_early_s: float = Field(
         7200, ge=0, description="A row that is earlier than this is rejected as implausible."
     )
+
+    @property
+    def day_starts_s(self) -> int:
+        """`day_starts` in seconds after midnight."""
+        return self.day_starts.hour * 3600 + self.day_starts.minute * 60 + self.day_starts.second
 
 
 class YardCarsSource(Source):

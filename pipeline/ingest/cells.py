@@ -5,18 +5,18 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
-import duckdb
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from pipeline.config.sources import Source
 from pipeline.errors import InputError
-from pipeline.ingest.expressions import BadExpression, evaluate, query
+from pipeline.ingest.expressions import BadExpression, evaluate
 from pipeline.ingest.formats.sheet import Batch, Rejection, Sheet
 from pipeline.ingest.layout import Layout
+from pipeline.ingest.time_patterns import read_by_pattern
 from pipeline.ingest.values import numbers
 from pipeline.ingest.values.dates import DateOrder, OrderUnknown
+from pipeline.ingest.values.names import names, with_slips_mended
 from pipeline.ingest.values.numeric_times import guess_format, read_numeric
 from pipeline.ingest.values.text import (
     Ambiguous,
@@ -27,12 +27,9 @@ from pipeline.ingest.values.text import (
     floats,
     fold,
     mask,
-    names,
-    without_placeholders,
 )
 from pipeline.ingest.values.times import Times, bare_numbers, midnight, read_times, typed_seconds
 from pipeline.ingest.vocabulary import NUMBER_COLUMNS, TIME_COLUMNS, words
-from pipeline.sql import literal
 
 
 class DatesAmbiguous(InputError):
@@ -144,22 +141,13 @@ class Cells:
 
     def names(self, column: str, *, required: bool = False) -> pa.DictionaryArray:
         """The column as names; null where a cell is empty."""
-        found = names(self.raw(column))
+        found = names(self.raw(column), optional=not required, track=column == "track")
         if required:
             self.reject(mask(found.is_null()), f"{self.label(column)} is empty")
-        if column in ("point", "track", "class", "yard", "kind"):
-            self._note_near_names(column, found.dictionary.to_pylist())
+        if column in ("point", "track", "class", "yard", "kind", "unit"):
+            found, notes = with_slips_mended(found)
+            self.reading.notes.update(f"In {self.label(column)}, {note}" for note in notes)
         return found
-
-    def _note_near_names(self, column: str, spellings: list[str]) -> None:
-        seen: dict[str, str] = {}
-        for name in sorted(spellings):
-            other = seen.setdefault(name.casefold().rstrip("."), name)
-            if other != name:
-                self.note(
-                    f"{self.label(column)} has both {other!r} and {name!r}, which count as two. "
-                    "If they are one, mend the file or use `computed`."
-                )
 
     def says(self, column: str, meaning: str) -> Mask:
         """Where the cell is a word with this meaning."""
@@ -221,7 +209,7 @@ class Cells:
 
         with self._placed(column):
             if "%" in given and not pa.types.is_temporal(cells.type):
-                times = self._by_pattern(column, given)
+                times = read_by_pattern(cells, given)
             else:
                 times = read_times(cells, reading.order, numeric)
         what = "a time" if column in TIME_COLUMNS else "a date"
@@ -249,23 +237,6 @@ class Cells:
         columns = [self.raw(name) for name in others if self.layout.has(name)]
         found = [bare_numbers(distinct(c)[0]) for c in columns if not pa.types.is_temporal(c.type)]
         return np.concatenate([np.empty(0), *found])
-
-    def _by_pattern(self, column: str, pattern: str) -> Times:
-        texts, places = distinct(self.raw(column))
-        texts = without_placeholders(texts)
-        sql = f"SELECT epoch(try_strptime(text, {literal(pattern)})) FROM rows"
-        try:
-            seconds = floats(query(sql, pa.table({"text": texts}))[0].combine_chunks())
-        except duckdb.Error as error:
-            raise self.error(column, f"time_format {pattern!r} is wrong: {error}") from None
-        dated = bool(re.search("%-?[Yycx]", pattern))
-        return Times.of(
-            seconds if dated else seconds - midnight(seconds),
-            dated=dated,
-            timed=bool(re.search("%-?[HITXc]", pattern)),
-            offset=0.0 if re.search("%[zZ]", pattern) else np.nan,
-            filled=mask(pc.is_valid(texts)),
-        ).take(places)
 
     @contextmanager
     def _placed(self, column: str) -> Iterator[None]:

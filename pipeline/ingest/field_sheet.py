@@ -16,18 +16,23 @@ _POINT, _TIME = "the column's name", "the point's time"
 _CLOCK, _NUMBER = r"\d[:時h]\d", r"^\d+([.,]\d+)?$"
 
 
-def point_columns(cells: pa.Table, layout: Layout, known: Collection[str] = ()) -> list[str]:
-    """The columns that hold times, or whose folded names are known to be points."""
-    free = [name for name in cells.column_names if name not in layout.columns.values()]
+def clock_columns(cells: pa.Table, layout: Layout, shape: str = _CLOCK) -> list[str]:
+    """The columns that have no standard meaning, and hold mostly times of day."""
 
-    def mostly(name: str, shape: str) -> bool:
-        if pa.types.is_nested(cells[name].type):
-            return False
-        texts = without_placeholders(distinct(cells[name].combine_chunks())[0])
+    def fits(column: pa.ChunkedArray) -> bool:
+        texts = without_placeholders(distinct(column.combine_chunks())[0])
         return (pc.mean(pc.match_substring_regex(texts, shape)).as_py() or 0) >= 0.5
 
-    points = [name for name in free if fold(name) in known or mostly(name, _CLOCK)]
-    return points or [name for name in free if mostly(name, _NUMBER)]
+    free = (name for name in cells.column_names if name not in layout.columns.values())
+    return [name for name in free if not pa.types.is_nested(cells[name].type) and fits(cells[name])]
+
+
+def _point_columns(cells: pa.Table, layout: Layout, known: Collection[str]) -> list[str]:
+    """The columns that hold times, or whose folded names are known to be points."""
+    timed = clock_columns(cells, layout)
+    free = (name for name in cells.column_names if name not in layout.columns.values())
+    points = [name for name in free if fold(name) in known or name in timed]
+    return points or clock_columns(cells, layout, _NUMBER)
 
 
 def long_batches(sheet: Sheet, layout: Layout, known: Collection[str] = ()) -> Iterator[Batch]:
@@ -38,7 +43,7 @@ def long_batches(sheet: Sheet, layout: Layout, known: Collection[str] = ()) -> I
             yield batch
             continue
         if not points:
-            points = point_columns(batch.cells, layout, known)
+            points = _point_columns(batch.cells, layout, known)
             if not points:
                 raise InputError(
                     f"{sheet.place}: no column holds times. It needs a column for each point, "

@@ -100,10 +100,15 @@ class Pattern:
 def _files_at(path: Path) -> Iterator[Path]:
     if path.is_file():
         yield path
-    for folder, folders, names in os.walk(path):
+    for folder, folders, names in os.walk(path, onerror=_refuse_closed_folder):
         folders[:] = [name for name in folders if not name.startswith(".")]
         files = (Path(folder, name) for name in names if looks_like_a_log(Path(name)))
         yield from filter(Path.is_file, files)
+
+
+def _refuse_closed_folder(error: OSError) -> None:
+    if isinstance(error, PermissionError):
+        raise InputError(f"{readable(error.filename)} cannot be listed. Check its permissions.")
 
 
 def _matches(parts: tuple[str, ...], wildcards: tuple[str, ...]) -> bool:

@@ -11,9 +11,9 @@ from tempfile import TemporaryDirectory
 from pipeline.config.load import parse_config
 from pipeline.errors import InputError
 from pipeline.ingest.finding import absolute, readable
+from pipeline.ingest.grouping import Group, groups_of
 from pipeline.ingest.guessing import guess_columns
 from pipeline.ingest.reading import Reader
-from pipeline.ingest.recognising import Group, groups_of
 from pipeline.ingest.vocabulary import REQUIRED, aliases
 
 _OPTIONS = {

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 from pipeline.config.sources import PassagesSource, Source
 from pipeline.errors import InputError
@@ -46,15 +47,19 @@ class Layout:
 
 def column_named(name: str, header: list[str]) -> str | None:
     """The header's spelling of a name. A nested JSON column also goes by its last part."""
-    for same in (
-        lambda other: other == tidy(name),
-        lambda other: other.casefold() == tidy(name).casefold(),
-        lambda other: fold(other) == fold(name),
-        lambda other: fold(_FORMAT_HINT.sub("", other).rpartition(".")[2]) == fold(name),
-    ):
-        if len(found := [other for other in header if same(other)]) == 1:
+    name = tidy(name)
+    if name in header:
+        return name
+    for ours, theirs in ((name.casefold(), str.casefold), (fold(name), fold), (fold(name), _core)):
+        if len(found := [other for other in header if theirs(other) == ours]) == 1:
             return found[0]
     return None
+
+
+@lru_cache(maxsize=20_000)
+def _core(name: str) -> str:
+    """The folded name, without a JSON path before it or a hint like (hh:mm) after it."""
+    return fold(_FORMAT_HINT.sub("", name).rpartition(".")[2])
 
 
 @dataclass(frozen=True)
@@ -108,7 +113,8 @@ class Seeker:
             special = event_aliases(layout.event)
             usual = {name: special.get(name, []) + names for name, names in usual.items()}
 
-        layout.filters = [sql for sql in (source.where, *(m.where for m in mappings)) if sql]
+        filters = dict.fromkeys((source.where, *(mapping.where for mapping in mappings)))
+        layout.filters = [sql for sql in filters if sql]
         settled = self._map(layout, source.columns, source.computed, header, set())
         for mapping in reversed(mappings):
             settled |= self._map(layout, mapping.columns, mapping.computed, header, settled)
@@ -136,7 +142,10 @@ class Seeker:
             if folded.intersection(event_aliases(event)["planned"])
             or (preset and getattr(preset, event).columns)
         ]
-        layout.event = source.event or (preset and preset.event) or [*offered, "departure"][0]
+        planned = fold(source.columns.get("planned", ""))
+        mapped = [event for event in EVENTS if planned in event_aliases(event)["planned"]]
+        wishes = (source.event, *mapped, preset and preset.event, *offered, "departure")
+        layout.event = next(wish for wish in wishes if wish)
         layout.both_events = len(offered) > 1
         if layout.both_events and not source.event and "planned" not in source.columns:
             other = EVENTS[layout.event == "departure"]
@@ -179,13 +188,13 @@ class Seeker:
 
     def _look_for(self, layout: Layout, column: str, names: list[str], header: list[str]) -> None:
         free = [name for name in header if name not in layout.columns.values()]
-        by_fold = {fold(_FORMAT_HINT.sub("", name).rpartition(".")[2]): name for name in free}
+        by_fold = {_core(name): name for name in free}
         by_fold |= {fold(name): name for name in reversed(free)}
         found = list(dict.fromkeys(by_fold[name] for name in names if name in by_fold))
         if not found:
             return
-        second = column_named(SECOND.format(name=found[0], count=2), header)
-        if second and second.endswith(")"):
+        second = SECOND.format(name=found[0], count=2)
+        if second.casefold() in map(str.casefold, header):
             raise Unfit(
                 f"two columns are named {found[0]!r}. Set {column} = {found[0]!r} or "
                 f"{second!r} under [{self.kind}.columns].",

@@ -100,6 +100,8 @@ def plan_for(config: Config, kind: str, source: Source, stored: list[Entry]) -> 
     archived = [entry for entry in plan.staying if entry.shown and entry.archived]
     if not present and not archived:
         raise no_logs(patterns)
+    if not present:
+        plan.notes.append("No file is at the source's path. Only archived rows are in use.")
     if stale := [entry for entry in archived if not entry.settings.startswith(settings)]:
         plan.notes.append(
             f"The rows of {len(stale):,} archived files, such as {stale[0].file}, were read with "

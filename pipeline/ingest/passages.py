@@ -13,7 +13,7 @@ from pipeline.ingest.cells import Cells
 from pipeline.ingest.timetable import Timetable
 from pipeline.ingest.values import zones
 from pipeline.ingest.values.dates import DAY_S, readings, seconds_of
-from pipeline.ingest.values.text import Floats, Mask, fold, mask, tidy
+from pipeline.ingest.values.text import Floats, Mask, floats, fold, mask, tidy
 from pipeline.ingest.values.times import Times, dates, instants, midnight
 from pipeline.ingest.vocabulary import EVENTS, words
 
@@ -35,11 +35,11 @@ def passage_rows(
     train, point = cells.names("train", required=True), cells.names("point", required=True)
     labels = {"track": _track(cells), "class": cells.names("class")}
     cancelled = _cancelled(cells)
-    day_starts = source.day_starts.hour * 3600 + source.day_starts.minute * 60
+    day_starts = source.day_starts_s
     service_day, known_day = _days(cells, source)
     actual_day = cells.days("actual_date")
     actual = cells.times("actual", np.fmin(actual_day, known_day)).on(actual_day)
-    delay_s = _delay(cells, actual)
+    delay_s = _delay(cells)
     measured = actual.present | ~np.isnan(delay_s)
 
     if timetable:
@@ -61,6 +61,8 @@ def passage_rows(
     if planned.undated.any():
         if np.isnan(service_day).all() and not (actual.present & actual.dated).any():
             service_day = _day_for_all(cells, known_day, planned)
+        if not day_starts:
+            _note_runs_past_midnight(cells, train, service_day, planned)
         planned = _dated(cells, planned, service_day, day_starts)
         planned = _near(planned, actual.wall(zone), zone)
         cells.reject(planned.undated, "the row has no date")
@@ -152,11 +154,23 @@ def _day_for_all(cells: Cells, known_day: Floats, planned: Times) -> Floats:
     return known_day
 
 
-def _delay(cells: Cells, actual: Times) -> Floats:
+def _note_runs_past_midnight(
+    cells: Cells, train: pa.DictionaryArray, day: Floats, planned: Times
+) -> None:
+    run = floats(train.indices) + 1j * day
+    late, early = (planned.undated & (np.abs(planned.seconds / 3600 - h) <= 1) for h in (23, 1))
+    if np.isin(run[early], run[late]).any():
+        cells.note(
+            "Some trains are planned both just before and just after midnight on one date. If "
+            'the second means the next day, set day_starts = "03:00".'
+        )
+
+
+def _delay(cells: Cells) -> Floats:
     """Seconds of delay, in a log that gives them in place of the actual time."""
     layout = cells.layout
     if layout.has("actual"):
-        return np.full(len(actual.seconds), np.nan)
+        return np.full(len(cells), np.nan)
     if layout.has("delay_s"):
         return cells.numbers("delay_s", 1)
     if layout.has("delay_min"):

@@ -69,6 +69,8 @@ class Reader:
         return account.order.proven
 
     def _read(self, path: Path, name: str, sink: Sink, account: Account) -> None:
+        if (timetable := getattr(self.source, "timetable", None)) and path.samefile(timetable):
+            raise InputError(f"{name} is both the log and its timetable. Save them as two files.")
         points = self._timetable.points if self._timetable else ()
         for cells in self._cells(path, name, Seeker(self.kind, self.source), account, points):
             if isinstance(self.source, PassagesSource):
@@ -130,10 +132,11 @@ class Reader:
             return None
         path, name = source.timetable, readable(source.timetable)
         seeker = Seeker(self.kind, source.model_copy(update={"where": None}), in_timetable=True)
-        day_starts = source.day_starts.hour * 3600 + source.day_starts.minute * 60
 
         def calls(order: DateOrder) -> Timetable:
-            return Timetable.of(self._cells(path, name, seeker, Account(order)), day_starts)
+            return Timetable.of(
+                self._cells(path, name, seeker, Account(order)), source.day_starts_s
+            )
 
         try:
             timetable = calls(DateOrder(source.date_order))

@@ -1,12 +1,9 @@
-"""Tells what kind of log each file is, and groups files into sources, with no configuration."""
+"""Tells from the top of a file what kind of log it is."""
 
-import re
 from collections.abc import Iterator
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
-from tempfile import TemporaryDirectory
-from typing import Any
 
 import pyarrow as pa
 
@@ -19,13 +16,12 @@ from pipeline.config.sources import (
     YardSurveysSource,
 )
 from pipeline.errors import InputError
-from pipeline.ingest.field_sheet import point_columns
-from pipeline.ingest.finding import SUFFIXES, Pattern, no_logs, readable
+from pipeline.ingest.field_sheet import clock_columns
+from pipeline.ingest.finding import readable
 from pipeline.ingest.formats import sheets_of
 from pipeline.ingest.formats.sheet import Sheet, Wanted
 from pipeline.ingest.layout import Layout, Seeker, Unfit
-from pipeline.ingest.values.text import fold
-from pipeline.ingest.vocabulary import REQUIRED, words
+from pipeline.ingest.vocabulary import REQUIRED
 
 _MODELS: dict[str, type[Source]] = {
     "passages": PassagesSource,
@@ -34,7 +30,7 @@ _MODELS: dict[str, type[Source]] = {
     "inspections": InspectionsSource,
     "incidents": IncidentsSource,
 }
-SAMPLE_ROWS = 2_000
+_SAMPLE_ROWS = 2_000
 
 
 @dataclass(frozen=True)
@@ -50,105 +46,11 @@ class Look:
     """Why there is no layout."""
 
 
-@dataclass(frozen=True)
-class Group:
-    """Files that make one source."""
-
-    name: str
-    paths: list[Path]
-    """Files, folders or globs."""
-    looks: list[Look]
-    timetable: Path | None = None
-
-
-def sources_for(paths: list[Path], timezone: str | None) -> dict[str, list[dict[str, Any]]]:
-    """The source tables of a knockon.toml for these files, folders and globs."""
-    tables: dict[str, list[dict[str, Any]]] = {}
-    for group in groups_of(paths):
-        if unknown := next((look for look in group.looks if look.layout is None), None):
-            raise InputError(unknown.problem)
-        table: dict[str, Any] = {"name": group.name, "path": [str(path) for path in group.paths]}
-        table |= {"timezone": timezone} if timezone else {}
-        table |= {"timetable": str(group.timetable)} if group.timetable else {}
-        tables.setdefault(group.looks[0].kind, []).append(table)
-    return tables
-
-
-def groups_of(paths: list[Path]) -> list[Group]:
-    """Like files of one folder make one source, named after their shared stem or the folder."""
-    found: dict[tuple[Path, object], list[tuple[Pattern, Look]]] = {}
-    files_of = {pattern: pattern.files() for pattern in map(Pattern.of, paths)}
-    with TemporaryDirectory() as scratch:
-        for pattern, files in files_of.items():
-            if not files:
-                raise no_logs([pattern])
-            for file in files:
-                look = _look_at(file, Path(scratch))
-                folder = file.parent if pattern.is_file else pattern.base
-                found.setdefault((folder, _likeness(look)), []).append((pattern, look))
-
-    groups, names = [], set()
-    for (folder, _), members in found.items():
-        looks = [look for _, look in members]
-        places, whole = [], False
-        for pattern in dict.fromkeys(pattern for pattern, _ in members):
-            files = [look.path for own, look in members if own == pattern]
-            entire = files == files_of[pattern]
-            places += [pattern.base / pattern.wildcards] if entire else files
-            whole |= entire and not pattern.is_file
-        group = _with_timetable(Group("", places, looks))
-        stems = {_stem(look.path) for look in group.looks}
-        name = stems.pop() if len(stems) == 1 and not whole else ""
-        name = base = readable(name or folder.name or "log")
-        for suffix in (looks[0].kind, *range(2, len(found) + 2)):
-            name = f"{base}-{suffix}" if name in names else name
-        names.add(name)
-        groups.append(replace(group, name=name))
-    return groups
-
-
-def _likeness(look: Look) -> tuple[object, ...]:
-    """Incident logs with other columns are other logs, each with its own period and units."""
-    layout = look.layout
-    if layout and (layout.preset or look.kind != "incidents"):
-        return look.kind, layout.preset and layout.preset.name, bool(layout.wide)
-    return look.kind, frozenset(map(fold, look.sample.column_names))
-
-
-def _stem(path: Path) -> str:
-    """The file's name without its ending, and without the date or number that varies."""
-    while path.suffix.lower() in SUFFIXES:
-        path = path.with_suffix("")
-    return re.sub(r"^[\d_. -]+(?=[_. -]|$)|[\d_. -]+$", "", path.name).strip("_. -")
-
-
-def _with_timetable(group: Group) -> Group:
-    """Among field sheets, the one whose name says so holds the planned times."""
-    first = group.looks[0]
-    if not (first.layout and first.layout.wide):
-        return group
-    plans = [
-        look for look in group.looks if any(w in fold(look.path.name) for w in words("timetable"))
-    ]
-    logs = [look for look in group.looks if look not in plans]
-    if len(plans) != 1 or not logs:
-        problem = (
-            f"{readable(first.path)} has a column for each point, so it needs a second file with "
-            "the planned times. Give that too, with 'timetable' in its name, or set timetable in "
-            "knockon.toml."
-        )
-        return replace(
-            group, looks=[replace(look, layout=None, problem=problem) for look in group.looks]
-        )
-    places = [path for path in group.paths if path != plans[0].path]
-    return Group(group.name, places, logs, plans[0].path)
-
-
 def _seekers(path: Path) -> dict[str, Seeker]:
     return {kind: Seeker(kind, model(name="log", path=[path])) for kind, model in _MODELS.items()}
 
 
-def _look_at(path: Path, scratch: Path) -> Look:
+def look_at(path: Path, scratch: Path) -> Look:
     """The first sheet that has some kind's columns, or else the one that comes nearest."""
     seekers = _seekers(path)
     names = frozenset().union(*(seeker.wanted().names for seeker in seekers.values()))
@@ -181,8 +83,13 @@ def _looks(path: Path, sheets: Iterator[Sheet], seekers: dict[str, Seeker]) -> I
             continue
         empty = pa.table({name: pa.nulls(0, pa.string()) for name in sheet.header})
         sample = next((batch.cells for batch in sheet.batches), empty)
-        sample = sample.take(pa.array(range(min(len(sample), SAMPLE_ROWS)), pa.int64()))
+        sample = sample.take(pa.array(range(min(len(sample), _SAMPLE_ROWS)), pa.int64()))
         kind, outcome = _kind_of(sheet.header, seekers)
+        if kind == "incidents" and isinstance(outcome, Layout) and not outcome.preset:
+            as_passages = _outcome(seekers["passages"], sheet.header)
+            has_trains = isinstance(as_passages, Unfit) and "train" not in as_passages.missing
+            if has_trains and len(clock_columns(sample, outcome)) > 1:
+                kind, outcome = "passages", as_passages
         if kind == "passages" and isinstance(outcome, Unfit) and "train" not in outcome.missing:
             outcome = _as_field_sheet(path, sample) or outcome
         if isinstance(outcome, Layout):
@@ -193,23 +100,26 @@ def _looks(path: Path, sheets: Iterator[Sheet], seekers: dict[str, Seeker]) -> I
 
 def _as_field_sheet(path: Path, sample: pa.Table) -> Layout | None:
     seeker = Seeker("passages", PassagesSource(name="log", path=[path], timetable=path))
+    layout = _outcome(seeker, sample.column_names)
+    if isinstance(layout, Layout) and layout.wide and clock_columns(sample, layout):
+        return layout
+    return None
+
+
+def _outcome(seeker: Seeker, header: list[str]) -> Layout | Unfit:
     try:
-        layout = seeker.layout(sample.column_names)
-    except Unfit:
-        return None
-    return layout if layout.wide and point_columns(sample, layout) else None
+        return seeker.layout(header)
+    except Unfit as lack:
+        return lack
 
 
 def _kind_of(header: list[str], seekers: dict[str, Seeker]) -> tuple[str, Layout | Unfit]:
     """An incident needs only a date, so a log nearly of another kind is not taken for one."""
     outcomes: dict[str, Layout | Unfit] = {}
     for kind, seeker in seekers.items():
-        try:
-            outcomes[kind] = layout = seeker.layout(header)
-            if kind != "incidents" or layout.preset:
-                return kind, layout
-        except Unfit as lack:
-            outcomes[kind] = lack
+        outcomes[kind] = outcome = _outcome(seeker, header)
+        if isinstance(outcome, Layout) and (kind != "incidents" or outcome.preset):
+            return kind, outcome
     incidents = outcomes.pop("incidents")
     found = {
         kind: len(REQUIRED[kind]) - len(lack.missing)

@@ -96,7 +96,13 @@ class _Files:
         order = proven.pop() if len(proven) == 1 else None
         outdated = [e for e in entries if e.borrowed_order not in (None, order) and not e.archived]
         entries = [entry for entry in entries if entry not in outdated]
-        entries += [replace(self._one(e, order), borrowed_order=order) for e in waiting + outdated]
+        for entry in waiting + outdated:
+            entries.append(replace(self._one(entry, order), borrowed_order=order))
+        if any(entry.shown and entry.borrowed_order for entry in entries):
+            self.plan.notes.append(
+                "Some files do not show whether day or month comes first, and are read as the "
+                "others prove; `date_order` changes it."
+            )
         return entries
 
     def _one(self, entry: Entry, order: str | None) -> Entry:

@@ -97,6 +97,8 @@ def read_delimited(path: Path, place: Place, encoding: str, wanted: Wanted) -> S
     for separator in wanted.separator or (declared[1] if declared else _SEPARATORS):
         if found and not any(separator in line for line in head[: limits.TITLE_ROWS]):
             continue
+        if found and found[0][0][0] > 2:  # commas gave a header with several known names
+            break
         records = list(islice(_records(head, separator), limits.TITLE_ROWS))
         number, score = wanted.header_row([cells or [] for _, _, cells in records])
         found.append((score, separator, records[number] if records else (0, 0, None)))

@@ -130,6 +130,9 @@ class DateOrder:
 
     def _readings(self, text: str) -> dict[str, date]:
         days = readings(text)
-        if "." in text and "dmy" in days and not self.given and "dmy" in self.possible:
-            return {"": days["dmy"]}  # nobody puts the month first with dots
-        return days
+        if "." not in text or "dmy" not in days or self.given or "dmy" not in self.possible:
+            return days
+        # Nobody puts the month first with dots, but 25.04.07 may begin with the year.
+        if re.search(r"\d{4}", text):
+            return {"": days["dmy"]}
+        return {order: day for order, day in days.items() if order != "mdy"}

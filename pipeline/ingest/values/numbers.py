@@ -17,6 +17,12 @@ _SHAPES = {
     for mark, group in (".,", ",.")
 }
 _DURATION = re.compile(r"([+-]?)(\d+):([0-5]\d):([0-5]\d(?:\.\d+)?)")
+_UNITS_S = {
+    **dict.fromkeys(("s", "sec", "secs", "seconds", "秒"), 1),
+    **dict.fromkeys(("min", "mins", "minutes", "分"), 60),
+    **dict.fromkeys(("h", "hours", "時間"), 3600),
+}
+_WITH_UNIT = re.compile(rf"(.*\d) ?({'|'.join(_UNITS_S)})\.?", re.I | re.ASCII)
 
 
 def _read(text: str, mark: str) -> float:
@@ -43,7 +49,7 @@ def read_numbers(
     """Each cell's number, NaN if it has none; and which cells hold something else.
 
     With no `mark`, `1,234` is ambiguous, and so is `1.234` unless `point_is_decimal`.
-    With `unit_s`, `0:02:30` is a duration, given in units of that many seconds.
+    With `unit_s`, `0:02:30` and `2.5 min` are durations, given in units of that many seconds.
     """
     values, places = distinct(cells)
     texts = without_placeholders(values).to_pylist()
@@ -55,6 +61,9 @@ def read_numbers(
             seconds = int(parts[2]) * 3600 + int(parts[3]) * 60 + float(parts[4])
             numbers[place] = (-seconds if parts[1] == "-" else seconds) / unit_s
             continue
+        scale = 1.0
+        if unit_s and (parts := _WITH_UNIT.fullmatch(text)):
+            text, scale = parts[1], _UNITS_S[parts[2].lower()] / unit_s
         marks = mark or ("." if point_is_decimal and "," not in text else ".,")
         readings = sorted({x for x in (_read(text, m) for m in marks) if not np.isnan(x)})
         if len(readings) > 1:
@@ -63,6 +72,6 @@ def read_numbers(
                 'Set decimal = "," or decimal = ".".',
                 int(np.argmax(places == place)),
             )
-        numbers[place] = readings[0] if readings else np.nan
+        numbers[place] = readings[0] * scale if readings else np.nan
     filled = np.array([text is not None for text in texts], dtype=bool)
     return numbers[places], (filled & np.isnan(numbers))[places]

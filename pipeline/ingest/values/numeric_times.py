@@ -82,12 +82,12 @@ def guess_format(numbers: Floats, others: Floats, days: Floats | None) -> str:
         forms = fitting("yymmddhhmm") + ["unix_s"] * (size < 2.1e9) or ["yymmddhhmm"]
     elif size >= _SMALL:
         return "yyyymmdd"
-    elif size < 3 and np.any(pool % 1 > 0):
+    elif (size < 3 and np.any(pool % 1 > 0)) or (
+        15_000 < size < 80_000 and _are_serial_days(pool, days)
+    ):
         return "spreadsheet"
     elif days is None:
-        forms = ["spreadsheet"] if 15_000 < size < 80_000 else ["seconds"]
-    elif np.mean(_near(pool, days)) >= _MOST:
-        return "spreadsheet"
+        return "seconds"
     elif size < 30 and np.any(pool % 1 > 0):
         raise Ambiguous(
             f'{example} may be hours and minutes, or decimal hours. Set time_format = "%H.%M" '
@@ -102,6 +102,10 @@ def guess_format(numbers: Floats, others: Floats, days: Floats | None) -> str:
     return forms[0]
 
 
-def _near(serials: Floats, days: Floats) -> np.ndarray[tuple[int, ...], np.dtype[np.bool_]]:
+def _are_serial_days(numbers: Floats, days: Floats | None) -> bool:
+    """Rather than seconds into the day, of which at least the planned ones are whole."""
+    if days is None or np.mean(numbers % 1 > 0) > 0.75:
+        return True
     known = np.unique(days[~np.isnan(days)]) / DAY_S + _SPREADSHEET_1970
-    return np.isin(np.floor(serials), np.concatenate([known - 1, known, known + 1]))
+    near = np.isin(np.floor(numbers), np.concatenate([known - 1, known, known + 1]))
+    return bool(near.mean() >= _MOST)

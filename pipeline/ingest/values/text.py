@@ -1,4 +1,4 @@
-"""Names and words, however they were typed."""
+"""Text, however it was typed."""
 
 import re
 import unicodedata
@@ -14,7 +14,6 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 
-SPREADSHEET_ERRORS = ("#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "#NUM!", "#NULL!")
 _NO_VALUE = pa.array(
     [
         *("-", "--", "---", "–", "—", "―", "ー", "?", "...", "--:--", "--:--:--", "\\n"),
@@ -76,14 +75,6 @@ def distinct(cells: pa.Array) -> tuple[pa.Array, NDArray[np.int32]]:
 def without_placeholders(texts: pa.Array) -> pa.Array:
     """Null where a tidy text only says that there is no value."""
     return pc.if_else(pc.is_in(pc.utf8_lower(texts), _NO_VALUE), None, texts)
-
-
-def names(cells: pa.Array) -> pa.DictionaryArray:
-    """Train numbers, points and the like. They stay text: `0123`, `1E23` and `NA` are names."""
-    values, places = distinct(cells)
-    absent = mask(values.is_null()) | mask(pc.is_in(values, pa.array(SPREADSHEET_ERRORS)))
-    indices = pa.array(places, mask=absent[places] if absent.any() else None)
-    return pa.DictionaryArray.from_arrays(indices, values.fill_null(""), safe=False)
 
 
 def each_distinct(cells: pa.Array, read: Callable[[str], Any], absent: Any) -> NDArray[Any]:
