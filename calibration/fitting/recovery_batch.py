@@ -17,7 +17,10 @@ FEWEST_STEPS = 3
 """With fewer steps from train to train the curve passes through every delay."""
 
 _CACHED_VALUES = 24_000
-_LARGEST_VALUE = 1e60
+_LARGEST_VALUE = 1e15
+_LARGEST_PLACE = 1e9
+_SMALLEST_PLACE = 1e-50
+"""A smaller z counts as 0, before its square does."""
 
 
 @dataclass(frozen=True)
@@ -91,7 +94,9 @@ def checked(
     if delays.ndim != 2:
         raise ImpossibleInput(f"delays_s must have a row per episode, not {delays.ndim} axes.")
     if (np.abs(delays) > _LARGEST_VALUE).any():
-        raise ImpossibleInput("delays_s must be finite. Mark a missing train with NaN.")
+        raise ImpossibleInput(
+            f"delays_s must be finite, within ±{_LARGEST_VALUE:g}. Mark a missing train with NaN."
+        )
     if i_s is not None and not abs(i_s) <= _LARGEST_VALUE:
         raise ImpossibleInput(f"i_s must be finite, not {i_s}.")
     if not 0 <= resolution_s <= _LARGEST_VALUE:
@@ -116,9 +121,9 @@ def as_numbers(values: ArrayLike, name: str) -> Floats:
 def as_places(z: ArrayLike) -> Floats:
     """z as an array of floats."""
     places = as_numbers(z, "z")
-    if not (np.isfinite(places) & (places >= 0)).all():
-        raise ImpossibleInput("z must be finite and 0 or more.")
-    return places
+    if not ((places >= 0) & (places <= _LARGEST_PLACE)).all():
+        raise ImpossibleInput(f"z must be 0 or more, and at most {_LARGEST_PLACE:g}.")
+    return np.where(places < _SMALLEST_PLACE, 0.0, places)
 
 
 def as_chain(delays_s: Floats, z: Floats, i_s: float | None) -> tuple[Floats, Floats]:

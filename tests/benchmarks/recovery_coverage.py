@@ -63,7 +63,8 @@ def episodes():
                 f"{case:19}{noise:12}{noise_s:4} s{held(fits.k_low, values[1], fits.k_high):6.1f}"
                 f"{np.median(fits.k_high - fits.k_low):7.2f}"
                 f"{held(fits.lambda_s_low, values[0], fits.lambda_s_high):7.1f}"
-                f"{held(low, later[:, 1:], high):7.1f}{held(k - margin, values[1], k + margin):13.1f}"
+                f"{held(low, later[:, 1:], high):7.1f}"
+                f"{held(k - margin, values[1], k + margin):13.1f}"
             )
 
 

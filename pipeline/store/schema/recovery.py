@@ -54,8 +54,8 @@ DEFINITIONS: tuple[Definition, ...] = (
             *estimate("i_s", "i: the mean measured delay of the episodes' first trains."),
             text(
                 "independent_unit",
-                "What the intervals take as independent: 'days'; with too few days 'episodes', "
-                "which leaves out how days differ; with too few episodes 'trains'.",
+                "What the intervals take as independent: 'days'. A single day has 'episodes', or "
+                "with few of them 'trains', and its intervals hold for that day only.",
             ),
             _RMSE,
             number("r_squared", "Share of the followers' variance that the curve explains."),
@@ -77,14 +77,16 @@ DEFINITIONS: tuple[Definition, ...] = (
             number(
                 "ljung_box_p",
                 "Ljung-Box p-value of the one-step residuals. If small, a delay depends on more "
-                "than the train ahead.",
+                "than the train ahead. NULL with under 50 followers.",
             ),
             number(
                 "breusch_pagan_p",
                 "Breusch-Pagan p-value of the one-step residuals. If small, their spread depends "
-                "on the delay of the train ahead.",
+                "on the delay of the train ahead. NULL with under 50 followers.",
             ),
-            number("band_coverage", "Share of the followers inside the 95% prediction band."),
+            number(
+                "band_coverage", "Share of the fitted followers inside the 95% prediction band."
+            ),
             VERDICT,
         ),
         per_stream=True,
