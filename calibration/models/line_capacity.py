@@ -14,6 +14,7 @@ DAY_MIN = 1440
 MOST_SECTIONS = 10_000
 _MOST_SIDINGS = 1000
 _ROUNDING = 1e-10
+_NEARLY = 1 - 1e-12
 
 
 @dataclass(frozen=True)
@@ -91,13 +92,11 @@ def line_capacity(
     if max_wait_min is not None:
         inputs.not_negative(max_wait_min=max_wait_min)
     shape = headway_distribution(line.fast_headway_min, measured_headways_min)
-    best = _capacity_with(line, shape, 0)
-    for waiting in range(1, min(int(line.sidings), line.useful_sidings) + 1):
-        candidate = _capacity_with(line, shape, waiting)
-        bearable = max_wait_min is None or candidate.mean_wait_min <= max_wait_min
-        if bearable and candidate.trains_per_day > best.trains_per_day * (1 + _ROUNDING):
-            best = candidate
-    return best
+    waiting = min(int(line.sidings), line.useful_sidings)
+    found = _capacity_with(line, shape, waiting)
+    while max_wait_min is not None and found.mean_wait_min > max_wait_min:
+        found = _capacity_with(line, shape, found.waiting_at_once - 1)
+    return found
 
 
 def limit_capacity(line: Line, measured_headways_min: ArrayLike | None = None) -> float:
@@ -129,36 +128,43 @@ def quick_paths(headways: Headways, gap_min: float, spacing_min: float) -> float
 
 def tightest(shape: Headways, paths: Callable[[Headways], float], needed: float) -> Headways:
     """The headways of least mean that leave the needed paths in each."""
-    enough = needed * (1 - _ROUNDING / 100)
+    enough = needed * _NEARLY
     if paths(shape.with_slack(0.0)) >= enough:
         return shape.with_slack(0.0)
     slack_min = threshold(lambda slack: paths(shape.with_slack(slack)) >= enough, shape.minimum_min)
     return shape.with_slack(slack_min)
 
 
-def _capacity_with(line: Line, shape: Headways, waiting: int) -> Capacity:
-    """The capacity at the top of the step of f on which `waiting` (K) trains wait at once."""
-    spacing_min = max(line.slow_headway_min, line.running_gap_min / max(1, waiting))
+def _capacity_with(line: Line, shape: Headways, most_waiting: int) -> Capacity:
+    """The capacity at the top of a step of f, on which at most so many (K) wait at once.
 
-    def free_paths(fast: Headways) -> float:
-        return fast.paths(line.through_gap_min, line.slow_headway_min)
-
-    def all_paths(fast: Headways) -> float:
-        from_next_station = fast.paths(line.section_gap_min, spacing_min)
-        overtaken = from_next_station - fast.paths(line.through_gap_min, spacing_min)
-        return free_paths(fast) + overtaken
-
-    fast = tightest(shape, all_paths if waiting else free_paths, line.slow_per_fast)
-    mean_min = fast.mean_min
-    trains_per_day = DAY_MIN * (1 + line.slow_per_fast) / mean_min
-    overtaken_per_fast = line.slow_per_fast - free_paths(fast)
-    if not waiting or overtaken_per_fast <= 0:
-        return Capacity(trains_per_day, 0.0, mean_min, 0, 0.0)
-    waited_min = waiting * mean_min - line.running_gap_min * overtaken_per_fast
+    A higher step never has fewer paths. Of the steps that give this capacity, the lowest is taken.
+    """
+    fast = tightest(shape, lambda fast: _paths(line, fast, most_waiting), line.slow_per_fast)
+    trains_per_day = DAY_MIN * (1 + line.slow_per_fast) / fast.mean_min
+    waiting = most_waiting
+    while waiting and _paths(line, fast, waiting - 1) >= line.slow_per_fast * _NEARLY:
+        waiting -= 1
+    if not waiting:
+        return Capacity(trains_per_day, 0.0, fast.mean_min, 0, 0.0)
+    overtaken_per_fast = line.slow_per_fast - _paths(line, fast, 0)
+    waited_min = waiting * fast.mean_min - line.running_gap_min * overtaken_per_fast
     return Capacity(
         trains_per_day=trains_per_day,
         mean_wait_min=waited_min / line.slow_per_fast,
-        mean_fast_headway_min=mean_min,
+        mean_fast_headway_min=fast.mean_min,
         waiting_at_once=waiting,
-        overtaken_paths_used=line.slow_headway_min / spacing_min,
+        overtaken_paths_used=min(1.0, waiting * line.slow_headway_min / line.running_gap_min),
     )
+
+
+def _paths(line: Line, fast: Headways, waiting: int) -> float:
+    """Slow trains per fast one, if `waiting` of them may wait at once (eq. 3′ and 18)."""
+    if waiting and waiting >= line.useful_sidings:
+        return fast.paths(line.section_gap_min, line.slow_headway_min)
+    free = fast.paths(line.through_gap_min, line.slow_headway_min)
+    if not waiting:
+        return free
+    spacing_min = line.running_gap_min / waiting
+    from_next_station = fast.paths(line.section_gap_min, spacing_min)
+    return free + (from_next_station - fast.paths(line.through_gap_min, spacing_min))
