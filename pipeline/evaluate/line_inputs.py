@@ -43,6 +43,8 @@ class LineQuestion:
     clearance: Input
     measured_headways_min: Floats | None
     """Where they take the place of the shifted exponential."""
+    assumed: list[str]
+    """The keys that the capacity depends on, and that neither the log nor the user gave."""
     verdict: str
     notes: list[str]
 
@@ -89,8 +91,8 @@ def _question(
         shortest_min = min((each.value for each in min_headways), default=np.nan)
         clearance = given("clearance_min", 2 * shortest_min, Origin.DEFAULT)
     needed = ["sections", "clearance_min"] + ["sidings"] * (len(ranked) == 2)
-    unset = [key for key in needed if key not in plan.model_fields_set]
-    if unset and len(ranked) > 1:
+    unset = [key for key in needed if key not in plan.model_fields_set and len(ranked) > 1]
+    if unset:
         notes.append(f"A log does not tell these, and the plan assumes them: {', '.join(unset)}.")
 
     # A configured minimum headway settles what was wrong with the measured one.
@@ -103,7 +105,7 @@ def _question(
     notes += _about_the_traffic(fit, classes, min_headways)
     verdict = first_fault(verdicts)
     return LineQuestion(
-        plan, fit, shares, running, min_headways, clearance, measured, verdict, notes
+        plan, fit, shares, running, min_headways, clearance, measured, unset, verdict, notes
     )
 
 

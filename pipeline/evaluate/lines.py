@@ -8,16 +8,17 @@ import numpy as np
 from calibration.arrays import Floats
 from calibration.fitting.draws import draw_shares, summarise
 from calibration.fitting.headway_shape import resampled
+from calibration.fitting.verdicts import Verdict
 from calibration.models.line_capacity import DAY_MIN, Line, line_capacity
 from calibration.models.mixed_traffic import MixedLine, mixed_capacity, mixed_limit_capacity
 from pipeline.config.project import Config
 from pipeline.evaluate.line_inputs import LineQuestion, line_questions
-from pipeline.evaluate.plan_inputs import note
+from pipeline.evaluate.plan_inputs import first_fault, note
 from pipeline.fits.lookups import Record
 from pipeline.store.blocks import Block, Tables
 from pipeline.store.connection import Connection
 
-_DRAWS = 100
+_DRAWS = 60
 _CURVE_POINTS = 16
 _CURVE_SIDINGS = 4
 _LEAST_MIN = 1e-3
@@ -126,11 +127,11 @@ def _answers(question: LineQuestion, cases: list[_Case]) -> Record:
             "long that it becomes as slow as the next. That is cautious where two are close in "
             "speed."
         )
+    verdict = question.verdict
     if load[0] > 1:
-        notes.append(
-            "In service hours more trains run today than the formula allows, so check sections, "
-            "sidings and clearance_min."
-        )
+        notes.append("In service hours, more trains run today than this capacity allows.")
+        if question.assumed:
+            verdict = first_fault([verdict, Verdict.OVER_CAPACITY])
     line = fitted.two_classes(question.plan.sidings)
     described = ("fast_headway_min", "slow_headway_min", "running_gap_min", "slow_per_fast")
     return {
@@ -140,6 +141,7 @@ def _answers(question: LineQuestion, cases: list[_Case]) -> Record:
         **summarise(np.array([case.limit() for case in cases])).columns("limit_trains_per_day"),
         "exponential_trains_per_day": replace(fitted, measured_min=None).capacity(*limits)[0],
         **summarise(load).columns("load"),
+        "verdict": verdict,
         "note": note(notes),
     }
 

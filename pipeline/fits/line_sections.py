@@ -13,10 +13,13 @@ from pipeline.errors import InputError
 from pipeline.fits.lookups import Record, records, require, unused_name
 from pipeline.store.connection import Connection
 
+NEGLIGIBLE_SHARE = 0.05
+"""A class that is too rare to measure is left out of a plan if its share is below this."""
+
 _DEFAULT_SECTIONS = 3
-_SURVEYED_PASSAGES = 300_000
+_SURVEYED_PASSAGES = 40_000
 # A train that changes its service date on the way is still one train, if it is this quick.
-_LONGEST_RUN_OVER_MIDNIGHT = "INTERVAL 3 HOUR"
+_LONGEST_OVER_MIDNIGHT_MIN = 180
 
 
 @dataclass(frozen=True)
@@ -45,7 +48,7 @@ def default_line_plans(con: Connection) -> list[LinePlan]:
     """
     classed = con.execute(
         """SELECT source, count(*), min(service_date), max(service_date) FROM store.passage_log
-           WHERE class IS NOT NULL GROUP BY source HAVING min(class) < max(class)"""
+           WHERE class IS NOT NULL GROUP BY source"""
     )
     found = []
     for source, n_passages, first_day, last_day in classed.fetchall():
@@ -53,16 +56,18 @@ def default_line_plans(con: Connection) -> list[LinePlan]:
         found += con.execute(
             """WITH runs AS (
                    SELECT point, track, class, lead(point) OVER run AS next_point,
-                          (epoch(lead(planned_at) OVER run) - epoch(planned_at)) / 60 AS minutes
+                          (lead(epoch(actual_at)) OVER run - epoch(actual_at)) / 60 AS minutes
                    FROM store.passage_log
                    WHERE source = $source AND service_date >= $since AND NOT cancelled
                    WINDOW run AS (PARTITION BY service_date, train ORDER BY planned_at, point)),
                classes AS (
-                   SELECT point, next_point, track, count(*) AS n, median(minutes) AS minutes
+                   SELECT point, next_point, track, count(*) AS n, median(minutes) AS minutes,
+                          n >= greatest($enough, $share * sum(n)
+                                        OVER (PARTITION BY point, next_point, track)) AS counts
                    FROM runs WHERE point <> next_point AND minutes > 0
                    GROUP BY point, next_point, track, class)
-               SELECT coalesce(max(minutes) FILTER (n >= $enough)
-                               - min(minutes) FILTER (n >= $enough), 0) <= $same_speed,
+               SELECT coalesce(max(minutes) FILTER (counts) - min(minutes) FILTER (counts), 0)
+                          <= $same_speed,
                       -sum(n), $source, point, next_point, track
                FROM classes GROUP BY point, next_point, track HAVING count(*) > 1
                ORDER BY ALL LIMIT $most""",
@@ -70,6 +75,7 @@ def default_line_plans(con: Connection) -> list[LinePlan]:
                 "source": source,
                 "since": last_day - timedelta(int(days) + 1),
                 "enough": MIN_TRAINS,
+                "share": NEGLIGIBLE_SHARE,
                 "same_speed": SAME_SPEED_MIN,
                 "most": _DEFAULT_SECTIONS,
             },
@@ -120,22 +126,26 @@ def source_of(con: Connection, plan: LinePlan, place: str) -> str:
 def read_section(con: Connection, config: Config, source: str, plan: LinePlan) -> Section:
     """The trains that passed `from` and next `to`, within the days that `[fit]` allows."""
     columns = con.execute(
-        f"""SELECT coalesce(class, '') AS class, track,
-                   coalesce(epoch(actual_at) / 60, 'NaN') AS entered_min,
-                   coalesce(epoch(next.actual_at) / 60, 'NaN') AS left_min,
+        f"""WITH ends AS (
+                SELECT point = $start AS is_start, train, class, track, service_date,
+                       epoch(planned_at) / 60 AS planned_min, epoch(actual_at) / 60 AS actual_min
+                FROM store.passage_log
+                WHERE source = $source AND point IN ($start, $end) AND NOT cancelled
+                  AND (point = $end OR track = coalesce($track, track))),
+            runs AS (
+                SELECT *, lead(is_start) OVER run AS starts_again,
+                       lead(service_date) OVER run AS next_date,
+                       lead(planned_min) OVER run - planned_min AS planned_running_min,
+                       lead(actual_min) OVER run AS left_min
+                FROM ends SEMI JOIN (FROM ends WHERE is_start) starts USING (train)
+                WINDOW run AS (PARTITION BY train ORDER BY planned_min, actual_min, is_start))
+            SELECT coalesce(class, '') AS class, track, coalesce(actual_min, 'NaN') AS entered_min,
+                   coalesce(left_min, 'NaN') AS left_min,
                    (service_date - DATE '1970-01-01')::BIGINT AS day
-            FROM (SELECT *, lead({{'point': point, 'planned_at': planned_at,
-                                   'actual_at': actual_at, 'day': service_date}})
-                            OVER (PARTITION BY train
-                                  ORDER BY planned_at, actual_at, point, track) AS next
-                  FROM store.passage_log
-                  WHERE source = $source AND point IN ($start, $end) AND NOT cancelled)
-            WHERE point = $start AND next.point = $end AND track = coalesce($track, track)
-              AND (next.day = service_date
-                   OR next.planned_at - planned_at < {_LONGEST_RUN_OVER_MIDNIGHT})
-              AND service_date BETWEEN coalesce($first, service_date)
-                                   AND coalesce($last, service_date)
-            ORDER BY coalesce(actual_at, planned_at), left_min, class, day""",
+            FROM runs
+            WHERE is_start AND NOT starts_again AND service_date BETWEEN $first AND $last
+              AND (next_date = service_date OR planned_running_min < {_LONGEST_OVER_MIDNIGHT_MIN})
+            ORDER BY coalesce(actual_min, planned_min), left_min, class, day""",
         {
             "source": source,
             "start": plan.from_point,
@@ -156,12 +166,11 @@ def read_section(con: Connection, config: Config, source: str, plan: LinePlan) -
 
 
 def _fitted_days(con: Connection, config: Config, source: str) -> Record:
-    first, last = config.fit.first_day, config.fit.last_day
+    first, last = config.fit.first_day or date.min, config.fit.last_day or date.max
     if config.fit.window_days:
-        [newest] = records(
-            con, "SELECT max(service_date) AS day FROM store.passage_log WHERE source = ?", [source]
+        query = "SELECT max(service_date) AS day FROM store.passage_log WHERE source = ?"
+        end = min(records(con, query, [source])[0]["day"], last)
+        first = date.fromordinal(
+            max(first.toordinal(), end.toordinal() - config.fit.window_days + 1)
         )
-        end = min(newest["day"], last or date.max)
-        start = date.fromordinal(max(1, end.toordinal() - config.fit.window_days + 1))
-        first = max(start, first or start)
     return {"first": first, "last": last}

@@ -13,6 +13,7 @@ from calibration.fitting.verdicts import Verdict
 from pipeline.config.planning import LinePlan
 from pipeline.config.project import Config
 from pipeline.fits.line_sections import (
+    NEGLIGIBLE_SHARE,
     Section,
     default_line_plans,
     named_line_plans,
@@ -25,8 +26,6 @@ from pipeline.store.connection import Connection
 
 JOINER = " + "
 """Between the names of classes that are taken together."""
-
-_NEGLIGIBLE_SHARE = 0.05
 
 
 @dataclass(frozen=True)
@@ -90,7 +89,7 @@ def _classes(section: Section, plan: LinePlan, place: str) -> tuple[list[_Class]
         if chosen:
             return each.name in chosen
         too_few = each.fit.verdict == Verdict.TOO_FEW_TRAINS
-        return not too_few or each.member.mean() >= _NEGLIGIBLE_SHARE
+        return not too_few or each.member.mean() >= NEGLIGIBLE_SHARE
 
     return [each for each in classes if counts(each)], [e for e in classes if not counts(e)]
 

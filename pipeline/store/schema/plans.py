@@ -5,7 +5,9 @@ from pipeline.store.schema.definitions import Column, Result, estimate, text
 _ORIGINS = "'fitted', 'configured', 'paper' (a paper's value) or 'default' (knockon's own)"
 
 PLAN = text("plan", "The plan's name in the configuration, or one made from what it is about.")
-PLAN_VERDICT = text("verdict", "'ok', or the verdict of a fit behind the plan that is not ok.")
+PLAN_VERDICT = text(
+    "verdict", "'ok', or why not to rely on the plan, such as the verdict of its fit."
+)
 NOTE = text("note", "Caveats in sentences, with the rule followed where a fit is not ok.")
 
 
