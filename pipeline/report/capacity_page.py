@@ -1,6 +1,7 @@
 """The page on line capacity."""
 
 from collections.abc import Iterator
+from itertools import cycle
 
 from pipeline.report.charts import FITTED, MEASURED, STYLES, Figure, Series, Spec, axis, mark
 from pipeline.report.fields import inputs_table
@@ -150,25 +151,22 @@ def _against_wait(plan: Row, curve: list[Row]) -> Figure:
     limited = [row for row in curve if row["max_wait_min"] is not None]
     by_sidings = grouped(limited, ["sidings"])
     traces: list[Spec] = []
-    for later, ((sidings,), found) in zip(
-        range(len(by_sidings))[::-1], by_sidings.items(), strict=True
-    ):
+    for ((sidings,), found), style in zip(by_sidings.items(), cycle(STYLES)):
         name = "Capacity" if sidings is None else counted(sidings, "siding")
-        colour, _ = STYLES[len(traces) % len(STYLES)]
-        # Each line is thinner than the one beneath it, so that lines which coincide all show.
-        line = Series(found, "max_wait_min").line(
-            name, "trains_per_day", colour, width=2 + 3 * later
-        )
-        traces.append(line)
+        line = Series(found, "max_wait_min").line(name, "trains_per_day", *style)
+        if not traces or (line["x"], line["y"]) != (traces[-1]["x"], traces[-1]["y"]):
+            traces.append(line)
+        else:
+            traces[-1]["name"] += f", or {sidings}"
     today = plan["measured_trains_per_day"]
     return Figure(
         "Trains a day against the allowed wait",
-        axis("Allowed mean wait per slow train and station", MINUTES),
+        axis("Wait allowed to the slowest trains at a station", MINUTES),
         axis("Trains a day", COUNT, rangemode="tozero"),
         traces,
         "The longer slow trains may wait to be overtaken, the more trains fit"
         + (
-            ", until the sidings are full. Where lines coincide, a further siding adds nothing."
+            ", until the sidings are full."
             if (None,) not in by_sidings
             else ". With more than two classes the formula does not count sidings."
         ),

@@ -24,34 +24,48 @@ FITS = "fits"
 """The stem of the page with every stream's fits."""
 
 _MOST_NAMED = 3
+_FALSE_ALARMS = 0.05
+"""The share of streams with no knock-on that may still get an ok delay line."""
 
 
 def spread(network: Network) -> list[Finding]:
     """Where delay passes from train to train."""
     if not network.streams:
         return []
-    ranked, streams = network.ranked, counted(len(network.streams), "stream")
-    reason = commonest_verdict(network.delay_lines.values())
+    ranked, lines = network.ranked, network.delay_lines.values()
+    streams, reason = counted(len(network.streams), "stream"), commonest_verdict(lines)
     if not ranked:
         text = f"No stream can be ranked by knock-on delay: of {streams}, none has a delay line "
-        return [
-            Finding(sentences(text + "that the data support.", reason), FITS, caution=True),
-            *_latest(network),
-        ]
-    first, *others = ranked[:_MOST_NAMED]
-    following = [
-        f"{called(line)}, {SECONDS_AS_MINUTES.estimate(line, 'knock_on_per_day_s')}"
-        for line in others
-    ]
-    text = f"Knock-on delay is greatest at {called(first)}: {_knock_on(first)}."
-    found = [Finding(sentences(text, f"Next: {listed(following)}." * bool(others)), first["_link"])]
-    text = f"The data show delay passing from train to train in {len(ranked):,} of {streams}."
+        text = sentences(text + "that the data support.", reason)
+        return [Finding(text, FITS, caution=True), *_latest(network)]
+    text = f"Knock-on delay can be measured in {len(ranked):,} of {streams}."
+    if 2 * len(ranked) < len(network.streams):
+        tested = sum(line["placebo_p_value"] is not None for line in lines)
+        by_chance = len(ranked) <= _FALSE_ALARMS * tested
+        text = sentences(
+            text,
+            "So few could pass the test by chance." * by_chance,
+            "It may occur in the others too, but the data do not show it.",
+            reason,
+        )
+        return [Finding(text, FITS, caution=True), _greatest(ranked, by_chance), *_latest(network)]
     if unstable := sum(bool(line["unstable_without_margin"]) for line in ranked):
         text += (
             f" In {unstable:,} of them a held-up train may lose as much as the train ahead or "
             "more (k ≥ 1), which leaves only the timetable’s margins to absorb delay."
         )
-    return [*found, Finding(text, FITS)]
+    return [_greatest(ranked), Finding(text, FITS)]
+
+
+def _greatest(ranked: list[Row], caution: bool = False) -> Finding:
+    first, *others = ranked[:_MOST_NAMED]
+    text = f"The most knock-on delay is measured at {called(first)}: {_knock_on(first)}."
+    following = [
+        f"{called(line)}, with {SECONDS_AS_MINUTES.estimate(line, 'knock_on_per_day_s')}"
+        for line in others
+    ]
+    text = sentences(text, f"Next: {listed(following)}." * bool(others))
+    return Finding(text, first["_link"], caution)
 
 
 def _knock_on(line: Row) -> str:
@@ -63,7 +77,7 @@ def _knock_on(line: Row) -> str:
 
 
 def _latest(network: Network) -> list[Finding]:
-    """The plain measurement, for a run in which no model holds."""
+    """The plain measurement, for a run in which the model seldom holds."""
     measured = [s for s in network.streams.values() if s["mean_delay_s"] is not None]
     if not measured:
         return []
@@ -89,7 +103,7 @@ def match(network: Network) -> list[Finding]:
     if supported:
         best = max(supported, key=lambda fit: fit["n_episodes"])
         text += (
-            f" At {called(best)}, which has the most episodes ({best['n_episodes']:,}), it has "
+            f" The one with the most episodes ({best['n_episodes']:,}) is {called(best)}, with "
             f"{_parameters(best)}."
         )
     else:
@@ -149,6 +163,8 @@ def of_stream(network: Network, stream: Row) -> list[Finding]:
     line, fit, plan = (
         rows.get(key) for rows in (network.delay_lines, network.recovery, network.plans)
     )
+    if line and fit and line["verdict"] == fit["verdict"] != "ok":
+        return [Finding(f"Plan with neither model here: {doubt(fit['verdict'])}", caution=True)]
     found = []
     if line and is_ok(line):
         text = (

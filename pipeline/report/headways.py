@@ -44,10 +44,10 @@ def findings(network: Network) -> list[Finding]:
     places = list(map(standing, plans))
     parts = [f"{place} in {places.count(place):,}" for place in _CONSEQUENCES if place in places]
     text = sentences(
-        f"{counted(len(plans), 'stream')} can be planned.",
-        f"Against the most trains that the allowed delay permits, today’s busiest hour is "
+        "A stream’s limit is the most trains an hour that the allowed delay permits.",
+        f"Of {counted(len(plans), 'stream')} with a plan, today’s busiest hour is "
         f"{' and '.join(parts)}." * bool(parts),
-        f"The plan has no answer for {places.count(UNKNOWN):,}." * (UNKNOWN in places),
+        f"There is no answer for {counted(places.count(UNKNOWN), 'stream')}." * (UNKNOWN in places),
     )
     named = plans[: min(max(places.count(OVER), 1), _MOST_NAMED)]
     return [Finding(text), *(advice(plan, called(plan), plan["_link"]) for plan in named)]

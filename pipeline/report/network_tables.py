@@ -56,10 +56,12 @@ def _identity(row: Row) -> Row:
 
 def ranking_chart(network: Network) -> Figure:
     """The streams with the most knock-on delay."""
+    lines = network.ranked[:_MOST_BARS]
+    simulated = all(line["simulated"] for line in lines)
     top = [
-        {"name": called(line)}
+        {"name": line["_name"] if simulated else called(line)}
         | {f"minutes{end}": _minutes(line[f"knock_on_per_day_s{end}"]) for end in _ENDS}
-        for line in network.ranked[:_MOST_BARS]
+        for line in lines
     ]
     return Figure(
         "The streams with the most knock-on delay",
@@ -67,6 +69,7 @@ def ranking_chart(network: Network) -> Figure:
         axis("", type="category"),
         [Series(top, "name").ranking("Knock-on delay", "minutes", MEASURED)] * (len(top) > 1),
         "Whiskers are 95% intervals.",
+        simulated=simulated,
         options={"height": 90 + 28 * len(top)},
     )
 

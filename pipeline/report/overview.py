@@ -98,13 +98,13 @@ class Overview:
         ranked, streams = self.network.ranked, self.network.streams
         if not ranked:
             return
-        yield Tile("Delay knocks on in", f"{len(ranked):,} of {len(streams):,}", "streams")
+        yield Tile("Knock-on measured in", f"{len(ranked):,} of {len(streams):,}", "streams")
         most = SECONDS_AS_MINUTES.amount(ranked[0]["knock_on_per_day_s"])
         yield Tile("Most knock-on a day", most, ranked[0]["_name"])
         places = list(map(headways.standing, headways.by_urgency(self.network)))
         full = places.count(headways.OVER) + places.count(headways.AT)
         if answered := len(places) - places.count(headways.UNKNOWN):
-            yield Tile("No room for more trains in", f"{full:,} of {answered:,}", "planned streams")
+            yield Tile("At or over the limit in", f"{full:,} of {answered:,}", "planned streams")
         if tested := self.drift.tested:
             drifted = len(grouped(self.drift.flagged))
             yield Tile("Recent drift in", f"{drifted:,} of {tested:,}", "tested streams")

@@ -28,6 +28,8 @@ from pipeline.report.wording import COUNT, RATIO, SECONDS, TENTHS, chance, day, 
 
 _OVERRUN = "leader_less_gap_s"
 _OVERRUN_AXIS = axis("Leader’s delay less the planned gap", SECONDS)
+_NEARLY_ALL = 0.98
+_DAY_MS = 86_400_000
 _RESIDUAL = "Measured less fitted delay"
 _DELAY = axis("Delay", SECONDS, rangemode="tozero")
 _PARAMETER_AXES = {"k": axis("k, share passed on", RATIO), "lambda_s": axis("λ", SECONDS)}
@@ -50,11 +52,13 @@ def delay_line(fit: Row, sample: Columns, bins: Columns, bands: Columns) -> Figu
         measured.points("Means of all pairs", "mean_s", MEASURED),
     ]
     caption = "Left of the bend a train runs free. Right of it, it is held up by the train ahead."
+    if (fit["held_share"] or 0) > _NEARLY_ALL:
+        caption = "Nearly every train is held up by the one ahead, so the line shows no flat part."
     if fit["placebo_k"] is not None:
         caption += (
-            " The placebo is the same fit to delays shuffled across days, which cannot knock on: "
-            f"it has k = {RATIO.amount(fit['placebo_k'])} against {RATIO.amount(fit['k'])} "
-            f"({chance(fit['placebo_p_value'])})."
+            " The placebo is the same fit to delays shuffled across days, which cannot knock on. "
+            f"Its k is {RATIO.amount(fit['placebo_k'])}. Chance that independent trains would be "
+            f"as closely linked as these: {chance(fit['placebo_p_value'])}."
         )
     return Figure(
         "The follower’s delay against its leader’s",
@@ -122,19 +126,20 @@ def by_hour(hours: Columns) -> Figure:
     hour = Series(hours, "hour")
     trains = [f"{number:.1f} trains an hour" for number in hours["trains_per_hour"].tolist()]
     traces = [
-        hour.bars("Mean", "mean_delay_s", MEASURED) | {"hovertext": trains},
+        hour.bars("Mean", "mean_delay_s", MEASURED) | {"hovertext": trains, "width": 0.8},
         hour.points("Median", "median_delay_s", ORANGE),
         hour.points("1 train in 10 is later", "p90_delay_s", INK, 6, symbol="diamond-open"),
     ]
     along = axis(
-        "Planned local time", range=[-0.7, 23.7], dtick=3, ticksuffix=":00", zeroline=False
+        "Planned local time", range=[-0.7, 23.7], dtick=4, ticksuffix=":00", zeroline=False
     )
     return Figure("Delay by hour", along, _DELAY, traces)
 
 
 def by_day(days: Columns) -> Figure:
     """Measured delay by service date."""
-    traces = [Series(days, "service_date").bars("Mean", "mean_delay_s", MEASURED)]
+    bars = Series(days, "service_date").bars("Mean", "mean_delay_s", MEASURED)
+    traces = [bars | {"width": 0.8 * _DAY_MS}]
     along = axis("Service date", type="date")
     return Figure("Mean delay by day", along, _DELAY, traces * (len(days["service_date"]) > 1))
 
@@ -164,7 +169,7 @@ def over_runs(history: Columns, name: str) -> Figure:
         traces.append(Series(runs, "run_id").estimates(title, name, colour, symbol=symbol))
     return Figure(
         f"{'k' if name == 'k' else 'λ'} from run to run",
-        axis("Run", COUNT, dtick=1),
+        axis("Run", COUNT, dtick=1 + len(history["run_id"]) // 16),
         _PARAMETER_AXES[name],
         traces * changed,
         "Only fits that were ok. Runs share most of their days, so a change shows here slowly.",

@@ -5,6 +5,7 @@
   const FONT = { family: getComputedStyle(document.body).fontFamily, size: 12, color: INK };
   const DASHES = { dash: "6 3", dot: "2 2", dashdot: "6 2 2 2", longdash: "9 3" };
   const NARROW_PX = 480;
+  const DAY_MS = 86400e3;
   const TOUCH = matchMedia("(pointer: coarse)").matches;
   const CONFIG = {
     displaylogo: false,
@@ -67,7 +68,7 @@
   function axis({ quantity, unit, ...given }, letters) {
     const title = unit ? `${quantity} (${unit})` : quantity;
     return {
-      title: { text: wrapped(title, letters), standoff: 8 },
+      title: { text: wrapped(title, letters), standoff: 8, font: FONT },
       automargin: true,
       gridcolor: "#eceff2",
       zerolinecolor: "#c3cad1",
@@ -116,6 +117,12 @@
       yaxis.tickfont = { size: narrow ? 9 : 11 };
       yaxis.ticklabelstandoff = 4;
     }
+    const xaxis = axis(spec.x, width / (yaxis.ticktext ? 12 : 8));
+    if (xaxis.type === "date" && !spec.diagram) {
+      // Over a few days, Plotly would put several ticks on one date.
+      const dates = traces[0].x.map(Date.parse);
+      if (dates.at(-1) - dates[0] < 6 * DAY_MS) xaxis.dtick = DAY_MS;
+    }
     return {
       width,
       height: spec.height ?? (narrow ? 270 : 320),
@@ -126,7 +133,7 @@
       hoverlabel: { bgcolor: "#fff", bordercolor: "#9aa5af", font: FONT, align: "left" },
       dragmode: TOUCH ? false : "zoom",
       bargap: 0.2,
-      xaxis: axis(spec.x, width / (yaxis.ticktext ? 13 : 8)),
+      xaxis,
       yaxis,
       ...rules(spec),
     };
