@@ -43,7 +43,7 @@ def recovery(lambda_s: Lambda, k: K, i_s: Initial, z: Trains, margin_s: Margin =
             Figure("expected_delay_s", "Expected delay", delay_s, "s"),
             Figure("steady_delay_s", "Steady state", steady_delay(lambda_s, k, margin_s), "s"),
             Figure("stable_without_margin", "Stable without margin", k < 1),
-            Figure("formula_valid", "Within the formula's range", held),
+            Figure("delay_above_margin", "Mean delay above margin", held),
         ],
         note_if(k >= 1, _UNSTABLE) + note_if(not held, _NOT_ALL_HELD),
     )
@@ -86,7 +86,7 @@ def margin(
             Figure("headway_s", "Headway", headway_s, "s"),
             Figure("delay_without_margin_s", "Last delay without margin", unaided_s, "s"),
             Figure("stable_without_margin", "Stable without margin", found.stable_without_margin),
-            Figure("formula_valid", "Within the formula's range", found.every_train_held),
+            Figure("delay_above_margin", "Mean delay above margin", found.every_train_held),
             Figure("extrapolated", "Shorter than any headway run", extrapolated),
         ],
         note_if(k >= 1, _UNSTABLE)

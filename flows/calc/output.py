@@ -44,6 +44,7 @@ class Sheet:
             if low is not None and high is not None:
                 self.intervals[name] = (low, high)
         self.rows.append((row, taken))
+        self.notes += row.notes
 
 
 def print_json(sheet: Sheet) -> None:

@@ -20,6 +20,10 @@ Value = tuple[Any, Any, Any]
 
 _STREAM = ("source", "point", "track")
 _DELAY_LINE = ("lambda_s", "k", "min_headway_s")
+_SIMULATED = (
+    "The run's simulation gives {trains_per_hour:.1f} trains an hour, for {peak_trains} trains, a "
+    "first delay of {initial_delay_s:.0f} s and {allowed_delay_s:g} s allowed."
+)
 
 
 @dataclass(frozen=True)
@@ -31,6 +35,7 @@ class Row:
     verdict: str | None
     """None for a plan's settings, which are not fitted."""
     values: dict[str, Value]
+    notes: Sequence[str] = ()
 
     @property
     def title(self) -> str:
@@ -68,7 +73,9 @@ def delay_line(request: Request) -> Iterator[Row]:
 
 def peak(request: Request) -> Iterator[Row]:
     """The delay line, and the peak that the run planned for."""
-    yield from delay_line(request)
+    for row in delay_line(request):
+        plans = matching(request.con, "margin_plans", row.key | {"verdict": Verdict.OK})
+        yield replace(row, notes=[_SIMULATED.format_map(plan) for plan in plans])
     columns = {"i_s": "initial_delay_s", "trains": "peak_trains", "allowed_s": "allowed_delay_s"}
     for row in request.row("margin_plans", _STREAM, **columns):
         yield replace(row, verdict=None)

@@ -162,7 +162,7 @@ def test_a_negative_delay_from_the_straight_line_is_marked():
         *["recovery", "--lambda", 30, "--k", 0.9, "--initial", 200], "--trains=30", "--margin=90"
     )
     assert found["expected_delay_s"] < 0
-    assert not found["formula_valid"]
+    assert not found["delay_above_margin"]
     assert "outside its range" in found["notes"][0]
 
 

@@ -172,10 +172,12 @@ def test_calc_repeats_the_line_plans_of_the_example(example_run):
 
 def test_calc_repeats_the_other_plans_of_the_example(example_run):
     db = ("--db", example_run.database)
-    [(margin_s,)] = example_run.rows(
-        "SELECT formula_margin_s FROM margin_plans WHERE point = 'Junction'"
+    [(margin_s, simulated)] = example_run.rows(
+        "SELECT formula_margin_s, trains_per_hour FROM margin_plans WHERE point = 'Junction'"
     )
-    assert calc("margin", *db, "--point", "Junction")["margin_s"] == pytest.approx(margin_s)
+    found = calc("margin", *db, "--point", "Junction")
+    assert found["margin_s"] == pytest.approx(margin_s)
+    assert f"simulation gives {simulated:.1f} trains an hour" in found["notes"][0]
     [(years,)] = example_run.rows(
         "SELECT years_between_misses FROM inspection_plans WHERE policy = 'fixed'"
     )
