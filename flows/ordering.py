@@ -55,7 +55,7 @@ def run_steps(config: Config, executor: Executor, progress: Progress) -> Summary
         if changes.batches:
             progress("cut episodes and fit streams")
             _fit_streams(config, changes, executor, detail)
-        call("store fits", steps.store_stream_fits, run, changes)
+        call("store fits", steps.store_stream_fits, run, changes, repeatable=True)
         call("fit yards, rates and lines", steps.fit_planning_inputs, run, repeatable=True)
         call("evaluate plans", steps.evaluate_plans, run, repeatable=True)
         call("record the run", steps.record_run, run, changes, executor.flow_run_id)

@@ -60,14 +60,14 @@ def ingest_logs(run: Run, progress: Progress) -> None:
     run.copy.reset()
     if run.copy.path.exists():
         opened(run.copy.path, shown_as=run.config.database, read_only=False).close()
-    with _writing(run) as con:
+    with _connected(run) as con:
         upgrade(con, run.config.database)
         ingest(con, run.config, _run_id(con), _scratch(run), progress)
 
 
 def find_changed_streams(run: Run) -> Changes:
     """Writes out the streams that must be fitted, in batches."""
-    with _writing(run) as con:
+    with _connected(run) as con:
         return find_changes(con, run.config, _scratch(run))
 
 
@@ -136,6 +136,15 @@ def publish(run: Run) -> None:
 
 @contextmanager
 def _writing(run: Run) -> Iterator[Connection]:
+    """One transaction, so that a step that failed can be tried again."""
+    with _connected(run) as con:
+        con.begin()
+        yield con
+        con.commit()
+
+
+@contextmanager
+def _connected(run: Run) -> Iterator[Connection]:
     with connect(run.copy.path, memory_mb=run.config.run.memory_mb) as con:
         yield con
         # Closing checkpoints too, but keeps quiet if the disk is full.

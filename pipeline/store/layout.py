@@ -1,5 +1,6 @@
 """Creates the tables and the commented views from their definitions."""
 
+import hashlib
 from collections.abc import Iterator
 
 from pipeline.errors import InputError
@@ -44,22 +45,36 @@ def views() -> Iterator[View]:
 
 
 def lay_out(con: Connection) -> None:
-    """Creates what is missing, and brings the views up to date. Stored rows stay."""
-    _refuse_taken_names(con)
-    statements = ["CREATE SCHEMA IF NOT EXISTS store", "CREATE SCHEMA IF NOT EXISTS history"]
-    for table in stored_tables():
-        columns = ", ".join(f"{identifier(c.name)} {c.type}" for c in table.columns)
-        statements.append(f"CREATE TABLE IF NOT EXISTS store.{table.name} ({columns})")
-        statements += _comments("TABLE", f"store.{table.name}", table)
-    for view in views():
-        name = f"{view.schema}.{view.name}"
-        statements.append(
-            f"CREATE OR REPLACE VIEW {name} ({column_list(view.columns)}) AS {view.query}"
-        )
-        statements += _comments("VIEW", name, view)
-    names = ", ".join(f"({literal(f'{view.schema}.{view.name}')})" for view in views())
-    statements += ["DELETE FROM store.own_views", f"INSERT INTO store.own_views VALUES {names}"]
-    con.execute(";\n".join(["BEGIN", *statements, "COMMIT"]))
+    """Creates what is missing, and brings changed definitions up to date. Stored rows stay."""
+    listing = con.execute(
+        """SELECT lower(schema_name || '.' || name), (is_view, comment) FROM (
+               SELECT database_name, schema_name, view_name AS name, true AS is_view, comment
+               FROM duckdb_views()
+               UNION ALL SELECT database_name, schema_name, table_name, false, comment
+               FROM duckdb_tables())
+           WHERE database_name = current_database()"""
+    )
+    present = dict(listing.fetchall())
+    ours = dict(con.execute("FROM store.made").fetchall()) if "store.made" in present else {}
+
+    statements, made = [], []
+    for definition in (*stored_tables(), *views()):
+        is_view = isinstance(definition, View)
+        name = f"{definition.schema}.{definition.name}"
+        if name in present and (present[name][0] != is_view or name not in ours):
+            raise InputError(
+                f"The database holds a table or view of your own named {name}, and knockon "
+                "needs that name. Rename yours, or use another --db."
+            )
+        sql = ";\n".join(_statements(name, definition))
+        digest = hashlib.sha256(sql.encode()).hexdigest()
+        made.append(f"({literal(name)}, '{digest}')")
+        if ours.get(name) != digest or present.get(name) != (is_view, definition.comment):
+            statements.append(sql)
+    if statements:
+        schemas = [f"CREATE SCHEMA IF NOT EXISTS {schema}" for schema in ("store", "history")]
+        record = ["DELETE FROM store.made", f"INSERT INTO store.made VALUES {', '.join(made)}"]
+        con.execute(";\n".join(["BEGIN", *schemas, *statements, *record, "COMMIT"]))
 
 
 def column_list(columns: tuple[Column, ...], prefix: str = "") -> str:
@@ -67,25 +82,15 @@ def column_list(columns: tuple[Column, ...], prefix: str = "") -> str:
     return ", ".join(prefix + identifier(column.name) for column in columns)
 
 
-def _refuse_taken_names(con: Connection) -> None:
-    """An analyst's table or view is never replaced by one of ours."""
-    listing = con.execute(
-        """SELECT lower(table_schema || '.' || table_name), table_type = 'VIEW'
-           FROM information_schema.tables WHERE table_catalog = current_database()"""
-    )
-    is_view = dict(listing.fetchall())
-    ours = set()
-    if "store.own_views" in is_view:
-        ours = {name for (name,) in con.execute("FROM store.own_views").fetchall()}
-    for name in (f"{view.schema}.{view.name}" for view in views()):
-        if name in is_view and not (is_view[name] and name in ours):
-            raise InputError(
-                f"The database holds a table or view of your own named {name}, and knockon "
-                "needs that name. Rename yours, or use another --db."
-            )
-
-
-def _comments(kind: str, name: str, definition: Table | View) -> Iterator[str]:
-    yield f"COMMENT ON {kind} {name} IS {literal(definition.comment)}"
+def _statements(name: str, definition: Table | View) -> Iterator[str]:
+    if isinstance(definition, View):
+        # DuckDB 1.0 refuses a view whose unnamed expressions it would have named differently.
+        named = f"({definition.query}) named({column_list(definition.columns)})"
+        yield f"CREATE OR REPLACE VIEW {name} AS SELECT * FROM {named}"
+        yield f"COMMENT ON VIEW {name} IS {literal(definition.comment)}"
+    else:
+        columns = ", ".join(f"{identifier(c.name)} {c.type}" for c in definition.columns)
+        yield f"CREATE TABLE IF NOT EXISTS {name} ({columns})"
+        yield f"COMMENT ON TABLE {name} IS {literal(definition.comment)}"
     for column in definition.columns:
         yield f"COMMENT ON COLUMN {name}.{identifier(column.name)} IS {literal(column.comment)}"

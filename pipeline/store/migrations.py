@@ -10,7 +10,7 @@ from pipeline.store.layout import lay_out
 MIGRATIONS: list[Callable[[Connection], None]] = []
 """Entry n − 1 turns the tables of format n into those of format n + 1.
 
-A change to a stored table needs an entry. Views need none, since every run creates them anew.
+A change to a stored table needs an entry. Views need none, since a run replaces changed ones.
 """
 
 

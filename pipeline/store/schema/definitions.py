@@ -19,11 +19,15 @@ class Table:
     name: str
     comment: str
     columns: tuple[Column, ...]
+    schema: str = "store"
 
 
 @dataclass(frozen=True)
 class View:
-    """A view over `store`. Its query gives exactly these columns, in this order."""
+    """A view over `store`. Its query gives exactly these columns, in this order.
+
+    DuckDB 1.0 must be able to read it, which rules out `if()`: write CASE.
+    """
 
     name: str
     comment: str

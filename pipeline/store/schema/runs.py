@@ -27,7 +27,11 @@ _FORMAT = (count("format_version", "Version of the database's layout."),)
 
 DEFINITIONS: tuple[Definition, ...] = (
     Table("format", "Version of the database's layout.", _FORMAT),
-    Table("own_views", "The views that knockon made.", (text("name", "Schema and name."),)),
+    Table(
+        "made",
+        "The tables and views that knockon made.",
+        (text("name", "Schema and name."), text("digest", "Digest of the SQL that made it.")),
+    ),
     Table("runs", "The finished runs.", _RUN),
     View("format", "Version of the database's layout.", _FORMAT, "FROM store.format"),
     View("runs", "One row per finished run. A failed run leaves none.", _RUN, "FROM store.runs"),

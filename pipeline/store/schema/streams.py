@@ -28,7 +28,8 @@ _PLANNED = instant("planned_at", "Planned time.")
 def _curve(fit: str, first_delay: str) -> str:
     """M(z) in SQL. DuckDB has no expm1, so its series takes over near k = 1."""
     x = f"((1 - {fit}.k) * m.z)"
-    growth = f"if(abs({x}) < 1e-4, 1 - {x} / 2 + {x} * {x} / 6, (1 - exp(-{x})) / {x})"
+    series = f"1 - {x} / 2 + {x} * {x} / 6"
+    growth = f"CASE WHEN abs({x}) < 1e-4 THEN {series} ELSE (1 - exp(-{x})) / {x} END"
     return f"{fit}.lambda_s * m.z * {growth} + {first_delay} * exp(-{x})"
 
 
@@ -137,7 +138,8 @@ DEFINITIONS: tuple[Definition, ...] = (
         ),
         """SELECT p.source, p.service_date, p.train, p.point, p.track, p.class,
                   p.planned_at, p.actual_at,
-                  if(p.cancelled, NULL, (epoch_us(p.actual_at) - epoch_us(p.planned_at)) / 1e6),
+                  CASE WHEN NOT p.cancelled
+                       THEN (epoch_us(p.actual_at) - epoch_us(p.planned_at)) / 1e6 END,
                   CASE WHEN p.cancelled THEN 'cancelled'
                        WHEN p.actual_at IS NULL THEN 'unmeasured'
                        WHEN o.passage_id IS NOT NULL THEN 'overtaken' ELSE 'measured' END
