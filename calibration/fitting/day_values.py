@@ -11,26 +11,24 @@ _LEAST_FREE_SHARE = 0.25
 
 
 def line_by_day(line: Line, pairs: Pairs, day: Ints) -> dict[str, Floats]:
-    """λ, k and h for days numbered from 0, each as far as possible from the others' changes.
+    """λ, k and h for days numbered from 0, each kept clear of the others' changes if it can be.
 
-    λ is the mean delay of the free trains, k the slope among the held ones, and h where the two
-    meet. Where few trains run free, λ comes from all trains with k held, and there is no h.
+    λ is the day's intercept with h held, k the slope among the held trains, and h where that
+    slope meets the free trains. Where few trains run free, k is held too, and there is no h.
     """
     excess_s = line.excess_s(pairs.overrun_s)
-    days = int(day.max()) + 1
     cell = 2 * day + (excess_s > 0)
     terms = (None, excess_s, pairs.follower_s, excess_s**2, excess_s * pairs.follower_s)
-    sums = np.array([np.bincount(cell, term, 2 * days) for term in terms], dtype=float)
-    (free, _, free_y, _, _), (held, x, y, xx, xy) = sums[:, 0::2], sums[:, 1::2]
+    sums = np.array([np.bincount(cell, term, 2 * day.max() + 2) for term in terms], dtype=float)
+    free, held = sums[:, 0::2], sums[:, 1::2]
+    (count, x, y, _, _), k = free + held, _slope(held)
+    if free[0].sum() < _LEAST_FREE_SHARE * len(pairs):
+        return {"lambda_s": _mean(y - line.k * x, count), "k": k}
 
-    spread = xx - x * _mean(x, held)
-    sloped = (held >= _FEWEST_FOR_A_SLOPE) & (spread > 1e-9 * xx)
-    k = np.divide(xy - x * _mean(y, held), spread, out=np.full(days, np.nan), where=sloped)
-    if free.sum() < _LEAST_FREE_SHARE * len(pairs):
-        return {"lambda_s": _mean(free_y + y - line.k * x, free + held), "k": k}
-    values = {"lambda_s": _mean(free_y, free), "k": k}
+    own_k = np.where(np.isnan(k), line.k, _slope(free + held))
+    values = {"lambda_s": _mean(y - own_k * x, count), "k": k}
     if line.k > 0:
-        rise_s = _mean(y - k * x, held) - values["lambda_s"]
+        rise_s = _mean(held[2] - k * x, held[0]) - _mean(free[2], free[0])
         values["min_headway_s"] = line.min_headway_s + rise_s / line.k
     return values
 
@@ -39,6 +37,13 @@ def lambda_by_day(lambda_s: float, residual_s: Floats, by_lambda: Floats, day: I
     """Least squares for λ alone, in a model that rises by `by_lambda` for each second of λ."""
     moved = np.bincount(day, residual_s * by_lambda)
     return lambda_s + _mean(moved, np.bincount(day, by_lambda**2))
+
+
+def _slope(sums: Floats) -> Floats:
+    count, x, y, xx, xy = sums
+    spread = xx - x * _mean(x, count)
+    sloped = (count >= _FEWEST_FOR_A_SLOPE) & (spread > 1e-9 * xx)
+    return np.divide(xy - x * _mean(y, count), spread, out=np.full(len(x), np.nan), where=sloped)
 
 
 def _mean(total: Floats, count: Floats) -> Floats:

@@ -1,7 +1,7 @@
 """The delay line of Ishiai, Araki and Arai (1964), fitted to leaders and their followers."""
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import astuple, dataclass, field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,7 +19,7 @@ from calibration.fitting.line_search import (
     resampled_lines,
     resampled_lines_at,
 )
-from calibration.fitting.pairs import Pairs, numbered, pairs_of
+from calibration.fitting.pairs import Pairs, joined, numbered, pairs_of
 from calibration.fitting.placebo import Placebo, PlaceboTest, compare_with_placebo, shuffle_days
 from calibration.fitting.plain_traffic import traffic_from
 from calibration.fitting.resampling import Resampling, interval, resample_days
@@ -31,6 +31,7 @@ _FEWEST_ON_A_BRANCH = 10
 _WIDEST_K_INTERVAL = 0.5
 _CLEARLY_UNSTABLE_K = 1.05
 _MOST_ROUNDING_SHARE = 0.05
+_COARSE_STEP_S = 10.0
 RESAMPLES = 400
 
 
@@ -132,10 +133,14 @@ def fit_pairs(
     sums = held_sums(pairs, grid, resampling.unit, resampling.units)
     line = best_line(pairs, grid, sums)
     lines = resampled_lines(sums, grid, resampling.weights)
-    draws = resampling.widened(
-        np.array([line.lambda_s, line.k, line.min_headway_s]),
-        np.column_stack((lines.lambda_s, lines.k, lines.min_headway_s)),
-    ).clip([-np.inf, 0, grid[0]], [np.inf, HIGHEST_K, grid[-1]])
+    best = np.array(astuple(line))
+    draws = np.column_stack((lines.lambda_s, lines.k, lines.min_headway_s))
+    draws = resampling.widened(best, draws)
+    if resolution_s >= _COARSE_STEP_S:
+        # The intervals reach further on the side from which rounding has drawn the fit.
+        bias = _rounding_bias(pairs, grid, line, resolution_s)
+        draws -= bias * ((draws - best) * bias < 0)
+    draws = draws.clip([-np.inf, 0, grid[0]], [np.inf, HIGHEST_K, grid[-1]])
 
     excess_s = line.excess_s(pairs.overrun_s)
     test, knock_on = None, Estimate()
@@ -168,6 +173,15 @@ def fit_pairs(
         resampling=resampling,
     )
     return replace(fit, verdict=_verdict(fit, test, grid, excess_s, resolution_s))
+
+
+def _rounding_bias(pairs: Pairs, grid: Floats, line: Line, step_s: float) -> Floats:
+    """How λ, k and h move when the leaders' delays get a second error like their rounding."""
+    some = pairs.take(slice(None, None, 1 + len(pairs) // 20_000))
+    before = line if len(some) == len(pairs) else best_line(some, grid)
+    errors_s = step_s * np.array([-1, 0, 1]) / math.sqrt(8)
+    blurred = joined([replace(some, overrun_s=some.overrun_s + error_s) for error_s in errors_s])
+    return np.subtract(astuple(best_line(blurred, grid)), astuple(before))
 
 
 def _units_of(rows: Ints, known_rows: Ints, known_unit: Ints, trains: int) -> Ints:

@@ -5,18 +5,21 @@ among thousands of streams only a very small p-value counts.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import chdtrc, ndtr, ndtri
 
 from calibration.arrays import Floats, Ints
 from calibration.fitting.estimate import Estimate
 from calibration.fitting.resampling import UPPER
 
-_FEWEST_RECENT = 3
-_MOST_FOR_EXACT = 20
+_LENGTHS = (1, 0.5, 0.7, 1.4, 2)
+_CLEAR = 0.05
+_FEWEST_DAYS = 6
+_FEWEST_OF_A_KIND = 3
+_MOST_FOR_EXACT = 30
 
 
 @dataclass(frozen=True)
@@ -34,25 +37,22 @@ class Shift:
 
 
 def recent_shift(values: Floats, kind: Ints, recent_days: int) -> Shift | None:
-    """Tests the last days, at most half of all, and also the later half of those.
+    """Tests the last `recent_days` days, and four other lengths from half to twice as many.
 
     `values` has one number a day in order, and `kind` the day's kind, whose usual level is taken
-    out first. The p-value allows for both tests. None with fewer than 6 days.
+    out first. At most half of the days count as recent, and the p-value allows for all lengths
+    tried. Another length is given only if it is clearer. None with fewer than 6 days.
     """
-    longest = min(recent_days, len(values) // 2)
-    if len(values) < 2 * _FEWEST_RECENT:
+    if len(values) < _FEWEST_DAYS:
         return None
-    levelled = values.copy()
-    if np.ptp(kind):
-        usual = _median(values)
-        for one in np.flatnonzero(np.bincount(kind) >= _FEWEST_RECENT):
-            levelled[kind == one] += usual - _median(values[kind == one])
-    windows = [longest, longest // 2] if longest >= 2 * _FEWEST_RECENT else [longest]
+    half = len(values) // 2
+    lengths = (min(math.ceil(share * min(recent_days, half)), half) for share in _LENGTHS)
+    windows = list(dict.fromkeys(lengths))
+    levelled = _levelled(values, kind)
     shifts = [_compare(levelled, recent, len(windows)) for recent in windows]
     clearest = min(shifts, key=lambda shift: shift.p_value)
-    shown = clearest if clearest.p_value < 0.05 else shifts[0]
-    least = shifts[0].least_p_value
-    return Shift(shown.n_recent, shown.earlier, shown.change, shown.p_value, least)
+    shown = clearest if clearest.p_value < _CLEAR else shifts[0]
+    return replace(shown, least_p_value=min(shift.least_p_value for shift in shifts))
 
 
 def holm(p_values: Floats) -> Floats:
@@ -61,6 +61,23 @@ def holm(p_values: Floats) -> Floats:
     adjusted = np.empty(len(order))
     adjusted[order] = np.maximum.accumulate(p_values[order] * np.arange(len(order), 0, -1))
     return np.minimum(adjusted, 1.0)
+
+
+def _levelled(values: Floats, kind: Ints) -> Floats:
+    """The values less what their kind of day adds, if the kinds differ beyond chance."""
+    sizes = np.bincount(kind)
+    ranks = np.searchsorted(np.sort(values), values)
+    if np.count_nonzero(sizes >= _FEWEST_OF_A_KIND) < 2 or not np.ptp(ranks):
+        return values
+    # The statistic of Kruskal and Wallis.
+    sums = np.bincount(kind, ranks - ranks.mean())
+    statistic = (sums**2 / np.maximum(sizes, 1)).sum() / ranks.var(ddof=1)
+    if chdtrc(np.count_nonzero(sizes) - 1, statistic) > _CLEAR:
+        return values
+    levelled, usual = values.copy(), _median(values)
+    for one in np.flatnonzero(sizes >= _FEWEST_OF_A_KIND):
+        levelled[kind == one] += usual - _median(values[kind == one])
+    return levelled
 
 
 def _compare(values: Floats, recent: int, tests: int) -> Shift:

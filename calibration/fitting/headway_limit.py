@@ -8,14 +8,15 @@ import numpy as np
 from calibration.arrays import Floats, Ints
 from calibration.fitting.delay_line import DelayLineFit
 from calibration.fitting.estimate import Estimate
-from calibration.fitting.line_noise import Noise
+from calibration.fitting.line_noise import QUANTILES, Noise
 from calibration.fitting.line_simulation import simulate_peaks
 from calibration.fitting.pairs import Pairs
 from calibration.fitting.resampling import Resampling, interval, middle
 
 _SHORTEST_HEADWAY_S = 10.0
-_CURVE_POINTS = 12
-_AROUND_THE_LIMIT = np.array([0.91, 0.97, 1.0, 1.03, 1.09])
+_CURVE_POINTS = 11
+_AROUND_THE_LIMIT = np.array([0.93, 0.975, 1.0, 1.03])
+_PROBED_ABOUT_THE_LIMIT = np.array([0.85, 1.0, 1.15, 1.5])
 _PROBE_ERRORS = 2.0
 
 
@@ -45,21 +46,11 @@ class HeadwayCurve:
     """That headway less the minimum headway."""
 
 
-def uncertain_lines(fit: DelayLineFit, resampling: Resampling, pairs: Pairs, room: Ints) -> Floats:
-    """Rows of λ, k, h and the factor on the residuals: the fit's, and then each resample's.
-
-    A resample also moves the residuals of the trains with least room, which a peak consists of.
-    """
-    residual_s = pairs.follower_s - fit.line(pairs.overrun_s)
-    tight = (room == 0).astype(float)
-    trains, tight_trains = resampling.sums(np.ones(len(pairs))), resampling.sums(tight)
-    tight_s = (residual_s - residual_s @ tight / tight.sum()) * tight
-    shift_s = resampling.sums(tight_s) / np.maximum(tight_trains, 1)
-    shift_s -= resampling.sums(residual_s) / trains
-    size_s = np.abs(residual_s)
-    scatter = resampling.sums(size_s) / trains / size_s.mean() if size_s.any() else trains / trains
+def uncertain_lines(fit: DelayLineFit, resampling: Resampling, pairs: Pairs) -> Floats:
+    """Rows of λ, k, h and a factor on the residuals: the fit's, and then each resample's."""
+    size_s = np.abs(pairs.follower_s - fit.line(pairs.overrun_s)) + 1e-3
+    scatter = resampling.sums(size_s) / resampling.sums(np.ones(len(pairs))) / size_s.mean()
     draws = np.column_stack((fit.draws, resampling.widened(1.0, scatter).clip(0)))
-    draws[:, 0] += resampling.widening * shift_s
     return np.vstack(([fit.lambda_s.value, fit.k.value, fit.min_headway_s.value, 1.0], draws))
 
 
@@ -70,44 +61,72 @@ def headway_curve(
 
     `today_s` is today's headway, which becomes a point of the curve.
     """
-    headway_s = _headways(lines, noise, peak, today_s, rng)
+    shifts = rng.integers(QUANTILES, size=peak.trains)
+
+    def simulate(some: Floats, headway_s: Floats) -> Floats:
+        """The fields of Peaks, by line and headway."""
+        each = (some.repeat(len(headway_s), axis=0), np.tile(headway_s, len(some)))
+        peaks = simulate_peaks(*each, noise, peak.initial_s, shifts)
+        return np.reshape(peaks, (3, len(some), -1))
+
+    rough_s = _rough_headways(lines[0], noise, peak)
+    rough = simulate(lines[:1], rough_s)[:, 0]
+    guess_s = float(_crossing(rough_s, _falling(rough[:1]), peak.allowed_s)[0])
+    shown = rough_s <= max(rough_s[_CURVE_POINTS - 1], 2 * guess_s)
+    more_s = _more_headways(lines, guess_s, today_s)
+    headway_s, first = np.unique(np.append(rough_s[shown], more_s), return_index=True)
+    mean_s, p90_s, held = np.hstack((rough[:, shown], simulate(lines[:1], more_s)[:, 0]))[:, first]
+
     probes, along = _probes(lines)
-    peaks = simulate_peaks(probes, noise, headway_s, peak.initial_s, peak.trains, rng)
-    expected_s = _falling(_carried(peaks.expected_s, probes, lines, along, noise, headway_s))
+    probed = _probed(headway_s, guess_s)
+    probed_s = np.vstack((mean_s[probed], simulate(probes[1:], headway_s[probed])[0]))
+    knock_on = _KnockOn(noise, headway_s)
+    effects = knock_on.log_of(probed_s, probes, probed)
+    effects = np.array(
+        [np.interp(headway_s, headway_s[probed], e - effects[0]) for e in effects[1:]]
+    )
+    carried = knock_on.log_of(mean_s, lines[:1], slice(None)) + along @ effects
+    expected_s = _falling(knock_on.delay_of(carried, lines))
     low_s, high_s = middle(expected_s[1:])
 
-    min_headway_s = lines[:, 2]
-    limit_s = np.maximum(_crossing(headway_s, expected_s, peak.allowed_s), min_headway_s)
-    margin_s = limit_s - min_headway_s
+    limit_s = np.maximum(_crossing(headway_s, expected_s, peak.allowed_s), lines[:, 2])
+    limit_s = np.maximum(limit_s, _SHORTEST_HEADWAY_S)
+    margin_s = limit_s - lines[:, 2]
     return HeadwayCurve(
         headway_s,
         expected_s[0],
         np.minimum(low_s, expected_s[0]),
         np.maximum(high_s, expected_s[0]),
-        _falling(peaks.p90_s[0]),
-        peaks.held_share[0],
+        _falling(p90_s),
+        held,
         interval(limit_s[0], limit_s[1:]),
         interval(margin_s[0], margin_s[1:]),
     )
 
 
-def _headways(
-    lines: Floats, noise: Noise, peak: Peak, today_s: float, rng: np.random.Generator
-) -> Floats:
-    """From the minimum headway to where trains run free; dense around a first run's limit."""
-    lambda_s, _, min_headway_s, _ = lines[0]
+def _rough_headways(line: Floats, noise: Noise, peak: Peak) -> Floats:
+    """From the minimum headway to where trains run free, and three far beyond."""
+    lambda_s, _, min_headway_s, _ = line
     shortest_s = max(min_headway_s, _SHORTEST_HEADWAY_S)
-    free_s = shortest_s + max(3 * (max(lambda_s, 0) + noise.residuals_s.std()), shortest_s)
-    rough_s = np.geomspace(shortest_s, free_s, _CURVE_POINTS)
-    far_s = np.append(rough_s, (free_s + peak.initial_s) * np.array([1, 2, 4]) + 1)
-    rough = simulate_peaks(lines[:1], noise, far_s, peak.initial_s, peak.trains, rng)
-    limit_s = float(_crossing(far_s, _falling(rough.expected_s), peak.allowed_s)[0])
-    extra_s = [today_s, max(float(middle(lines[1:, 2])[0]), _SHORTEST_HEADWAY_S)]
-    if shortest_s < limit_s < math.inf:
-        extra_s += np.maximum(limit_s * _AROUND_THE_LIMIT, shortest_s).tolist()
-    if free_s < 1.5 * limit_s:
-        extra_s.append(min(2 * limit_s, far_s[-1]))
-    return np.unique(np.append(rough_s, extra_s))
+    free_s = shortest_s + max(3 * (max(lambda_s, 0) + noise.scatter_s), shortest_s)
+    far_s = (free_s + max(peak.initial_s, 0)) * np.array([1.2, 2, 4])
+    return np.append(np.geomspace(shortest_s, free_s, _CURVE_POINTS), far_s)
+
+
+def _more_headways(lines: Floats, guess_s: float, today_s: float) -> Floats:
+    """Today's, the least that the minimum headway may be, and some around the limit."""
+    shortest_s = max(lines[0, 2], _SHORTEST_HEADWAY_S)
+    more_s = np.array([today_s, max(float(middle(lines[1:, 2])[0]), _SHORTEST_HEADWAY_S)])
+    if math.isinf(guess_s):
+        return more_s
+    return np.unique(np.append(more_s, np.maximum(guess_s * _AROUND_THE_LIMIT, shortest_s)))
+
+
+def _probed(headway_s: Floats, guess_s: float) -> Ints:
+    """The few headways at which other lines are simulated too: the ends, and about the limit."""
+    middle_s = guess_s if math.isfinite(guess_s) else headway_s[len(headway_s) // 3]
+    wanted_s = np.append(headway_s[[0, -1]], middle_s * _PROBED_ABOUT_THE_LIMIT)
+    return np.unique(np.abs(headway_s - wanted_s[:, None]).argmin(axis=1))
 
 
 def _probes(lines: Floats) -> tuple[Floats, Floats]:
@@ -125,22 +144,21 @@ def _probes(lines: Floats) -> tuple[Floats, Floats]:
     return probes, changes / scale @ axes / lengths
 
 
-def _carried(
-    expected_s: Floats,
-    probes: Floats,
-    lines: Floats,
-    along: Floats,
-    noise: Noise,
-    headway_s: Floats,
-) -> Floats:
-    """Every line's curve from the probes'. The knock-on part of the delay changes by factors."""
-    free_residual_s = noise.with_room(headway_s).mean(axis=2).min(axis=1)
-    own_s = probes[:, :1] + free_residual_s
-    # The cushion keeps a knock-on delay near 0 from changing by huge factors.
-    cushion_s = 0.1 * noise.residuals_s.std() + 1e-3
-    knock_on = np.log(np.maximum(expected_s - own_s, 0) + cushion_s)
-    carried = np.minimum(knock_on[0] + along @ (knock_on[1:] - knock_on[0]), 20)
-    return lines[:, :1] + free_residual_s + np.maximum(np.exp(carried) - cushion_s, 0)
+class _KnockOn:
+    """The logarithm of the delay beyond a train's own, which is nearly linear in λ, k and h."""
+
+    def __init__(self, noise: Noise, headway_s: Floats) -> None:
+        self.least_residual_s = noise.with_room(headway_s).mean(axis=2).min(axis=1)
+        # The cushion keeps a knock-on delay near 0 from changing by huge factors.
+        self.cushion_s = 0.1 * noise.scatter_s + 1e-3
+
+    def log_of(self, delay_s: Floats, lines: Floats, at: Ints | slice) -> Floats:
+        own_s = lines[:, :1] + self.least_residual_s[at]
+        return np.log(np.maximum(delay_s - own_s, 0) + self.cushion_s)
+
+    def delay_of(self, log: Floats, lines: Floats) -> Floats:
+        beyond_s = np.maximum(np.exp(np.minimum(log, 20)) - self.cushion_s, 0)
+        return lines[:, :1] + self.least_residual_s + beyond_s
 
 
 def _falling(delay_s: Floats) -> Floats:

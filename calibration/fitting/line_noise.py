@@ -7,10 +7,12 @@ traffic, where they never stood, and the simulation overshoots.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
-from calibration.arrays import Floats, Ints
+from calibration.arrays import Floats
 from calibration.fitting.chain import Chain
 from calibration.fitting.line_search import Line
 from calibration.fitting.pairs import Pairs
@@ -18,9 +20,10 @@ from calibration.fitting.pairs import Pairs
 QUANTILES = 610
 """A Fibonacci number, so that the simulation can spread its draws on a lattice."""
 _STATES = 3
-_MOST_ROOMS = 4
+_SAMPLE = 20_000
+_MOST_ROOMS = 8
 _FEWEST_IN_A_ROOM = 300
-_FEWEST_IN_A_CELL = 30
+_FEWEST_IN_A_CELL = 50
 
 
 @dataclass(frozen=True)
@@ -34,7 +37,12 @@ class Noise:
     residuals_s: Floats
     """Equally likely residuals, ascending, for each class of room and each state."""
 
-    def state(self, overrun_s: Floats) -> Ints:
+    @cached_property
+    def scatter_s(self) -> float:
+        """The standard deviation of them all."""
+        return float(self.residuals_s.std())
+
+    def state(self, overrun_s: NDArray[np.floating]) -> NDArray[np.int8]:
         """0 for a train that runs free, 1 for one that is held, 2 for one that is held long."""
         return (overrun_s > self.edges_s[0]).view(np.int8) + (overrun_s > self.edges_s[1])
 
@@ -50,27 +58,16 @@ def room_behind(chain: Chain, busy_gap_s: float) -> Floats:
     return np.minimum(np.append(chain.gap_s[1:], np.inf), busy_gap_s)
 
 
-def room_classes(room_s: Floats) -> Ints:
-    """Up to four classes of like size, numbered from 0 for the least room."""
-    ordered = np.sort(room_s)
-    wanted = min(len(ordered) // _FEWEST_IN_A_ROOM, _MOST_ROOMS)
-    classes, taken = np.zeros(len(ordered), dtype=np.int64), 0
-    for cut in range(1, wanted):
-        edge_s = ordered[cut * len(ordered) // wanted]
-        below = int(np.searchsorted(ordered, edge_s, side="right"))
-        if min(below - taken, len(ordered) - below) >= _FEWEST_IN_A_ROOM:
-            classes += room_s > edge_s
-            taken = below
-    return classes
+def noise_about(line: Line, pairs: Pairs, room_s: Floats) -> Noise:
+    """The pairs' residuals, given the room behind each follower.
 
-
-def noise_about(line: Line, pairs: Pairs, room_s: Floats, room: Ints) -> Noise:
-    """The pairs' residuals, given each follower's room and its class.
-
-    Each state's residuals have mean 0 over all rooms together, so the line stays the mean.
+    A held train's residuals have mean 0 whatever its room: that mean would compound along a
+    peak, and a plan must not gain from it. A free train's have mean 0 over all rooms together.
     """
-    held_s = pairs.overrun_s[pairs.overrun_s > -line.min_headway_s]
-    long_s = float(np.median(held_s)) if len(held_s) else -line.min_headway_s
+    held_s = pairs.overrun_s.compress(pairs.overrun_s > -line.min_headway_s)
+    held_s = _sorted_sample(held_s)
+    long_s = float(held_s[len(held_s) // 2]) if len(held_s) else -line.min_headway_s
+    room = _room_classes(room_s)
     sizes = np.bincount(room)
     table = np.empty((len(sizes), _STATES, QUANTILES))
     noise = Noise((-line.min_headway_s, long_s), np.bincount(room, room_s) / sizes, table)
@@ -83,10 +80,28 @@ def noise_about(line: Line, pairs: Pairs, room_s: Floats, room: Ints) -> Noise:
         of_state, their_room = residual_s[rows] - residual_s[rows].mean(), room[rows]
         for size in range(len(sizes)):
             of_cell = of_state.compress(their_room == size)
-            table[size, number] = _slices(
-                of_cell if len(of_cell) >= _FEWEST_IN_A_CELL else of_state
-            )
+            enough = len(of_cell) >= _FEWEST_IN_A_CELL
+            table[size, number] = _slices(of_cell if enough else of_state)
+    table[:, 1:] -= table[:, 1:].mean(axis=2, keepdims=True)
     return noise
+
+
+def _room_classes(room_s: Floats) -> NDArray[np.int8]:
+    """Up to eight classes of like size, numbered from 0 for the least room."""
+    ordered = _sorted_sample(room_s)
+    wanted = min(len(ordered) // _FEWEST_IN_A_ROOM, _MOST_ROOMS)
+    classes, taken = np.zeros(len(room_s), dtype=np.int8), 0
+    for cut in range(1, wanted):
+        edge_s = ordered[cut * len(ordered) // wanted]
+        below = int(np.searchsorted(ordered, edge_s, side="right"))
+        if min(below - taken, len(ordered) - below) >= _FEWEST_IN_A_ROOM:
+            classes += room_s > edge_s
+            taken = below
+    return classes
+
+
+def _sorted_sample(values: Floats) -> Floats:
+    return np.sort(values[:: 1 + len(values) // _SAMPLE])
 
 
 def _slices(values: Floats) -> Floats:

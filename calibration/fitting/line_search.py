@@ -14,6 +14,7 @@ from calibration.fitting.pairs import Pairs
 
 HIGHEST_K = 1.5
 _GRID_STEPS = 120
+_PILOT_RESAMPLES = 24
 
 
 @dataclass(frozen=True)
@@ -83,7 +84,8 @@ def best_line(pairs: Pairs, grid: Floats, sums: Floats | None = None) -> Line:
 
     squares = len(pairs) * pairs.follower_s.var()
     left_over = max(squares - on_grid.gain.max(), 0.0)
-    reach = 20 * left_over / len(pairs) + len(pairs) * (grid[1] - grid[0]) ** 2
+    # Between two h of the grid, the sum of squares can fall by about n · (k · step / 4)².
+    reach = 20 * left_over / len(pairs) + 0.15 * len(pairs) * (grid[1] - grid[0]) ** 2
     close = np.flatnonzero(on_grid.gain >= on_grid.gain.max() - reach)
     first, last = max(close[0] - 1, 0), min(close[-1] + 1, len(grid) - 1)
     exact = _between_kinks(pairs, pooled[:, first], total, grid[first], grid[last])
@@ -96,15 +98,16 @@ def resampled_lines(sums: Floats, grid: Floats, weights: Floats) -> Lines:
     Where several h fit equally well, alternate rows take the least and the greatest, so that the
     spread of the lines shows what the data leave open.
     """
-    weighted = weights @ sums
+    nodes = _contenders(sums, grid, weights[:_PILOT_RESAMPLES])
+    weighted = weights @ sums[:, :, np.append(nodes, -1)]
     total, draws = weighted[:, :, -1], np.arange(len(weights))
-    gain = _lines(weighted[:, :, :-1], total[:, :, None], grid).gain
+    gain = _lines(weighted[:, :, :-1], total[:, :, None], grid[nodes]).gain
     tied = gain >= gain.max(axis=1, keepdims=True) * (1 - 1e-9)
-    node = np.where(draws % 2, len(grid) - 1 - tied[:, ::-1].argmax(axis=1), tied.argmax(axis=1))
-    held = weighted[:, draws, node]
+    best = np.where(draws % 2, len(nodes) - 1 - tied[:, ::-1].argmax(axis=1), tied.argmax(axis=1))
+    held = weighted[:, draws, best]
     half_step = (grid[1] - grid[0]) / 2 if len(grid) > 1 else 0.0
-    low = np.maximum(grid[node] - half_step, grid[0])
-    high = np.minimum(grid[node] + half_step, grid[-1])
+    low = np.maximum(grid[nodes[best]] - half_step, grid[0])
+    high = np.minimum(grid[nodes[best]] + half_step, grid[-1])
     return _lines(held, total, _meeting_point(held, total, low, high))
 
 
@@ -113,6 +116,14 @@ def resampled_lines_at(sums: Floats, grid: Floats, weights: Floats, headway_s: F
     node = np.abs(headway_s[:, None] - grid).argmin(axis=1)
     held = np.einsum("du,sud->sd", weights, sums[:, :, node])
     return _lines(held, sums[:, :, -1] @ weights.T, headway_s)
+
+
+def _contenders(sums: Floats, grid: Floats, weights: Floats) -> Ints:
+    """The places in the grid that come within five standard deviations of being best."""
+    weighted = weights @ sums
+    gain = _lines(weighted[:, :, :-1], weighted[:, :, -1:], grid).gain
+    behind = gain.max(axis=1, keepdims=True) - gain
+    return np.flatnonzero(behind.mean(axis=0) <= 5 * behind.std(axis=0) + 1e-9 * gain.max())
 
 
 def _terms(pairs: Pairs) -> tuple[Floats, ...]:

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from calibration.arrays import Floats
+from calibration.arrays import Floats, Ints
 from calibration.fitting.chain import Chain
 from calibration.fitting.line_noise import QUANTILES, Noise
 from calibration.fitting.line_search import Line
 
-_REPLAYED_TRAINS = 60_000
+_REPLAYED_TRAINS = 100_000
 _LONGEST_REPLAY = 250
 _ROOM_STEP_S = 20.0
 _LATTICE_STEP = 377
@@ -24,7 +24,7 @@ class Replay(NamedTuple):
 
 
 class Peaks(NamedTuple):
-    """The last train of simulated peaks, with a row for each line and a column for each headway."""
+    """The last train of simulated peaks, with an element for each line and its headway."""
 
     expected_s: Floats
     p90_s: Floats
@@ -37,7 +37,7 @@ def replay(
 ) -> Replay:
     """Simulates busy periods on their planned gaps, from their first train's measured delay.
 
-    About 60,000 trains are simulated: a short log several times, and a sample of a long one.
+    About 100,000 trains are simulated: a short log several times, and a sample of a long one.
     A period ends after 250 followers.
     """
     starts = np.flatnonzero(~chain.led)
@@ -68,38 +68,32 @@ def replay(
 
 
 def simulate_peaks(
-    lines: Floats,
-    noise: Noise,
-    headway_s: Floats,
-    initial_s: float,
-    trains: int,
-    rng: np.random.Generator,
+    lines: Floats, headway_s: Floats, noise: Noise, initial_s: float, shifts: Ints
 ) -> Peaks:
-    """Simulates 610 peaks of evenly spaced trains behind one that is `initial_s` late.
+    """For each line and its headway, 610 peaks of evenly spaced trains behind a late one.
 
-    Each row of `lines` is λ, k, h and a factor on the residuals. All share their random numbers.
-    At each train the peaks are ranked by delay and take the residuals in lattice order, each
-    once (array-RQMC), which is as exact as many times as many independent peaks.
+    A row of `lines` is λ, k, h and a factor on the residuals. `shifts` holds a random number
+    below 610 for each train. At each train the peaks are ranked by delay and take the residuals
+    in lattice order, each once (array-RQMC), which is as exact as many more independent peaks.
     """
-    lambda_s, k, min_headway_s, scatter = lines.T[:, :, None, None].astype(np.float32)
-    table = (lambda_s[..., None] + scatter[..., None] * noise.with_room(headway_s)).astype("f4")
-    first_cell = np.arange(0, table.size, table[0, 0].size).reshape(len(lines), -1, 1)
-    lattice = np.arange(QUANTILES) * _LATTICE_STEP
+    lambda_s, k, min_headway_s, scatter = lines.T[:, :, None].astype(np.float32)
+    residuals_s = noise.with_room(headway_s).astype(np.float32)
+    table = lambda_s[:, None] + scatter[:, None] * residuals_s
+    first_cell = np.arange(0, table.size, table[0].size)[:, None]
+    lattice = (np.arange(QUANTILES) * _LATTICE_STEP + shifts[:, None]) % QUANTILES
     gap_s = headway_s[:, None].astype(np.float32)
 
-    delay_s = np.full((len(lines), len(headway_s), QUANTILES), initial_s, dtype=np.float32)
+    delay_s = np.full((len(lines), QUANTILES), initial_s, dtype=np.float32)
     held = np.zeros(delay_s.shape, dtype=np.int16)
-    for shift in rng.integers(QUANTILES, size=trains).tolist():
+    for drawn in lattice.astype(np.int16):
         delay_s -= gap_s
         state = noise.state(delay_s)
         held += state > 0
-        cell = first_cell + (
-            state * np.int16(QUANTILES) + ((lattice + shift) % QUANTILES).astype("i2")
-        )
         delay_s += min_headway_s
         delay_s.clip(0, _LONGEST_HOLD_S, out=delay_s)
         delay_s *= k
-        delay_s += table.take(cell)
+        delay_s += table.take(first_cell + (state * np.int16(QUANTILES) + drawn))
         delay_s.sort()
-    p90_s = delay_s[:, :, round(0.9 * QUANTILES) - 1 : round(0.9 * QUANTILES) + 1]
-    return Peaks(delay_s.mean(2, dtype=float), p90_s.mean(2, dtype=float), held.mean(2) / trains)
+    ninth = round(0.9 * QUANTILES)
+    p90_s = delay_s[:, ninth - 1 : ninth + 1].mean(axis=1, dtype=float)
+    return Peaks(delay_s.mean(axis=1, dtype=float), p90_s, held.mean(axis=1) / len(shifts))

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import stdtr
 
 from calibration.arrays import Bools, Floats, Ints
@@ -15,8 +16,8 @@ from calibration.fitting.chain import Traffic, link
 from calibration.fitting.line_search import Line
 from calibration.fitting.pairs import Pairs, joined, numbered, pairs_of
 
-_SHUFFLED_TRAINS = 30_000
-_MOST_SHUFFLES = 10
+_SHUFFLED_TRAINS = 20_000
+_MOST_SHUFFLES = 8
 _SIGNIFICANCE = 0.01
 _LEAST_LEAD = 0.05
 
@@ -51,7 +52,7 @@ class PlaceboTest:
 
 
 def shuffle_days(traffic: Traffic, busy_gap_s: float, rng: np.random.Generator) -> Placebo | None:
-    """Shuffles 1 to 10 times, to draw about 30,000 trains. None if there is only one day."""
+    """Shuffles 1 to 8 times, to draw about 20,000 trains. None if there is only one day."""
     measured = np.flatnonzero(~np.isnan(traffic.delay_s))
     days, day = numbered(traffic.day[measured])
     if len(days) < 2:
@@ -75,7 +76,7 @@ def compare_with_placebo(
     """
     units = int(unit.max()) + 1
     sample = pairs.follower_s[:: 1 + len(pairs) // 2000]
-    centre = float(np.median(sample))
+    centre = float(np.sort(sample)[len(sample) // 2])
     scale = float(np.abs(sample - centre).mean()) or 1.0
 
     def link_of(some: Pairs, their_unit: Ints) -> tuple[float, Floats]:
@@ -101,26 +102,36 @@ def _shuffles(
     Neither is then taken for knock-on.
     """
     size, per_day = len(delay_s), np.bincount(day)
-    untied = delay_s + 1e-3 * rng.random(size)
-    by_delay = np.argsort(day * (np.ptp(untied) + 1.0) + untied)
+    share = (delay_s - delay_s.min()) / (np.ptp(delay_s) or 1.0)
+    untied = (share * (2**32 - 2**13)).astype(np.uint32) + rng.integers(
+        2**12, size=size, dtype="u4"
+    )
+    by_delay = _ordered(day, (untied >> 16).astype(np.uint16), untied.astype(np.uint16))
     place = np.arange(size) - np.repeat(np.cumsum(per_day) - per_day, per_day)
-    standing = np.empty(size)
-    standing[by_delay] = (place + rng.random(size)) / np.repeat(per_day, per_day)
-    by_service = np.argsort(service * size + np.arange(size))
+    standing = np.empty(size, dtype=np.uint16)
+    standing[by_delay] = (place + rng.random(size)) / np.repeat(per_day, per_day) * (2**16 - 1)
+    by_service, ordered_s = _ordered(service), delay_s[by_delay]
     for _ in range(shuffles):
-        drawn, shuffled = np.empty(size), np.empty(size)
-        drawn[by_service] = standing[np.argsort(service + rng.random(size))]
-        shuffled[np.argsort(day + drawn)] = delay_s[by_delay]
+        drawn, shuffled = np.empty_like(standing), np.empty(size)
+        drawn[by_service] = standing[_ordered(service, rng.integers(2**16, size=size, dtype="u2"))]
+        shuffled[_ordered(day, drawn)] = ordered_s
         yield shuffled
+
+
+def _ordered(group: Ints, *within: NDArray[np.uint16]) -> Ints:
+    """The order by group and then by each further key. Short keys sort in linear time."""
+    return np.lexsort((*within[::-1], group.astype(np.min_scalar_type(group.max()))))
 
 
 def _same_service(train: Ints, clock_s: Floats, day: Ints) -> tuple[Ints, str]:
     """Groups within which delays are swapped: by train number, or else minute, or else hour."""
-    minute = (clock_s // 60).astype(np.int64) % 1440
-    service = numbered(train)[1] + 1440 + 24
+    from pandas import factorize
+
+    service = factorize(train)[0] + 1440 + 24
     alone = ~_recurs(service, day)
     shuffled_by = "clock time" if alone.mean() > 0.5 else "train"
     if alone.any():
+        minute = (clock_s / 60).astype(np.int64) % 1440
         service = np.where(alone, minute + 24, service)
         service = np.where(_recurs(service, day), service, minute // 60)
     return service, shuffled_by

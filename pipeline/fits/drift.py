@@ -1,6 +1,5 @@
 """Tests each stream's recent days against its earlier ones, and flags drift over all streams."""
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -10,18 +9,19 @@ from calibration.fitting.day_values import lambda_by_day, line_by_day
 from calibration.fitting.delay_line import FEWEST_PAIRS_TO_TRUST
 from calibration.fitting.drift import holm, recent_shift
 from calibration.fitting.pairs import numbered
-from calibration.fitting.pooled_recovery import fit_pooled
 from calibration.fitting.pooled_sums import followers_of
 from calibration.fitting.verdicts import Verdict
 from calibration.models.recovery import recovery_curve
 from pipeline.config import Config
 from pipeline.fits.calendar import kind_of_day
 from pipeline.fits.fitted_line import FittedLine
+from pipeline.fits.recovery_point import pooled_curve
 from pipeline.fits.stream import Stream
 from pipeline.store.blocks import Block, Tables
 from pipeline.store.connection import Connection
 
-_FALSE_ALARMS = 0.05
+# Half of the 5% of runs that may raise a false alarm, because days are not quite independent.
+_FALSE_ALARMS = 0.025
 _MATERIAL_SHARE = 0.1
 _LEAST_MATERIAL = {"lambda_s": 3.0, "k": 0.05, "min_headway_s": 5.0}
 _FEWEST_EPISODES = 6
@@ -80,13 +80,16 @@ def _series(stream: Stream, fitted: FittedLine) -> Iterator[tuple[str, str, Ints
             yield "delay_line", parameter, fitted.days, values
 
     episodes = stream.episodes
-    if len(episodes) >= _FEWEST_EPISODES:
-        episode_day = stream.traffic.day[episodes.rows[episodes.bounds[:-1]]]
-        fit = fit_pooled(episodes, episode_day, stream.resolution_s)
-        if not math.isnan(fit.k.value):
-            followers = followers_of(episodes)
-            days, day = numbered(episode_day[followers.episode])
-            residual_s = followers.delay_s - fit.predict(followers.z, followers.first_s)
-            by_lambda = recovery_curve(followers.z, 1.0, fit.k.value, 0.0)
-            values = lambda_by_day(fit.lambda_s.value, residual_s, by_lambda, day)
-            yield "recovery_curve", "lambda_s", days, values
+    followers = followers_of(episodes)
+    if len(episodes) >= _FEWEST_EPISODES and (curve := pooled_curve(followers)):
+        lambda_s, k = curve
+        first_rows = episodes.rows[episodes.bounds[:-1]]
+        days, day = numbered(stream.traffic.day[first_rows][followers.episode])
+        residual_s = followers.delay_s - recovery_curve(followers.z, *curve, followers.first_s)
+        by_lambda = recovery_curve(followers.z, 1.0, k, 0.0)
+        yield (
+            "recovery_curve",
+            "lambda_s",
+            days,
+            lambda_by_day(lambda_s, residual_s, by_lambda, day),
+        )

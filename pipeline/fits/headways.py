@@ -7,7 +7,7 @@ import numpy as np
 from calibration.arrays import Floats
 from calibration.fitting.estimate import Estimate
 from calibration.fitting.headway_limit import HeadwayCurve, Peak, headway_curve, uncertain_lines
-from calibration.fitting.line_noise import noise_about, room_behind, room_classes
+from calibration.fitting.line_noise import noise_about, room_behind
 from calibration.fitting.line_search import Line
 from calibration.fitting.line_simulation import Replay, replay
 from calibration.fitting.verdicts import Verdict
@@ -31,9 +31,7 @@ def headway_tables(
     if fit.verdict != Verdict.OK or fit.resampling is None:
         return {}, {}
     room_s = room_behind(chain, stream.settings.episodes.busy_gap_s)
-    followers_room_s = room_s.compress(chain.led)
-    room = room_classes(followers_room_s)
-    noise = noise_about(fit.line, pairs, followers_room_s, room)
+    noise = noise_about(fit.line, pairs, room_s.compress(chain.led))
     replayed = replay(fit.line, noise, chain, room_s, stream.generator("replay"))
     columns = {
         "measured_mean_delay_s": replayed.measured_s,
@@ -46,7 +44,7 @@ def headway_tables(
             "headway_limits": [{**initial, "verdict": Verdict.SIMULATION_MISSES.value}]
         }
 
-    lines = uncertain_lines(fit, fit.resampling, pairs, room)
+    lines = uncertain_lines(fit, fit.resampling, pairs)
     curve = headway_curve(lines, noise, peak, 3600 / today, stream.generator("headways"))
     seen = (float(pairs.gap_s.min()), busiest)
     return columns, {

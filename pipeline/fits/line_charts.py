@@ -12,7 +12,9 @@ from pipeline.fits.stream import Stream
 from pipeline.store.blocks import Block, Tables
 
 _SAMPLE_PAIRS = 400
-_PAIRS_FOR_EDGES = 5_000
+_PAIRS_FOR_PERCENTILES = 5_000
+_BIN_PERCENTILES = (0.1, 0.5, 0.9)
+_BAND_ENDS = (1 - UPPER, UPPER)
 _FEWEST_IN_A_BIN = 15
 # Shares of the pairs below each edge. The bins narrow towards the few, very late leaders.
 _BIN_SHARES = np.array([2, 6, 12, 20, 30, 40, 50, 60, 68, 75, 81, 86, 90, 93, 95.5, 97.5, 99]) / 100
@@ -24,7 +26,9 @@ def chart_tables(stream: Stream, fitted: FittedLine, sham: Line | None) -> Table
     """Bins, a sample, bands and residuals. `sham` is the placebo's line."""
     pairs, line = fitted.pairs, fitted.fit.line
     rng = stream.generator("chart of the delay line")
-    some = pairs.take(rng.choice(len(pairs), min(len(pairs), _PAIRS_FOR_EDGES), replace=False))
+    some = pairs.take(
+        rng.choice(len(pairs), min(len(pairs), _PAIRS_FOR_PERCENTILES), replace=False)
+    )
     sample = some.take(slice(_SAMPLE_PAIRS))
     overrun_s = np.sort(some.overrun_s)
     edges_s = _edges(overrun_s)
@@ -66,10 +70,9 @@ def _bins(pairs: Pairs, line: Line, edges_s: Floats, shuffles: int) -> Block:
     sizes = sizes[sizes > 0]
     starts = np.cumsum(sizes) - sizes
     overrun_s, follower_s = pairs.overrun_s[order], pairs.follower_s[order]
-    for start, size in zip(starts.tolist(), sizes.tolist(), strict=True):
-        follower_s[start : start + size].sort()
     mean_s = np.add.reduceat(follower_s, starts) / sizes
-    p10_s, median_s, p90_s = _at(follower_s, starts + np.array([[0.1], [0.5], [0.9]]) * (sizes - 1))
+    each = [_percentiles(bin_s, _BIN_PERCENTILES) for bin_s in np.split(follower_s, starts[1:])]
+    p10_s, median_s, p90_s = np.transpose(each)
     return {
         "leader_less_gap_s": np.add.reduceat(overrun_s, starts) / sizes,
         "n_pairs": np.maximum(np.rint(sizes / shuffles), 1).astype(np.int64),
@@ -93,11 +96,10 @@ def _bands(
     low_s, high_s = np.minimum(low_s, line_s), np.maximum(high_s, line_s)
 
     held = fitted.pairs.overrun_s > -line.min_headway_s
-    reach_s = []
-    for side_s in (residual_s.compress(~held), residual_s.compress(held)):
-        ordered_s = np.sort(side_s if len(side_s) >= FEWEST_PAIRS_TO_TRUST else residual_s)
-        places = np.array([1 - UPPER, UPPER]) * (len(ordered_s) + 1) - 1
-        reach_s.append(_at(ordered_s, places.clip(0, len(ordered_s) - 1)))
+    reach_s = [
+        _percentiles(side_s if len(side_s) >= FEWEST_PAIRS_TO_TRUST else residual_s, _BAND_ENDS)
+        for side_s in (residual_s.compress(~held), residual_s.compress(held))
+    ]
     below_s, above_s = np.array(reach_s)[(overrun_s > -line.min_headway_s).astype(int)].T
     return {
         "leader_less_gap_s": overrun_s,
@@ -112,16 +114,16 @@ def _bands(
 
 def _histogram(residual_s: Floats, resolution_s: float) -> Block:
     """Bins of a round width, which is a multiple of the rounding step so that they fill evenly."""
-    ordered_s = np.sort(residual_s)
-    low_s, high_s = _at(ordered_s, np.array([0.005, 0.995]) * (len(ordered_s) - 1))
+    low_s, high_s = _percentiles(residual_s, (0.005, 0.995))
     step_s = max(resolution_s, 1.0)
     width_s = step_s * max(np.ceil((high_s - low_s) / _HISTOGRAM_BINS / step_s), 1)
     edges_s = width_s * np.arange(low_s // width_s, high_s // width_s + 2)
-    counts = np.diff(np.searchsorted(ordered_s, edges_s[1:-1]), prepend=0, append=len(ordered_s))
+    number = ((residual_s - edges_s[0]) / width_s).clip(0, len(edges_s) - 2).astype(np.int64)
+    counts = np.bincount(number, minlength=len(edges_s) - 1)
     return {"from_s": edges_s[:-1], "to_s": edges_s[1:], "n_pairs": counts}
 
 
-def _at(values: Floats, places: Floats) -> Floats:
-    """The values at fractional places."""
-    below, above = np.floor(places).astype(int), np.ceil(places).astype(int)
-    return values[below] + (places - below) * (values[above] - values[below])
+def _percentiles(values: Floats, shares: tuple[float, ...]) -> list[float]:
+    """The values that these shares lie below. Of very many values, every so many are taken."""
+    ordered = np.sort(values[:: 1 + len(values) // _PAIRS_FOR_PERCENTILES])
+    return [ordered[int(share * len(ordered))] for share in shares]

@@ -1,7 +1,5 @@
 """Fits both models to a stream's earlier days, and scores them on its last ones."""
 
-import math
-
 import numpy as np
 
 from calibration.arrays import Bools
@@ -9,10 +7,11 @@ from calibration.fitting.delay_line import FEWEST_PAIRS_TO_FIT
 from calibration.fitting.holdout import Score, days_to_hold_out, score
 from calibration.fitting.line_search import best_line
 from calibration.fitting.pairs import numbered
-from calibration.fitting.pooled_recovery import fit_pooled
 from calibration.fitting.pooled_sums import followers_of
 from calibration.fitting.verdicts import Verdict
+from calibration.models.recovery import recovery_curve
 from pipeline.fits.fitted_line import FittedLine
+from pipeline.fits.recovery_point import pooled_curve
 from pipeline.fits.stream import Stream
 from pipeline.store.blocks import Block
 
@@ -62,14 +61,14 @@ def _recovery(stream: Stream, later: Bools) -> tuple[int, Score]:
     day, is_later = stream.traffic.day[firsts], later[firsts]
     if is_later.all() or not np.any(episodes.sizes[is_later] > 1):
         return 0, Score(Verdict.TOO_FEW_TRAINS)
-    earlier, scored = episodes.take(~is_later), followers_of(episodes.take(is_later))
-    fit = fit_pooled(earlier, day[~is_later], stream.resolution_s)
-    if math.isnan(fit.k.value):
-        return 0, Score(fit.verdict)
+    earlier, scored = (followers_of(episodes.take(part)) for part in (~is_later, is_later))
+    curve = pooled_curve(earlier)
+    if curve is None:
+        return 0, Score(Verdict.TOO_FEW_TRAINS)
     return len(scored.z), score(
         scored.delay_s,
-        fit.predict(scored.z, scored.first_s),
-        float(earlier.delay_s[earlier.z > 0].mean()),
+        recovery_curve(scored.z, *curve, scored.first_s),
+        float(earlier.delay_s.mean()),
         scored.first_s,
         day[is_later][scored.episode],
         stream.generator("validation of the recovery curve"),

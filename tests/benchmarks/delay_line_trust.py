@@ -1,56 +1,69 @@
-"""How often the delay line's intervals hold the truth, and how often it is wrongly `ok`.
+"""How often the delay line's intervals hold the truth, and how often it is rightly `ok`.
 
 All streams are simulated. Run: python -m tests.benchmarks.delay_line_trust [STREAMS]
 """
 
 import sys
-from collections import Counter
 
 import numpy as np
 
-from calibration.fitting.delay_line import fit_delay_line
-from tests import delay_lines
+from tests.delay_lines import TRAITS, fitted, independent, knock_on, rounded
 
-TRUTH = {"lambda_s": 60.0, "k": 0.9, "min_headway_s": 150.0}
-CASES = {
+TRUTH = {"lambda_s": 60.0, "k": 0.9, "headway_s": 150.0}
+TRUE_LINES = {
     "60 days": {"days": 60},
-    "20 days": {"days": 20},
-    "20 days, equal gaps": {"days": 20, "regular": True},
-    "20 days of 30 trains": {"days": 20, "trains": 30},
+    "20 days": {},
     "8 days": {"days": 8},
     "5 days": {"days": 5},
     "3 days": {"days": 3},
+    "30 trains a day": {"trains": 30},
+    "equal gaps": {"regular": True},
+    "normal noise": {"tail": "normal"},
+    "lognormal noise": {"tail": "lognormal"},
+    "numbers change daily": {"numbers_repeat": False},
+    "k = 1": {"k": 1.0},
+    "k = 0.5": {"k": 0.5},
+    "whole minutes": {"step_s": 60},
+    "λ varies by day, sd 15 s": {"day_spread_s": 15},
+}
+NO_KNOCK_ON = {
+    "heavy tails alone": {"traits": ()},
+    **{trait: {"traits": (trait,)} for trait in TRAITS},
+    "all of these": {"traits": TRAITS},
+    "any of these": {},
+    "any of these, 2 days": {"days": 2},
+    "any of these, 4 days": {"days": 4},
+    "any of these, 200 days": {"days": 200},
+    "bad hours": {"traits": ("bad hours",)},
 }
 
 
-def fitted(traffic, seed):
-    arrays = (traffic.planned_s, traffic.delay_s)
-    return fit_delay_line(*arrays, day=traffic.day, train=traffic.train, seed=seed)
+def true_line(rng, seed, step_s=1, **case):
+    return fitted(rounded(knock_on(rng, **{"days": 20, **case}), step_s), seed=seed)
 
 
 def coverage(streams):
-    print("True λ = 60 s, k = 0.9, h = 150 s. Share of 95% intervals that hold the truth:")
-    print(f"{'':24}{'λ':>7}{'k':>7}{'h':>7}{'ok':>7}   mean estimates")
-    for number, (name, case) in enumerate(CASES.items()):
+    print("λ = 60 s, k = 0.9, h = 150 s; 20 days of 120 trains with skewed noise, unless stated.")
+    print(f"{'95% intervals that hold':26}{'λ':>7}{'k':>7}{'h':>7}{'ok':>8}   mean λ, k, h")
+    for number, (name, case) in enumerate(TRUE_LINES.items()):
         rng = np.random.default_rng(number)
-        fits = [fitted(delay_lines.knock_on(rng, **case), seed) for seed in range(streams)]
-        row, means = f"{name:24}", ""
-        for parameter, truth in TRUTH.items():
-            found = [getattr(fit, parameter) for fit in fits]
-            row += f"{np.mean([e.low <= truth <= e.high for e in found]):7.1%}"
-            means += f"{np.mean([e.value for e in found]):9.3f}"
-        print(f"{row}{np.mean([fit.verdict == 'ok' for fit in fits]):7.1%}{means}")
+        fits = [true_line(rng, seed, **case) for seed in range(streams)]
+        found = zip(*((fit.lambda_s, fit.k, fit.min_headway_s) for fit in fits), strict=True)
+        row, means = f"{name:26}", ""
+        for parameter, estimates in zip(TRUTH, found, strict=True):
+            truth = case.get(parameter, TRUTH[parameter])
+            row += f"{np.mean([e.low <= truth <= e.high for e in estimates]):7.1%}"
+            means += f"{np.mean([e.value for e in estimates]):9.3f}"
+        print(f"{row}{np.mean([fit.verdict == 'ok' for fit in fits]):8.1%}{means}")
 
 
 def false_ok(streams):
-    print("Trains that do not affect each other, on random timetables:")
-    for name, shocks in (("days alike", False), ("whole days late", True)):
-        rng = np.random.default_rng(int(shocks))
-        fits = [fitted(delay_lines.independent(rng, None, shocks), s) for s in range(streams)]
-        verdicts = Counter(str(fit.verdict) for fit in fits)
-        small_p = np.mean([fit.placebo_p_value < 0.01 for fit in fits])
-        print(f"{name:24}ok: {verdicts['ok'] / streams:.1%}   p < 0.01: {small_p:.1%}")
-        print(f"{'':24}{dict(verdicts.most_common())}")
+    print(f"\n{'Trains with no knock-on':28}{'ok':>7}   median k")
+    for number, (name, case) in enumerate(NO_KNOCK_ON.items()):
+        rng = np.random.default_rng(number)
+        fits = [fitted(independent(rng, **case), seed=seed) for seed in range(streams)]
+        share = np.mean([fit.verdict == "ok" for fit in fits])
+        print(f"{name:28}{share:7.1%}{np.nanmedian([fit.k.value for fit in fits]):11.2f}")
 
 
 if __name__ == "__main__":
