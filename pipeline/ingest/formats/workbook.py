@@ -89,7 +89,8 @@ def _sheet(
     columns = []
     for column in zip(*cells, strict=True):
         # A date and time at midnight comes as a bare date.
-        midnight = " 00:00:00" if any(isinstance(cell, datetime) for cell in column) else ""
+        timed = any(isinstance(cell, datetime | time | timedelta) for cell in column)
+        midnight = " 00:00:00" if timed else ""
         columns.append([_text(cell, midnight) for cell in column])
     rows = list(zip(*columns, strict=True))
     number, _ = wanted.header_row(rows[: limits.TITLE_ROWS])

@@ -34,7 +34,8 @@ def read_numeric(numbers: Floats, form: str) -> Times:
     """The times that these numbers mean in the named format."""
     filled = ~np.isnan(numbers)
     if form in ("unix_s", "unix_ms"):
-        seconds = np.where(numbers > 0, numbers / (1000 if form == "unix_ms" else 1), np.nan)
+        seconds = numbers / (1000 if form == "unix_ms" else 1)
+        seconds[np.abs(seconds) < DAY_S] = np.nan  # 0 and -1 stand for no time
         return Times.of(seconds, dated=True, offset=0.0, filled=filled)
     if form in ("seconds", "gtfs_seconds"):
         return Times.of(numbers, dated=False)
@@ -71,6 +72,8 @@ def guess_format(numbers: Floats, others: Floats, days: Floats | None) -> str:
     def fitting(*forms: str) -> list[str]:
         return [form for form in forms if read_numeric(pool, form).present.mean() >= _MOST]
 
+    if size <= -_SMALL:  # before 1970
+        return "unix_s" if size > -1e10 else "unix_ms"
     if size >= 1e13:
         return "yyyymmddhhmmss"
     if size >= 1e12:

@@ -28,7 +28,7 @@ from pipeline.ingest.values.text import (
 _PER_SECOND = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}
 _EARLIEST, _LATEST = seconds_of(date(FIRST_YEAR, 1, 1)), seconds_of(date(LAST_YEAR, 12, 31))
 _LAST_HOUR = 72
-_NUMBER = r"^\d+([.,]\d*)?([eE]\+?\d\d?)?$"
+_NUMBER = r"^-?\d+([.,]\d*)?([eE]\+?\d\d?)?$"
 _CLOCK = (
     r"(?i)^(?P<date>.*?)(?:^|,? |T|_|:|日|\) ?)(?P<half>午前|午後)? ?"
     r"(?P<hour>\d\d?)[:時h](?P<minute>\d\d)(?:[:分](?P<second>\d\d(?:[.,]\d+)?)秒?|分)?"

@@ -1,0 +1,80 @@
+"""A folder of logs and the database that they are read into."""
+
+from pipeline.config.load import parse_config
+from pipeline.ingest import ingest, sources_for
+from pipeline.ingest.writing import TABLES
+
+HEADER = "train,point,planned,actual\n"
+VIEWS = {
+    "passages": "(SELECT * EXCLUDE (passage_id) FROM store.passage_log)",
+    **{kind: kind for kind in TABLES if kind != "passages"},
+}
+
+
+class Project:
+    def __init__(self, con, folder):
+        self.con, self.folder = con, folder
+        self.clear()
+
+    def clear(self):
+        own = ("store.files", "store.notes", "store.rejections", "store.sources")
+        self.con.execute(";".join(f"DELETE FROM {table}" for table in (*TABLES.values(), *own)))
+        self.run_id = 0
+
+    def write(self, name, content):
+        path = self.folder / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return path
+
+    def run_tables(self, tables):
+        self.run_id += 1
+        self.progress = []
+        config = parse_config(tables, self.folder)
+        ingest(self.con, config, self.run_id, self.folder, self.progress.append)
+        return self
+
+    def run(self, path, kind="passages", **settings):
+        return self.run_tables({kind: [{"name": "log", "path": path, **settings}]})
+
+    def run_unconfigured(self, *paths):
+        return self.run_tables(sources_for([self.folder / path for path in paths], None))
+
+    def read(self, content, kind="passages", name="log.csv", **settings):
+        """Reads one file into an empty database."""
+        self.clear()
+        self.write(name, content)
+        return self.run(name, kind, **settings)
+
+    def rows(self, sql):
+        return self.con.execute(sql).fetchall()
+
+    def column(self, sql):
+        return [row[0] for row in self.rows(sql)]
+
+    def passages(self, columns):
+        """In the order of the files. `delay` and `planned` (UTC, as text) may be among them."""
+        rows = self.rows(
+            f"""SELECT {columns} FROM (
+                    SELECT *, epoch(actual_at - planned_at) AS delay,
+                           planned_at::TIMESTAMP::VARCHAR AS planned FROM store.passage_log)
+                ORDER BY passage_id"""
+        )
+        return [row[0] if len(row) == 1 else row for row in rows]
+
+    def stored(self, kind):
+        rows = f"SELECT * EXCLUDE (source) FROM {VIEWS[kind]}"
+        return self.rows(f"SELECT COLUMNS(*)::VARCHAR FROM ({rows}) ORDER BY ALL")
+
+    @property
+    def counts(self):
+        """Rows read, kept, filtered, duplicate and rejected."""
+        return self.rows("SELECT sum(COLUMNS('^rows_')) FROM input_files")[0]
+
+    @property
+    def rejected(self):
+        return self.rows("SELECT line, reason FROM rejected_rows")
+
+    @property
+    def notes(self):
+        return "\n".join(self.column("SELECT note FROM data_notes"))

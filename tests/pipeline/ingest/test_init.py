@@ -1,0 +1,87 @@
+"""Sources from bare paths, and the proposed knockon.toml."""
+
+import tomllib
+
+import pytest
+
+from pipeline.errors import InputError
+from pipeline.ingest import sources_for
+from pipeline.ingest.init import propose
+from tests.pipeline.ingest.project import HEADER
+
+LOG = HEADER + "1,A,2025-04-01 07:00,2025-04-01 07:01\n"
+
+
+def names(*paths):
+    tables = sources_for(list(paths), None)
+    return {kind: [table["name"] for table in found] for kind, found in tables.items()}
+
+
+def test_each_file_of_a_folder_finds_its_kind(project):
+    project.write("passages.csv", LOG)
+    project.write("cars.csv", "yard,track,car,arrived,pulled\nN,1,1,2025-04-01 07:00,\n")
+    project.write("survey.csv", "yard,track,mean_cars,cars_per_day,pulls_per_day\nN,1,9,40,2\n")
+    project.write("checks.csv", "unit,time,failed,kind\nU,2025-04-01,0,alarm\n")
+    project.write("events.csv", "time,kind\n2025-04-01,rock\n")
+    assert dict(project.run_unconfigured(".").rows("SELECT source, kind FROM sources")) == {
+        "passages": "passages",
+        "cars": "yard_cars",
+        "survey": "yard_surveys",
+        "checks": "inspections",
+        "events": "incidents",
+    }
+
+
+def test_names_stay_as_files_are_added(project):
+    for stem, name in (("line-2025-04-0", "line"), ("25040", "east")):
+        first, second = (project.write(f"east/{stem}{n}.csv", LOG) for n in (1, 2))
+        assert names(first) == names(first, second) == {"passages": [name]}
+    assert names(first.parent) == names(first.parent / "*.csv") == {"passages": ["east"]}
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("unit,time,kind\nU,2025-04-01,alarm\n", "no column for failed"),
+        ("date,type,train,point,planned\n2025-04-01,IC,1,A,7:00\n", "no column for actual"),
+        ("date,type,train,A,B\n2025-04-01,IC,1,7:00,7:02\n", "needs a second file"),
+        ("date,x,y\n2025-04-01,1,2\n", "knockon init"),
+    ],
+)
+def test_a_dated_log_of_another_kind_is_not_taken_for_incidents(project, text, message):
+    with pytest.raises(InputError, match=message):
+        names(project.write("log.csv", text))
+
+
+def test_a_field_sheet_finds_its_timetable(project):
+    project.write("sheet.csv", "date,train,A,B\n2025-04-01,1,7:01,7:04\n")
+    project.write("timetable.csv", "train,A,B\n1,7:00,7:02\n")
+    assert project.run_unconfigured(".").passages("delay") == [60, 120]
+
+
+def test_guessed_columns_give_a_configuration_that_runs(project):
+    log = project.write(
+        'logs/"odd".csv',
+        "RunDay,Trein,LocName,SchedArrTm,SchedDepTm,ActDepTm\n2025-04-01,1,A,6:59,7:00,7:01\n",
+    )
+    proposal = propose([log], project.folder, "Asia/Tokyo")
+    tables = tomllib.loads(proposal.toml)
+    assert tables["passages"][0]["path"] == 'logs/"odd".csv'
+    assert "planned = SchedDepTm" in "\n".join(proposal.guesses)
+    assert project.run_tables(tables).passages("planned, delay") == [("2025-03-31 22:00:00", 60)]
+
+
+@pytest.mark.parametrize(
+    ("text", "remedy"),
+    [(LOG.replace("2025-04-01", "03/04/2025"), "date_order"), ("a,b\n1,2\n", "# train = ")],
+)
+def test_a_proposal_says_what_is_left_to_do(project, text, remedy):
+    proposal = propose([project.write("log.csv", text)], project.folder, None)
+    assert "TO DO" in proposal.guesses[-1]
+    assert remedy in proposal.toml
+
+
+def test_the_proposal_for_brussels_runs(project, real_logs):
+    proposal = propose([real_logs / "brussels"], project.folder, None)
+    assert "SOURCE = TARGET" in proposal.toml
+    assert project.run_tables(tomllib.loads(proposal.toml)).counts[1] == 336_936

@@ -1,0 +1,174 @@
+from datetime import UTC, datetime, timedelta
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pyarrow as pa
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from pipeline.errors import InputError
+from pipeline.ingest.values import zones
+from pipeline.ingest.values.dates import DateOrder
+from pipeline.ingest.values.numeric_times import read_numeric
+from pipeline.ingest.values.times import read_times
+from tests.pipeline.ingest.project import HEADER
+
+DATED = "date,train,point,planned,actual\n"
+MOMENTS = st.datetimes(datetime(1975, 1, 1), datetime(2060, 1, 1)).map(
+    lambda moment: moment.replace(microsecond=0)
+)
+ZONES = st.sampled_from(["Europe/Brussels", "America/New_York", "Australia/Lord_Howe", "UTC"])
+
+
+def epoch(moment):
+    return moment.replace(tzinfo=UTC).timestamp()
+
+
+@given(st.lists(MOMENTS, min_size=1, max_size=5))
+@settings(max_examples=25)
+def test_every_spelling_reads_back(moments):
+    spellings = [
+        ("%Y-%m-%d %H:%M:%S", None),
+        ("%Y/%m/%dT%H:%M:%S.000", None),
+        ("%d.%m.%Y, %H:%M:%S", None),
+        ("%d/%m/%Y %H:%M:%S", "dmy"),
+        ("%m/%d/%y %I:%M:%S %p", "mdy"),
+        ("%a, %d %b %Y %H:%M:%S", None),
+        ("%B %d, %Y %H:%M:%S", None),
+        ("%d%b%Y:%H:%M:%S", None),
+        ("%Y年%m月%d日%H時%M分%S秒", None),
+        ("%Y%m%dT%H%M%S", None),
+    ]
+    for pattern, order in spellings:
+        cells = pa.array([moment.strftime(pattern) for moment in moments])
+        times = read_times(cells, DateOrder(order), None)
+        assert times.seconds.tolist() == [epoch(moment) for moment in moments], pattern
+
+
+@given(MOMENTS)
+def test_every_numeric_format_reads_back(moment):
+    numbers = {
+        "unix_s": epoch(moment),
+        "unix_ms": epoch(moment) * 1000,
+        "yyyymmddhhmmss": float(f"{moment:%Y%m%d%H%M%S}"),
+        "spreadsheet": round((moment - datetime(1899, 12, 30)) / timedelta(days=1), 7),
+    }
+    for form, number in numbers.items():
+        assert read_numeric(np.array([number]), form).seconds == epoch(moment), form
+    minute = read_numeric(np.array([float(f"{moment:%y%m%d%H%M}")]), "yymmddhhmm")
+    assert minute.seconds == epoch(moment) - moment.second
+
+
+@given(st.text(st.sampled_from("0123456789:-/. T+Z年時apm"), max_size=24))
+@settings(max_examples=150)
+def test_any_text_is_a_time_or_empty_or_unreadable(text):
+    times = read_times(pa.array([text]), DateOrder("dmy"), lambda x: read_numeric(x, "unix_s"))
+    empty = not text.strip(" -:.") or text.strip() == "na"
+    assert times.present[0] != times.unreadable[0] or empty
+
+
+@given(ZONES, st.integers(1990, 2050))
+@settings(max_examples=8)
+def test_zones_agree_with_zoneinfo_around_every_change(name, year):
+    zone = ZoneInfo(name)
+    days = [datetime(year, 1, 1) + timedelta(days=n) for n in range(365)]
+    eves = [d for d in days if zone.utcoffset(d) != zone.utcoffset(d + timedelta(days=1))]
+    walls = [day + timedelta(minutes=15 * n) for day in [days[0], *eves] for n in range(120)]
+    first, last = zones.to_utc(np.array(list(map(epoch, walls))), name)
+    folds = [[w.replace(tzinfo=zone, fold=fold).timestamp() for w in walls] for fold in (0, 1)]
+    assert first.tolist() == folds[0]
+    assert last.tolist() == np.max(folds, axis=0).tolist()
+    shown = [epoch(datetime.fromtimestamp(moment, zone)) for moment in last]
+    assert zones.to_wall(last, name).tolist() == shown
+
+
+@pytest.mark.parametrize(
+    ("day", "planned", "actual", "planned_utc", "delay_s"),
+    [
+        ("2025-01-10", "23:55", "00:05", "2025-01-10 22:55:00", 600),
+        ("2025-01-10", "00:02", "23:59", "2025-01-09 23:02:00", -180),
+        ("2025-01-10", "25:10:00", "1:12", "2025-01-11 00:10:00", 120),
+        ("2025-01-10", "23:55", "24:05", "2025-01-10 22:55:00", 600),
+        ("20250110", "90600", "90690.5", "2025-01-11 00:10:00", 90.5),
+        ("2025-01-10", "0.25", "0.250694444", "2025-01-10 05:00:00", 60),
+        ("2025-01-10", "25260", "1736488890", "2025-01-10 06:01:00", 30),
+        ("", "-244573200", "-244573110", "1962-04-02 07:00:00", 90),
+        ("", "2501100700", "2501100703", "2025-01-10 06:00:00", 180),
+        ("", "45667.25", "45667.250694444", "2025-01-10 05:00:00", 60),
+        ("", "2025-01-10T07:00+09:00", "2025-01-09T22:01:00Z", "2025-01-09 22:00:00", 60),
+        ("", "10.01.2025 07:00 -0500", "10.01.2025 13:01", "2025-01-10 12:00:00", 60),
+        ("", "07:00", "2025-01-10 07:01", "2025-01-10 06:00:00", 60),
+        ("令和7年1月10日(金)", "午後1時5分", "１３：０６", "2025-01-10 12:05:00", 60),
+        # Spring: 02:00 becomes 03:00.
+        ("2025-03-30", "01:55", "03:05", "2025-03-30 00:55:00", 600),
+        ("2025-03-29", "25:55", "27:05", "2025-03-30 00:55:00", 600),
+        # Autumn: 03:00 becomes 02:00.
+        ("2025-10-26", "02:55", "02:05", "2025-10-26 00:55:00", 600),
+        ("2025-10-26", "01:58", "02:03", "2025-10-25 23:58:00", 300),
+        ("2025-10-26", "02:10", "02:45", "2025-10-26 00:10:00", 2100),
+        ("2025-10-26", "02:58", "03:01", "2025-10-26 01:58:00", 180),
+    ],
+)
+def test_delays(project, day, planned, actual, planned_utc, delay_s):
+    project.read(f"{DATED}{day},1,A,{planned},{actual}\n", timezone="Europe/Brussels")
+    assert project.passages("planned, delay") == [(planned_utc, delay_s)]
+
+
+def test_serial_numbers_stay_dates_in_a_file_named_after_another_day(project):
+    project.read(HEADER + "1,A,45667.25,45667.250694444\n", name="export-2025-06-01.csv")
+    assert project.passages("planned, delay") == [("2025-01-10 06:00:00", 60)]
+
+
+@pytest.mark.parametrize(
+    ("row", "named", "settings", "planned"),
+    [
+        ("03/04/2025,1,A,7:00,7:01", "date_order", {"date_order": "mdy"}, "2025-03-04 07:00:00"),
+        ("25.04.07,1,A,7:00,7:01", "date_order", {"date_order": "ymd"}, "2025-04-07 07:00:00"),
+        ("2025-04-01,1,A,705,706", "time_format", {"time_format": "hhmm"}, "2025-04-01 07:05:00"),
+        ("2025-04-01,1,A,7.05,7.06", "%H.%M", {"time_format": "%H.%M"}, "2025-04-01 07:05:00"),
+        (
+            ",1,A,1707281200,1707281220",
+            '"yymmddhhmm" or "unix_s"',
+            {"time_format": "unix_s"},
+            "2024-02-07 04:46:40",
+        ),
+    ],
+)
+def test_an_ambiguity_names_the_setting_that_settles_it(project, row, named, settings, planned):
+    with pytest.raises(InputError, match=f"log.csv, line 2, column .*{named}"):
+        project.read(DATED + row)
+    assert project.read(DATED + row, **settings).passages("planned") == [planned]
+
+
+def test_one_date_proves_the_order_of_all(project, monkeypatch):
+    monkeypatch.setattr("pipeline.ingest.formats.delimited._BLOCK_CHARS", 40)
+    days = ["04/04/2025", "04/04/2025", "04/05/2025", "04/06/2025", "04/07/2025", "04/13/2025"]
+    project.read(DATED + "".join(f"{day},{n},A,7:00,7:01\n" for n, day in enumerate(days)))
+    assert project.passages("strftime(service_date, '%m/%d/%Y')") == days
+    assert project.counts == (6, 6, 0, 0, 0)
+
+
+def test_mixed_orders_are_refused(project):
+    with pytest.raises(InputError, match=r"line 3.*another order"):
+        project.read(DATED + "13/04/2025,1,A,7:00,7:01\n04/14/2025,1,A,7:00,7:01\n")
+
+
+def test_times_of_day_need_a_date_from_somewhere(project):
+    text = HEADER + "1,A,7:00,7:01\n"
+    with pytest.raises(InputError, match="set date ="):
+        project.read(text)
+    assert project.read(text, date="2025-04-02").passages("planned") == ["2025-04-02 07:00:00"]
+    assert project.read(text, name="a_20250403.csv").passages("planned") == ["2025-04-03 07:00:00"]
+
+
+def test_the_service_day_may_start_after_midnight(project):
+    text = DATED + "2025-04-01,1,A,23:58,23:59\n2025-04-01,1,B,00:02,00:03\n"
+    assert "day_starts" in project.read(text).notes
+    project.read(text, day_starts="03:00")
+    assert project.passages("service_date::VARCHAR, planned")[1] == (
+        "2025-04-01",
+        "2025-04-02 00:02:00",
+    )
+    project.read(HEADER + "1,B,2025-04-02 00:02,\n", day_starts="03:00")
+    assert project.passages("service_date::VARCHAR") == ["2025-04-01"]
