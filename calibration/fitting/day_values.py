@@ -20,8 +20,9 @@ def line_by_day(line: Line, pairs: Pairs, day: Ints) -> dict[str, Floats]:
     cell = 2 * day + (excess_s > 0)
     terms = (None, excess_s, pairs.follower_s, excess_s**2, excess_s * pairs.follower_s)
     sums = np.array([np.bincount(cell, term, 2 * day.max() + 2) for term in terms], dtype=float)
-    free, held = sums[:, 0::2], sums[:, 1::2]
-    (count, x, y, _, _), k = free + held, _slope(held)
+    free: Floats = sums[:, 0::2]
+    held: Floats = sums[:, 1::2]
+    count, x, y, k = free[0] + held[0], held[1], free[2] + held[2], _slope(held)
     if free[0].sum() < _LEAST_FREE_SHARE * len(pairs):
         return {"lambda_s": _mean(y - line.k * x, count), "k": k}
 

@@ -15,8 +15,9 @@ from calibration.arrays import Floats, Ints
 from calibration.fitting.estimate import Estimate
 from calibration.fitting.resampling import UPPER
 
+CLEAR = 0.05
+"""The p-value below which a difference is worth a closer look."""
 _LENGTHS = (1, 0.5, 0.7, 1.4, 2)
-_CLEAR = 0.05
 _FEWEST_DAYS = 6
 _FEWEST_OF_A_KIND = 3
 _MOST_FOR_EXACT = 30
@@ -51,7 +52,7 @@ def recent_shift(values: Floats, kind: Ints, recent_days: int) -> Shift | None:
     levelled = _levelled(values, kind)
     shifts = [_compare(levelled, recent, len(windows)) for recent in windows]
     clearest = min(shifts, key=lambda shift: shift.p_value)
-    shown = clearest if clearest.p_value < _CLEAR else shifts[0]
+    shown = clearest if clearest.p_value < CLEAR else shifts[0]
     return replace(shown, least_p_value=min(shift.least_p_value for shift in shifts))
 
 
@@ -72,7 +73,7 @@ def _levelled(values: Floats, kind: Ints) -> Floats:
     # The statistic of Kruskal and Wallis.
     sums = np.bincount(kind, ranks - ranks.mean())
     statistic = (sums**2 / np.maximum(sizes, 1)).sum() / ranks.var(ddof=1)
-    if chdtrc(np.count_nonzero(sizes) - 1, statistic) > _CLEAR:
+    if chdtrc(np.count_nonzero(sizes) - 1, statistic) > CLEAR:
         return values
     levelled, usual = values.copy(), _median(values)
     for one in np.flatnonzero(sizes >= _FEWEST_OF_A_KIND):

@@ -1,15 +1,18 @@
 """Tests each stream's recent days against its earlier ones, and flags drift over all streams."""
 
 from collections.abc import Iterator
+from dataclasses import astuple, replace
+from itertools import starmap
 
 import numpy as np
 
 from calibration.arrays import Floats, Ints
 from calibration.fitting.day_values import lambda_by_day, line_by_day
-from calibration.fitting.delay_line import FEWEST_PAIRS_TO_TRUST
-from calibration.fitting.drift import holm, recent_shift
+from calibration.fitting.delay_line import FEWEST_PAIRS_TO_TRUST, fit_pairs
+from calibration.fitting.drift import CLEAR, Shift, holm, recent_shift
 from calibration.fitting.pairs import numbered
 from calibration.fitting.pooled_sums import followers_of
+from calibration.fitting.resampling import interval
 from calibration.fitting.verdicts import Verdict
 from calibration.models.recovery import recovery_curve
 from pipeline.config import Config
@@ -36,10 +39,13 @@ def drift_test_blocks(stream: Stream, fitted: FittedLine) -> list[Block]:
         shift = recent_shift(values, kind_of_day(days, settings.holidays), settings.recent_days)
         row: Block = {"model": model, "parameter": parameter}
         if shift:
+            recent_from = int(days[-shift.n_recent])
+            if model == "delay_line" and shift.p_value < CLEAR:
+                shift = _refitted(stream, fitted, parameter, recent_from, shift)
             least = max(_MATERIAL_SHARE * abs(shift.earlier), _LEAST_MATERIAL[parameter])
             row = {
                 **row,
-                "recent_from": int(days[-shift.n_recent]),
+                "recent_from": recent_from,
                 "n_earlier_days": len(days) - shift.n_recent,
                 "n_recent_days": shift.n_recent,
                 "earlier": shift.earlier,
@@ -71,6 +77,28 @@ def flag_drift(con: Connection, config: Config) -> Tables:
         "verdict": np.where(able, Verdict.OK.value, Verdict.TOO_FEW_DAYS.value),
     }
     return {"drift": [{**tests.to_pydict(), **flags}]}
+
+
+def _refitted(
+    stream: Stream, fitted: FittedLine, parameter: str, recent_from: int, shift: Shift
+) -> Shift:
+    """The shift with its size from a fit to each side, if h clearly differs between them.
+
+    The days' values hold h at the stream's, and so lay part of a change in h on λ.
+    """
+    if fitted.fit.verdict != Verdict.OK or len(fitted.grid) == 1:
+        return shift
+    day, rng = stream.traffic.day, stream.generator("drift")
+    sides = (fitted.pairs.among(trains) for trains in (day < recent_from, day >= recent_from))
+    earlier, recent = (fit_pairs(side, day, None, fitted.grid, 0.0, rng) for side in sides)
+    if not (len(earlier.draws) and len(recent.draws)):
+        return shift
+    changes = np.subtract(astuple(recent.line), astuple(earlier.line))
+    by_parameter = zip(changes, (recent.draws - earlier.draws).T, strict=True)
+    change = dict(zip(vars(recent.line), starmap(interval, by_parameter), strict=True))
+    if change["min_headway_s"].low <= 0 <= change["min_headway_s"].high:
+        return shift
+    return replace(shift, earlier=getattr(earlier.line, parameter), change=change[parameter])
 
 
 def _series(stream: Stream, fitted: FittedLine) -> Iterator[tuple[str, str, Ints, Floats]]:

@@ -33,7 +33,7 @@ def chart_tables(stream: Stream, fitted: FittedLine, sham: Line | None) -> Table
     overrun_s = np.sort(some.overrun_s)
     edges_s = _edges(overrun_s)
 
-    bins = [{**_bins(pairs, line, edges_s, 1), "series": "measured"}]
+    bins: list[Block] = [{**_bins(pairs, line, edges_s, 1), "series": "measured"}]
     if sham and fitted.placebo:
         shuffled = _bins(fitted.placebo.pairs, sham, edges_s, fitted.placebo.shuffles)
         bins.append({**shuffled, "series": "placebo"})

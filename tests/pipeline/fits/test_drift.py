@@ -45,13 +45,14 @@ def test_the_change_is_named_dated_and_measured(con, point, parameter, change):
     row = of_line(con, point, parameter)
     assert row["drifted"]
     assert str(row["recent_from"]) == "2025-02-21"
-    assert row["change_low"] < change < row["change_high"]
+    assert abs(row["change"] - change) < row["change_high"] - row["change_low"] < abs(change)
     assert row["adjusted_p_value"] > 20 * row["p_value"]
 
 
 def test_a_change_in_one_parameter_is_not_laid_on_another(con):
     assert not of_line(con, "slower", "k")["drifted"]
     assert not of_line(con, "lower k", "lambda_s")["drifted"]
+    assert not of_line(con, "longer h", "lambda_s")["drifted"]
 
 
 def test_a_real_change_too_small_to_matter_is_not_flagged(con):
