@@ -20,8 +20,7 @@ def line_by_day(line: Line, pairs: Pairs, day: Ints) -> dict[str, Floats]:
     cell = 2 * day + (excess_s > 0)
     terms = (None, excess_s, pairs.follower_s, excess_s**2, excess_s * pairs.follower_s)
     sums = np.array([np.bincount(cell, term, 2 * day.max() + 2) for term in terms], dtype=float)
-    free: Floats = sums[:, 0::2]
-    held: Floats = sums[:, 1::2]
+    free, held = sums[:, 0::2], sums[:, 1::2]
     count, x, y, k = free[0] + held[0], held[1], free[2] + held[2], _slope(held)
     if free[0].sum() < _LEAST_FREE_SHARE * len(pairs):
         return {"lambda_s": _mean(y - line.k * x, count), "k": k}
@@ -36,8 +35,8 @@ def line_by_day(line: Line, pairs: Pairs, day: Ints) -> dict[str, Floats]:
 
 def lambda_by_day(lambda_s: float, residual_s: Floats, by_lambda: Floats, day: Ints) -> Floats:
     """Least squares for λ alone, in a model that rises by `by_lambda` for each second of λ."""
-    moved = np.bincount(day, residual_s * by_lambda)
-    return lambda_s + _mean(moved, np.bincount(day, by_lambda**2))
+    moved = np.bincount(day, residual_s * by_lambda).astype(float)
+    return lambda_s + _mean(moved, np.bincount(day, by_lambda**2).astype(float))
 
 
 def _slope(sums: Floats) -> Floats:

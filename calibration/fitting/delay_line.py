@@ -19,7 +19,7 @@ from calibration.fitting.line_search import (
     resampled_lines,
     resampled_lines_at,
 )
-from calibration.fitting.pairs import Pairs, joined, numbered, pairs_of
+from calibration.fitting.pairs import Pairs, joined, numbered, pairs_of, runs
 from calibration.fitting.placebo import Placebo, PlaceboTest, compare_with_placebo, shuffle_days
 from calibration.fitting.plain_traffic import traffic_from
 from calibration.fitting.resampling import Resampling, interval, resample_days
@@ -123,13 +123,14 @@ def fit_pairs(
     resamples: int = RESAMPLES,
 ) -> DelayLineFit:
     """The line, its intervals from resampled days, and its verdict. `day` is the traffic's."""
-    n_days = len(numbered(day[pairs.rows])[0])
+    days, day_number = numbered(day[pairs.rows])
+    n_days = len(days)
     if len(pairs) < FEWEST_PAIRS_TO_FIT:
         return DelayLineFit(Verdict.TOO_FEW_TRAINS, len(pairs), n_days)
     if np.ptp(pairs.follower_s) == 0:
         return DelayLineFit(Verdict.FLAT, len(pairs), n_days)
 
-    resampling = resample_days(day[pairs.rows], resamples, rng)
+    resampling = resample_days(day_number, resamples, rng)
     sums = held_sums(pairs, grid, resampling.unit, resampling.units)
     line = best_line(pairs, grid, sums)
     lines = resampled_lines(sums, grid, resampling.weights)
@@ -186,17 +187,16 @@ def _rounding_bias(pairs: Pairs, grid: Floats, line: Line, step_s: float) -> Flo
 
 def _units_of(rows: Ints, known_rows: Ints, known_unit: Ints, trains: int) -> Ints:
     """The unit of any row of the traffic: that of the last follower up to it."""
-    unit = np.zeros(trains, dtype=np.int64)
-    unit[known_rows] = known_unit
-    last_known = np.zeros(trains, dtype=np.int64)
-    last_known[known_rows] = known_rows
-    return unit[np.maximum.accumulate(last_known)[rows]]
+    starts = runs(known_unit)[0]
+    # Trains planned together follow in their actual order, so the rows need not ascend.
+    lengths = np.diff(np.maximum.accumulate(known_rows[starts[1:]]), prepend=0, append=trains)
+    return known_unit[starts].repeat(lengths)[rows]
 
 
 def _verdict(
     fit: DelayLineFit, test: PlaceboTest | None, grid: Floats, excess_s: Floats, resolution_s: float
 ) -> Verdict:
-    held = excess_s[excess_s > 0]
+    held = excess_s.compress(excess_s > 0)
     if fit.n_pairs < FEWEST_PAIRS_TO_TRUST:
         return Verdict.TOO_FEW_TRAINS
     if fit.n_days < 2 or test is None:

@@ -5,8 +5,9 @@ among thousands of streams only a very small p-value counts.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import chdtrc, ndtr, ndtri
@@ -37,6 +38,13 @@ class Shift:
     """The p-value if every recent day lay beyond every earlier one."""
 
 
+class _RankTest(NamedTuple):
+    recent: int
+    p_value: float
+    tail: Floats
+    caution: float
+
+
 def recent_shift(values: Floats, kind: Ints, recent_days: int) -> Shift | None:
     """Tests the last `recent_days` days, and four other lengths from half to twice as many.
 
@@ -50,10 +58,17 @@ def recent_shift(values: Floats, kind: Ints, recent_days: int) -> Shift | None:
     lengths = (min(math.ceil(share * min(recent_days, half)), half) for share in _LENGTHS)
     windows = list(dict.fromkeys(lengths))
     levelled = _levelled(values, kind)
-    shifts = [_compare(levelled, recent, len(windows)) for recent in windows]
-    clearest = min(shifts, key=lambda shift: shift.p_value)
-    shown = clearest if clearest.p_value < CLEAR else shifts[0]
-    return replace(shown, least_p_value=min(shift.least_p_value for shift in shifts))
+    tests = [_compare(levelled, recent) for recent in windows]
+    clearest = min(tests, key=lambda test: test.p_value)
+    shown = clearest if len(tests) * clearest.p_value < CLEAR else tests[0]
+    least = min(2 * float(test.tail[0]) for test in tests)
+    return Shift(
+        shown.recent,
+        _median(levelled[: -shown.recent]),
+        _change(levelled, shown),
+        min(len(tests) * shown.p_value, 1.0),
+        min(len(tests) * least, 1.0),
+    )
 
 
 def holm(p_values: Floats) -> Floats:
@@ -81,25 +96,30 @@ def _levelled(values: Floats, kind: Ints) -> Floats:
     return levelled
 
 
-def _compare(values: Floats, recent: int, tests: int) -> Shift:
+def _compare(values: Floats, recent: int) -> _RankTest:
     """The test of Mann and Whitney, made more cautious where like days come in spells."""
-    earlier = len(values) - recent
-    differences = np.sort((values[earlier:, None] - values[:earlier]).ravel())
-    change = (
-        float(differences[(len(differences) - 1) // 2] + differences[len(differences) // 2]) / 2
-    )
-    caution = math.sqrt(_spell_factor(np.append(values[:earlier], values[earlier:] - change)))
+    earlier, later = values[:-recent], values[-recent:]
+    aligned = np.append(earlier - _median(earlier), later - _median(later))
+    caution = math.sqrt(_spell_factor(aligned))
 
     tiny = 1e-9 * max(float(np.abs(values).max()), 1.0)
-    below, not_above = np.searchsorted(differences, [-tiny, tiny]).tolist()
-    contrary = min(below + not_above + 1, 2 * len(differences) - below - not_above + 1) // 2
-    tail = _lower_tail(min(recent, earlier), max(recent, earlier))
+    twice_above = int(
+        np.searchsorted(np.sort(earlier), np.append(later - tiny, later + tiny)).sum()
+    )
+    contrary = (min(twice_above, 2 * recent * len(earlier) - twice_above) + 1) // 2
+    tail = _lower_tail(recent, len(earlier))
     p_value = 2 * float(ndtr(ndtri(tail[min(contrary, len(tail) - 1)]) / caution))
-    beyond = int(np.searchsorted(tail, ndtr(-ndtri(UPPER) * caution), side="right")) - 1
-    ends = differences[[beyond, -1 - beyond]].tolist() if beyond >= 0 else [math.nan] * 2
-    least = min(2 * tests * float(tail[0]), 1.0)
-    usual = _median(values[:earlier])
-    return Shift(recent, usual, Estimate(change, *ends), min(tests * p_value, 1.0), least)
+    return _RankTest(recent, p_value, tail, caution)
+
+
+def _change(values: Floats, test: _RankTest) -> Estimate:
+    """Its interval holds the changes that the test would not reject."""
+    differences = np.sort((values[-test.recent :, None] - values[: -test.recent]).ravel())
+    beyond = int(np.searchsorted(test.tail, ndtr(-ndtri(UPPER) * test.caution), side="right")) - 1
+    ends = differences[[beyond, -1 - beyond]].tolist() if beyond >= 0 else []
+    return Estimate(
+        float(differences[[len(differences) // 2, (len(differences) - 1) // 2]].mean()), *ends
+    )
 
 
 def _spell_factor(values: Floats) -> float:

@@ -51,9 +51,15 @@ def joined(parts: list[Pairs]) -> Pairs:
 
 
 def numbered(values: Ints) -> tuple[Ints, Ints]:
-    """The distinct values in order, and each value's place among them."""
-    if not len(values) or int(values.max()) - int(values.min()) > 100_000:
-        return np.unique(values, return_inverse=True)
-    offsets = values - values.min()
-    seen = np.bincount(offsets) > 0
-    return np.flatnonzero(seen) + values.min(), (np.cumsum(seen) - 1)[offsets]
+    """The distinct values in order, and each value's place among them. Quick for long runs."""
+    starts, lengths = runs(values)
+    distinct, place = np.unique(values[starts], return_inverse=True)
+    return distinct, place.repeat(lengths)
+
+
+def runs(values: Ints) -> tuple[Ints, Ints]:
+    """The start and the length of each run of equal values."""
+    changes = np.ones(len(values) + 1, dtype=bool)
+    changes[1:-1] = values[1:] != values[:-1]
+    bounds = np.flatnonzero(changes)
+    return bounds[:-1], bounds[1:] - bounds[:-1]
