@@ -113,7 +113,7 @@ def held_out(scores: Sequence[Row]) -> Figure:
     since = next((score["held_out_from"] for score in scores if score["held_out_from"]), None)
     return Figure(
         "Error on days left out of the fit",
-        axis(""),
+        axis("Model"),
         axis("Typical error", SECONDS),
         traces,
         f"Fitted on the days before {day(since)} and scored on the rest. Lower is better. The "

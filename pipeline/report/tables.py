@@ -5,6 +5,7 @@ import io
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
+from functools import cached_property
 from typing import ClassVar, NamedTuple
 
 from pipeline.report.reading import Row
@@ -34,7 +35,7 @@ class Field:
     names_row: bool = False
     """Whether it says what the row is about. It then links to `_link` and marks simulated data."""
 
-    @property
+    @cached_property
     def title(self) -> str:
         """The heading with its unit."""
         symbol = self.unit and self.unit.symbol

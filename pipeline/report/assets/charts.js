@@ -43,11 +43,14 @@
       const reach = (ends) => ends.map((end, at) => (end === null ? null : Math.abs(end - trace[value][at])));
       const color = trace.type === "bar" ? INK : trace.marker.color;
       trace[`error_${value}`] = { array: reach(high), arrayminus: reach(low), color, thickness: 1.2, width: 2 };
-      const short = (end) => (end === null ? "?" : Number(end.toPrecision(3)).toLocaleString("en"));
-      trace.customdata = low.map((end, at) =>
-        end === null && high[at] === null ? "" : ` (${short(end)} to ${short(high[at])})`,
-      );
-      lines[2] += "%{customdata}";
+      // Plotly would put the whiskers' lengths after the value. A reader wants the interval's ends.
+      const short = (end) => end?.toLocaleString("en", { maximumSignificantDigits: 3 }) ?? "?";
+      trace.customdata = trace[value].map((estimate, at) => {
+        const known = low[at] !== null || high[at] !== null;
+        const interval = known ? ` (${short(low[at])} to ${short(high[at])})` : "";
+        return `${short(estimate)} ${spec[value].unit}`.trim() + interval;
+      });
+      lines[2] = `${spec[value].quantity}: %{customdata}`;
     }
     if (trace.hovertext) lines.push("%{hovertext}");
     if (trace.line) trace.line = { width: 2.2, ...trace.line };

@@ -1,0 +1,33 @@
+import csv
+import json
+
+import pytest
+
+from tests.pipeline.report.reports import AWKWARD_NAMES
+from tests.projects import HEADER, run_project, simulated_day
+
+
+@pytest.fixture(scope="session")
+def awkward_run(tmp_path_factory):
+    """A run in which the title, source, points, tracks, trains and yards have awkward names."""
+    folder = tmp_path_factory.mktemp("awkward")
+    markup = AWKWARD_NAMES[0]
+    with (folder / "trains.csv").open("w", encoding="utf-8", newline="") as file:
+        file.write(HEADER)
+        for day in range(12):
+            for line in simulated_day(day, points=range(len(AWKWARD_NAMES))):
+                train, point, _, *times = line.strip().split(",")
+                row = [markup + train, AWKWARD_NAMES[int(point)], "@1", *times]
+                csv.writer(file, lineterminator="\n").writerow(row)
+    with (folder / "yards.csv").open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file)
+        writer.writerow(["yard", "track", "mean_cars", "cars_per_day", "pulls_per_day"])
+        for at, track in enumerate(AWKWARD_NAMES * 3):
+            writer.writerow([markup, track, 25 + 6 * at + at % 3, 40 + 10 * at, 2])
+    config = folder / "knockon.toml"
+    config.write_text(
+        f"title = {json.dumps(markup)}\n"
+        '[[passages]]\nname = "=cmd"\npath = "trains.csv"\n'
+        '[[yard_surveys]]\nname = "yards"\npath = "yards.csv"\n'
+    )
+    return run_project(config)

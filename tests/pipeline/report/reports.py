@@ -1,0 +1,97 @@
+"""Writes reports, enlarges their databases, and reads their pages."""
+
+import base64
+import csv
+import io
+import json
+import shutil
+from html.parser import HTMLParser
+
+from pipeline.progress import silent
+from pipeline.report import write_report
+from pipeline.store.connection import connect
+from pipeline.store.schema import RESULTS
+
+AWKWARD_NAMES = [
+    "</script><img src=x onerror=alert(1)>",
+    "../x",
+    "=1+1",
+    "荻窪",
+    "%{x} {{ 7 * 7 }}",
+]
+
+
+def report_of(database, folder):
+    folder.mkdir()
+    with connect(database, read_only=True) as con:
+        write_report(con, folder, silent)
+    return folder
+
+
+def changed_copy(database, copy, statements):
+    shutil.copyfile(database, copy)
+    with connect(copy) as con:
+        con.execute(statements)
+    return copy
+
+
+def multiplied(database, copy, times):
+    """A database that holds each stream's results this many times, at further points."""
+    statements = [
+        f"""INSERT INTO store.{name} SELECT t.* REPLACE (point || ' ' || n AS point)
+            FROM store.{name} t, range(1, {times}) copies(n)"""
+        for name, result in RESULTS.items()
+        if "point" in [column.name for column in result.columns] and name != "episode_fits"
+    ]
+    return changed_copy(database, copy, ";".join(statements))
+
+
+class Page(HTMLParser):
+    """A page's text, tags, links, charts and downloads, read without a browser."""
+
+    def __init__(self, path):
+        super().__init__()
+        self.path, self.tags, self.addresses = path, set(), []
+        self.n_tables, self.charts, self._downloads, self._text = 0, {}, {}, []
+        self._chart = None
+        self.feed(path.read_text(encoding="utf-8"))
+        self.text = " ".join("".join(self._text).split())
+
+    def handle_starttag(self, tag, attributes):
+        attributes = dict(attributes)
+        self.tags.add(tag)
+        self.n_tables += tag == "table"
+        self.addresses += [attributes[name] for name in ("href", "src") if name in attributes]
+        self._text.append(" ")
+        if "download" in attributes:
+            self._downloads[attributes["download"]] = attributes["href"]
+        if attributes.get("class") == "chart":
+            self._chart = attributes["aria-label"]
+
+    def handle_data(self, data):
+        if self._chart and data.strip():
+            self.charts[self._chart], self._chart = json.loads(data), None
+        else:
+            self._text.append(data)
+
+    def trace(self, chart, name):
+        return next(trace for trace in self.charts[chart]["traces"] if trace["name"] == name)
+
+    def downloads(self):
+        """The rows of each CSV file, by its name."""
+        found = {}
+        for name, address in self._downloads.items():
+            if address.startswith("data:"):
+                content = base64.b64decode(address.partition(",")[2])
+            else:
+                content = (self.path.parent / address).read_bytes()
+            found[name] = list(csv.DictReader(io.StringIO(content.decode("utf-8-sig"), newline="")))
+        return found
+
+
+def pages(report, pattern="*.html"):
+    return [Page(path) for path in sorted(report.rglob(pattern))]
+
+
+def size_mb(report):
+    return sum(file.stat().st_size for file in report.rglob("*") if file.is_file()) / 1e6

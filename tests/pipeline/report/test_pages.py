@@ -1,0 +1,238 @@
+import re
+import shutil
+from pathlib import Path
+
+import pytest
+
+from calibration.fitting.verdicts import MEANINGS
+from pipeline.report import findings
+from pipeline.store.connection import connect
+from tests.brussels import CENTRAAL
+from tests.pipeline.report.reports import (
+    AWKWARD_NAMES,
+    Page,
+    changed_copy,
+    pages,
+    report_of,
+    size_mb,
+)
+from tests.projects import CONFIG, HEADER, add_day, run_project, small_project
+
+LOGS = Path(__file__).parents[3] / "data" / "logs"
+POOLED = "Delay of the trains behind the first"
+
+
+def findings_of(database):
+    with connect(database, read_only=True) as con:
+        return findings(con)
+
+
+def assert_sound(report):
+    """Every address leads to a file of the report, and no missing value shows as a word."""
+    for page in pages(report):
+        for address in (a for a in page.addresses if not a.startswith("data:")):
+            target = (page.path.parent / address).resolve()
+            assert target.is_file()
+            assert report.resolve() in target.parents
+        assert len(page.downloads()) == page.n_tables
+        assert not re.search(r"\b(None|nan|inf)\b", page.text), page.path.name
+
+
+def test_the_example_report_is_whole(example_run):
+    assert_sound(example_run.report)
+    [(streams,)] = example_run.rows("SELECT count(*) FROM streams")
+    assert len(list(example_run.report.glob("pages/stream-*.html"))) == streams
+
+
+def test_the_findings_are_the_overviews_in_the_order_of_its_questions(example_run):
+    text = Page(example_run.report / "index.html").text
+    questions = ["Where does delay spread?", "How well does the model match?", "What should we"]
+    for parts in (questions, findings_of(example_run.database)):
+        places = [text.index(part) for part in parts]
+        assert places == sorted(places)
+    [(point, minutes)] = example_run.rows(
+        "SELECT point, knock_on_per_day_s / 60 FROM margin_plans WHERE knock_on_rank = 1"
+    )
+    assert re.search(f"{point}.*: {minutes:.3g} min", findings_of(example_run.database)[0])
+
+
+def test_the_ranking_is_that_of_the_plans_and_gives_no_figure_for_a_doubtful_fit(example_run):
+    ranking = Page(example_run.report / "index.html").downloads()["index-ranking.csv"]
+    expected = example_run.rows(
+        "SELECT knock_on_rank, point FROM margin_plans WHERE knock_on_rank > 0 ORDER BY 1"
+    )
+    assert [(int(r["rank"]), r["point"]) for r in ranking[: len(expected)]] == expected
+    rest = ranking[len(expected) :]
+    assert rest
+    assert all(r["verdict"] != "ok" and not r["knock_on_per_day_s"] + r["k"] for r in rest)
+
+
+def test_simulated_data_is_labelled_on_every_page_and_in_every_download(example_run):
+    for page in pages(example_run.report):
+        assert "Simulated data." in page.text, page.path.name
+        for name, found in page.downloads().items():
+            if name != "data-run.csv":
+                assert {row["simulated"] for row in found} == {"True"}, name
+
+
+def test_measured_data_is_not_labelled_as_simulated(awkward_run):
+    for page in pages(awkward_run.report):
+        assert "Simulated data" not in page.text
+        assert not any("simulated" in found[0] for found in page.downloads().values())
+
+
+@pytest.mark.parametrize(("place", "tenth_s"), [("Ogikubo", 392.7), ("Nakano", 668.9)])
+def test_the_published_curves_stand_beside_the_fitted_ones(example_run, place, tenth_s):
+    overview = Page(example_run.report / "index.html")
+    [chart] = [title for title in overview.charts if title.startswith(place)]
+    assert overview.trace(chart, "Published curve")["y"][10] == tenth_s
+    assert overview.trace(chart, "Fitted curve")["y"][10] == pytest.approx(tenth_s, rel=0.1)
+
+
+def test_a_streams_charts_show_its_own_trains(example_run):
+    [(source, point, today, allowed_s)] = example_run.rows(
+        """SELECT source, point, today_trains_per_hour, allowed_delay_s FROM margin_plans
+           WHERE knock_on_rank = 1"""
+    )
+    [page] = pages(example_run.report, f"stream-{source}-{point.lower()}*.html")
+    means = example_run.rows(
+        """SELECT avg(measured_s), avg(recovery_fit_s) FROM fitted_vs_measured
+           WHERE point = ? GROUP BY z ORDER BY z""",
+        point,
+    )
+    for name, expected in zip(
+        ("Simulated mean", "Fitted curve"), zip(*means, strict=True), strict=True
+    ):
+        assert page.trace(POOLED, name)["y"] == pytest.approx(expected, rel=1e-4)
+    marks = page.charts["Delay against trains per hour"]["marks"]
+    assert {mark["axis"]: mark["at"] for mark in marks} == {"x": today, "y": allowed_s}
+    assert page.trace("The follower’s delay against its leader’s", "Placebo")["y"]
+    assert "There are two k" in page.text
+
+
+def test_every_axis_of_a_delay_or_a_time_has_its_unit(example_run):
+    charts = [chart for page in pages(example_run.report) for chart in page.charts.values()]
+    timed = [
+        chart[along]
+        for chart in charts
+        for along in "xy"
+        if re.search(
+            "delay|error|wait|headway$|interval|λ|length", chart[along]["quantity"].lower()
+        )
+    ]
+    assert len(timed) > 100
+    assert all(axis["unit"] for axis in timed)
+
+
+def test_the_planning_pages_draw_the_plans(example_run):
+    yards, capacity, inspection = (
+        Page(example_run.report / "pages" / f"{name}.html")
+        for name in ("yards", "capacity", "inspection")
+    )
+    paper = yards.trace("Cars standing against cars per pull", "The paper’s range: α = 1.5 to 3.5")
+    assert paper["y"][-1] / paper["x"][-1] == pytest.approx(1.5 / 2, rel=1e-3)
+    assert paper["top"][-1] / paper["x"][-1] == pytest.approx(3.5 / 2, rel=1e-3)
+
+    [(most,)] = example_run.rows(
+        """SELECT max(trains_per_day) FROM line_capacity_curves
+           WHERE plan = 'Trunk line' AND sidings = 1"""
+    )
+    one_siding = capacity.trace("Trains a day against the allowed wait", "1 siding")
+    assert max(one_siding["y"]) == pytest.approx(most)
+
+    for chart in ("Years between misses against the interval", "Cost against the interval"):
+        names = {trace["name"] for trace in inspection.charts[chart]["traces"]}
+        assert names == {"Reset policy", "Fixed policy"}
+
+
+def test_awkward_names_stay_text_in_pages_file_names_and_downloads(awkward_run):
+    assert_sound(awkward_run.report)
+    files = [file for file in awkward_run.report.rglob("*") if not file.name.startswith(".")]
+    assert all(re.fullmatch(r"[a-z0-9][a-z0-9.-]*", file.name) for file in files)
+    assert len(pages(awkward_run.report, "stream-*.html")) == len(AWKWARD_NAMES)
+    for page in pages(awkward_run.report):
+        assert "img" not in page.tags
+        assert AWKWARD_NAMES[0] in page.text
+        cells = [c for found in page.downloads().values() for row in found for c in row.values()]
+        assert not any(cell.startswith(("=", "@", "+")) for cell in cells)
+    ranking = Page(awkward_run.report / "index.html").downloads()["index-ranking.csv"]
+    assert {row["point"].lstrip("'") for row in ranking} == set(AWKWARD_NAMES)
+
+
+def test_a_run_with_only_a_yard_opens_with_the_yard(tmp_path):
+    shutil.copy(LOGS / "yard-survey-simulated.csv", tmp_path / "survey.csv")
+    (tmp_path / "knockon.toml").write_text('[[yard_surveys]]\nname = "west"\npath = "survey.csv"')
+    run = run_project(tmp_path / "knockon.toml")
+    assert_sound(run.report)
+    assert [page.path.stem for page in pages(run.report)] == ["index", "data", "yards"]
+    [finding] = findings_of(run.database)
+    assert re.match(r"Yard West: cars stand α = 2\.[45]", finding)
+    assert "stream" not in Page(run.report / "index.html").text
+
+
+@pytest.mark.parametrize("actual", ["2025-03-03 08:01:30", ""])
+def test_a_run_with_no_ok_fit_says_why_and_recommends_nothing(tmp_path, actual):
+    (tmp_path / "logs").mkdir()
+    lines = [f"1,A,1,2025-03-03 08:00:00,{actual}", "1,B,1,2025-03-03 08:05:00,2025-03-03 08:06:00"]
+    (tmp_path / "logs" / "one.csv").write_text(HEADER + "\n".join([*lines, "2,A,1,never,never"]))
+    (tmp_path / "knockon.toml").write_text(CONFIG)
+    run = run_project(tmp_path / "knockon.toml")
+    assert_sound(run.report)
+    text = Page(run.report / "index.html").text
+    assert "No stream can be ranked" in text
+    assert MEANINGS["too few trains"] in text
+    assert "No headway is recommended" in text
+    assert "1 of 3 rows (33.3%) could not be used" in text
+
+
+def test_a_drifted_stream_is_named(example_run):
+    drifted = {point for (point,) in example_run.rows("SELECT point FROM drift WHERE drifted")}
+    named = re.findall(r"Drift at (\w+)", " ".join(findings_of(example_run.database)))
+    assert set(named) == drifted == {"Harbour"}
+
+
+def test_fits_that_changed_since_the_last_run_are_listed(tmp_path):
+    config = small_project(tmp_path, days=1, points=["A"], trains=4)
+    run_project(config)
+    for day in range(12):
+        add_day(tmp_path, day, points=["A"])
+    run = run_project(config)
+    changes = Page(run.report / "index.html").downloads()["index-changes.csv"]
+    [line] = [row for row in changes if row["model"] == "delay_line"]
+    assert (line["earlier_verdict"], line["verdict"]) == ("too few trains", "ok")
+    assert findings_of(run.database)[-1].startswith("Since run 1,")
+
+    add_day(tmp_path, 12, points=["A"])
+    run_project(config)
+    assert "Since run 2, no fit became ok" in Page(run.report / "index.html").text
+    [page] = pages(run.report, "stream-*.html")
+    assert page.trace("k from run to run", "Delay line")["x"] == [2, 3]
+
+
+def test_a_capacity_on_an_assumed_layout_is_no_headline(example_run, tmp_path):
+    def trunk(database):
+        return [finding for finding in findings_of(database) if "Trunk line" in finding]
+
+    assumed = "UPDATE store.line_plan_inputs SET origin = 'default' WHERE input = 'sections'"
+    assert "can carry" in trunk(example_run.database)[0]
+    [finding] = trunk(changed_copy(example_run.database, tmp_path / "copy.duckdb", assumed))
+    assert "can carry" not in finding
+    assert "assumed" in finding
+
+
+def test_the_same_database_gives_the_same_bytes(example_run, tmp_path):
+    again = report_of(example_run.database, tmp_path / "again")
+    for file in (file for file in again.rglob("*") if file.is_file()):
+        assert file.read_bytes() == (example_run.report / file.relative_to(again)).read_bytes()
+
+
+def test_the_brussels_report_is_small_and_shows_the_reference_values(brussels_run):
+    assert size_mb(brussels_run.report) < 15
+    assert_sound(brussels_run.report)
+    text = Page(brussels_run.report / "index.html").text
+    assert "336,936 passages in 55 streams" in text
+    for track, known in CENTRAAL.items():
+        counts = f"{known.passages:,} {known.overtaken} {known.episodes}"
+        shown = re.search(rf"CENTRAAL, track {track} {counts} (\S+) \S+ to \S+ (\S+)", text)
+        assert float(shown[1]) == pytest.approx(known.lambda_s, rel=0.02)
+        assert float(shown[2]) == pytest.approx(known.k, abs=0.01)
