@@ -15,6 +15,7 @@ TIME_FORMATS = (
     "yymmddhhmm",
     "seconds",
     "gtfs_seconds",
+    "minutes",
     "hhmm",
     "hhmmss",
     "spreadsheet",

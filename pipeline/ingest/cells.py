@@ -107,6 +107,8 @@ class Cells:
             return pa.nulls(len(self), pa.string())
         if pa.types.is_nested(cells.type):
             raise self.error(column, "a cell holds several values. Pick one with `computed`.")
+        if pa.types.is_interval(cells.type):
+            raise self.error(column, "an interval is no number. Take epoch() of it in `computed`.")
         return cells
 
     def replace(self, column: str, cells: pa.Array) -> None:
@@ -163,7 +165,7 @@ class Cells:
         def read(text: str) -> float:
             if re.fullmatch(r"[01]([.,]0*)?([eE]\+?0+)?", text):
                 return float(text[0])
-            if fold(text) in words("yes") | words(yes):
+            if text in ("✓", "✔") or fold(text) in words("yes") | words(yes):
                 return 1.0
             return 0.0 if fold(text) in words("no") | words(no) else np.inf
 

@@ -14,6 +14,8 @@ Way = tuple[str, str, str]
 
 # A longer pause between two calls is another run under the same number.
 _LONGEST_LEG_US = 3 * 3600 * 10**6
+# A line is one stream at a point where this share of its trains go one way.
+_ONE_WAY_SHARE = 0.9
 
 
 def find_neighbours(con: Connection, file_ids: list[int], span: Span) -> None:
@@ -44,18 +46,30 @@ def name_directions(con: Connection, file_ids: list[int]) -> None:
     """Sets the track of every passage that has none of its own."""
     scope = f"kept AND NOT tracked AND {of_files(file_ids)}"
     rows = con.execute(
-        f"""SELECT came_from, point, goes_to, count(*), min(track), max(track)
+        f"""SELECT came_from, point, goes_to, coalesce(line, ''), count(*), min(track), max(track)
             FROM store.passage_rows WHERE {scope} GROUP BY ALL ORDER BY ALL"""
     ).fetchall()
-    names = directions({row[:3]: row[3] for row in rows})
-    due = [(*row[:3], names[row[:3]]) for row in rows if {row[4], row[5]} != {names[row[:3]]}]
+    ways: Counter[Way] = Counter()
+    for row in rows:
+        ways[row[:3]] += row[4]
+    names = directions(ways)
+    use: dict[tuple[str, str], Counter[str]] = defaultdict(Counter)
+    for previous, point, following, line, n_trains, *_ in rows:
+        use[point, line][names[previous, point, following]] += n_trains
+
+    due = []
+    for previous, point, following, line, _, *stored in rows:
+        one_way = max(use[point, line].values()) >= _ONE_WAY_SHARE * use[point, line].total()
+        track = line if line and one_way else f"{line} {names[previous, point, following]}".strip()
+        if set(stored) != {track}:
+            due.append((previous, point, following, line, track))
     if due:
-        columns = ["previous", "here", "following", "direction"]
+        columns = ["previous", "here", "following", "on_line", "direction"]
         con.register("due", pa.table(list(zip(*due, strict=True)), names=columns))
         con.execute(
             f"""UPDATE store.passage_rows SET track = direction FROM due
                 WHERE came_from = previous AND point = here AND goes_to = following
-                  AND track <> direction AND {scope}"""
+                  AND coalesce(line, '') = on_line AND track <> direction AND {scope}"""
         )
         con.unregister("due")
 

@@ -21,16 +21,18 @@ class _Rule:
     """The columns that two rows share if they speak of one thing."""
     informative: str = "true"
     """A row for which this holds is not corrected by one for which it does not."""
-    repeatable: str = "false"
-    """Where this holds, like rows within one file are separate things."""
+    separate: str = "true"
+    """Rows of one file that differ in this are separate things, even with the same key."""
 
 
 _RULES = {
-    "passages": _Rule("train, point, planned_at", "actual_at IS NOT NULL OR cancelled"),
+    "passages": _Rule(
+        "train, point, planned_at", "actual_at IS NOT NULL OR cancelled", "episode_label"
+    ),
     "yard_cars": _Rule("yard, track, car, arrived_at", "pulled_at IS NOT NULL"),
-    "yard_surveys": _Rule("yard, track, date, likeness", repeatable="date IS NULL"),
+    "yard_surveys": _Rule("yard, track, date, likeness", separate="if(date IS NULL, row_id, 0)"),
     "inspections": _Rule("unit, kind, checked_at, likeness"),
-    "incidents": _Rule("kind, occurred_at, likeness", "duration_min IS NOT NULL", "true"),
+    "incidents": _Rule("kind, occurred_at, likeness", "duration_min IS NOT NULL", "row_id"),
 }
 
 
@@ -90,9 +92,8 @@ def resolve(con: Connection, kind: str, precedence: dict[int, str], span: Span |
     )
     con.execute(
         f"""CREATE OR REPLACE TEMP TABLE suspects AS
-            SELECT *, CASE WHEN {rule.repeatable} THEN
-                          row_number() OVER (PARTITION BY file_id, {rule.key} ORDER BY row_id)
-                      END AS occurrence
+            SELECT *, dense_rank() OVER (PARTITION BY file_id, {rule.key}
+                                         ORDER BY ({rule.separate})) AS occurrence
             FROM {table} WHERE {scope} AND hash({rule.key}) IN (FROM repeated);
             UPDATE {table} SET kept = NOT kept WHERE {scope} AND kept = (row_id IN (
                 SELECT row_id FROM suspects JOIN ranks USING (file_id)

@@ -74,6 +74,8 @@ def _incidents(cells: Cells) -> Columns:
     start_s = start.utc(cells.reading.zone)[0]
     duration_min = cells.numbers("duration_min", 60)
     if not cells.layout.has("duration_min"):
+        if "duration" in map(fold, cells.batch.cells.column_names):
+            cells.note("The column duration states no unit; mapping it as duration_min uses it.")
         end = cells.times("end", cells.days("date"))
         duration_min = np.where(
             start.timed & end.timed, _after(cells, end, start) - start_s, np.nan

@@ -13,7 +13,7 @@ from pipeline.ingest.cells import Cells
 from pipeline.ingest.timetable import Timetable
 from pipeline.ingest.values import zones
 from pipeline.ingest.values.dates import DAY_S, readings, seconds_of
-from pipeline.ingest.values.text import Floats, Mask, floats, fold, mask, tidy
+from pipeline.ingest.values.text import Floats, Mask, distinct, floats, fold, mask, tidy
 from pipeline.ingest.values.times import Times, dates, instants, midnight
 from pipeline.ingest.vocabulary import EVENTS, words
 
@@ -70,8 +70,7 @@ def passage_rows(
         actual = _near(actual, planned.wall(zone), zone)
     planned_s, actual_s = _instants(planned, actual, zone)
     actual_s = np.where(actual.present, actual_s, planned_s + delay_s)
-    forecast = (cells.flags("forecast", "forecast") == 1) | cells.says("status", "forecast")
-    actual_s[cancelled | forecast] = np.nan
+    actual_s[cancelled | _forecast(cells)] = np.nan
 
     late_s = actual_s - planned_s
     too_late = f"implausible delay: over max_delay_s = {source.max_delay_s:g}"
@@ -90,6 +89,7 @@ def passage_rows(
         "point": point,
         **labels,
         "tracked": labels["track"].is_valid(),
+        "line": cells.names("two_way_line"),
         "planned_at": instants(planned_s),
         "actual_at": instants(actual_s),
         "cancelled": pa.array(cancelled),
@@ -125,6 +125,14 @@ def _cancelled(cells: Cells) -> Mask:
             cells.replace("actual", pc.if_else(rows, None, actual))
             cancelled |= mask(rows)
     return cancelled
+
+
+def _forecast(cells: Cells) -> Mask:
+    """A column named forecast may hold the forecast times themselves, which are not used."""
+    texts = distinct(cells.raw("forecast"))[0]
+    if pc.any(pc.match_substring_regex(texts, r"\d:?\d\d")).as_py():
+        return cells.says("status", "forecast")
+    return cells.says("status", "forecast") | (cells.flags("forecast", "forecast") == 1)
 
 
 def _days(cells: Cells, source: PassagesSource) -> tuple[Floats, Floats]:

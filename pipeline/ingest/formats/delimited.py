@@ -133,7 +133,7 @@ def _batch(block: Block, separator: str, header_row: list[str]) -> Batch:
             rows.append(row)
             numbers.append(line)
         elif "".join(row).strip():
-            reason = f"{len(row)} cells where the header has {named}"
+            reason = f"the header has {named} cells and this row {len(row)}"
             broken.append(Rejection(line, reason, block.lines[start]))
     return Batch(table_of(rows, header), np.array(numbers, dtype=np.int64), broken, block.text_at)
 

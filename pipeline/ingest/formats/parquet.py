@@ -1,7 +1,7 @@
 """Parquet, whose columns keep their types."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
@@ -44,7 +44,9 @@ def _plain(column: pa.Array) -> pa.Array:
     if pa.types.is_dictionary(column.type):
         column = column.dictionary_decode()
     if column.type in (pa.large_string(), pa.string_view(), pa.binary(), pa.null()):
-        return column.cast(pa.string())
+        with suppress(pa.ArrowInvalid):
+            return column.cast(pa.string())
+        return pa.array([cell and cell.hex() for cell in column.to_pylist()], pa.string())
     if pa.types.is_floating(column.type):
         return pa.array(column.to_numpy(zero_copy_only=False), from_pandas=True)
     return column

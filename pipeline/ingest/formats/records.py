@@ -66,6 +66,7 @@ def _document(path: Path, place: Place, encoding: str, wanted: Wanted) -> Sheet:
             f"{place}, line {error.lineno}, character {error.colno}: not valid JSON "
             f"({error.msg}). Check that the file is whole."
         ) from None
+    value = _by_row(value)
     items = value if isinstance(value, list) else [value]
     records = [(n, _flat(item)) for n, item in enumerate(items, 1) if isinstance(item, dict)]
     broken = [
@@ -79,6 +80,30 @@ def _document(path: Path, place: Place, encoding: str, wanted: Wanted) -> Sheet:
     if not broken:
         records = [(n, record) for n, (_, record) in enumerate(records, 1)]
     return _sheet([_batch(records, broken, place)], place, "JSON")
+
+
+def _by_row(value: Any) -> Any:
+    """A table that is written by column, or as lists under a header, as a list of records."""
+    if isinstance(value, dict) and isinstance(rows := value.get("data"), list):
+        value = [value["columns"], *rows] if isinstance(value.get("columns"), list) else rows
+    if isinstance(value, list) and value and all(isinstance(row, list) for row in value):
+        if all(isinstance(name, str) for name in value[0]):
+            names = header_of(value[0])
+            return [
+                dict(zip(names, r, strict=True)) if len(r) == len(names) else r for r in value[1:]
+            ]
+        return [item for row in value for item in row]
+    if not isinstance(value, dict) or len(value) < 2:
+        return value
+    columns = [
+        dict(enumerate(cells)) if isinstance(cells, list) else cells for cells in value.values()
+    ]
+    for column in columns:
+        if not isinstance(column, dict) or column.keys() != columns[0].keys():
+            return value
+        if any(isinstance(cell, dict | list) for cell in column.values()):
+            return value
+    return [dict(zip(value, (c[row] for c in columns), strict=True)) for row in columns[0]]
 
 
 def _lines(path: Path, place: Place, encoding: str, wanted: Wanted) -> Sheet:

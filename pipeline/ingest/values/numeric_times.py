@@ -39,6 +39,8 @@ def read_numeric(numbers: Floats, form: str) -> Times:
         return Times.of(seconds, dated=True, offset=0.0, filled=filled)
     if form in ("seconds", "gtfs_seconds"):
         return Times.of(numbers, dated=False)
+    if form == "minutes":
+        return Times.of(numbers * 60, dated=False)
     if form in ("hhmm", "hhmmss"):
         seconds = _clock(numbers * (100 if form == "hhmm" else 1), 48)
         return Times.of(np.where(numbers % 1 == 0, seconds, np.nan), dated=False, filled=filled)
@@ -99,9 +101,10 @@ def guess_format(numbers: Floats, others: Floats, days: Floats | None) -> str:
         )
     else:
         forms = ["seconds", *fitting("hhmm", "hhmmss")[:1]]
+        forms += ["minutes"] if np.quantile(pool, _MOST) < 48 * 60 else []
     if len(forms) > 1:
         choices = " or ".join(f'"{form}"' for form in forms)
-        raise Ambiguous(f"{example} can be read in two ways. Set time_format = {choices}.", row)
+        raise Ambiguous(f"{example} can be read in several ways. Set time_format = {choices}.", row)
     return forms[0]
 
 

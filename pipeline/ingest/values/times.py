@@ -217,7 +217,7 @@ def _offset(text: str) -> float:
 
 def instants(seconds: Floats) -> pa.Array:
     """Seconds from 1970 in UTC as Arrow's timestamps; NaN is null."""
-    absent = np.isnan(seconds)
+    absent = ~(np.abs(seconds) < 2 * _LATEST)
     micros = np.rint(np.where(absent, 0, seconds) * 1e6).astype(np.int64)
     return pa.array(micros, pa.timestamp("us", "UTC"), mask=absent)
 

@@ -154,6 +154,7 @@ DEFINITIONS: tuple[Definition, ...] = (
             *_ROW,
             *PASSAGE_LOG_COLUMNS[1:],
             flag("tracked", "Whether the log names the track; else track holds the direction."),
+            text("line", "Where no track is named: the line, if the log names that."),
             text("came_from", "Where no track is named: the train's previous point, or ''."),
             text("goes_to", "Where no track is named: the train's next point, or ''."),
         ),

@@ -125,6 +125,39 @@ def test_each_example_gives_the_same_rows_however_it_is_saved(project, example):
         assert project.counts == (len(clean), len(clean), 0, 0, 0), way
 
 
+def test_an_example_gives_the_same_passages_however_its_times_are_written(project):
+    log = pd.read_csv(EXAMPLES / "ogikubo-simulated.csv", parse_dates=["planned", "actual"])
+    zone, day = "Asia/Tokyo", log["planned"].dt.normalize()
+    spellings = {
+        "offset": lambda at: at.dt.tz_localize(zone).dt.tz_convert("Europe/Paris"),
+        "day first": lambda at: at.dt.strftime("%d/%m/%Y %H:%M:%S"),
+        "time of day": lambda at: at.dt.time,
+        "Unix": lambda at: at.dt.tz_localize(zone).map(pd.Timestamp.timestamp),
+        "seconds": lambda at: (at - day).dt.total_seconds(),
+        "serial": lambda at: (at - pd.Timestamp("1899-12-30")) / pd.Timedelta(days=1),
+    }
+    frames = {
+        way: log.assign(date=day, planned=spell(log["planned"]), actual=spell(log["actual"]))
+        for way, spell in spellings.items()
+    }
+    delay_s = (log["actual"] - log["planned"]).dt.total_seconds()
+    frames["delay"] = log.drop(columns="actual").assign(delay_s=delay_s)
+    clean = project.read(log.to_csv(index=False), timezone=zone).stored("passages")
+    for way, frame in frames.items():
+        project.read(frame.to_csv(index=False), timezone=zone, date_order="dmy")
+        assert project.stored("passages") == clean, way
+
+    sheet, plan = (
+        frames["time of day"].pivot(
+            index=["date", "train", "track", "episode"], columns="point", values=column
+        )
+        for column in ("actual", "planned")
+    )
+    project.write("plan.csv", plan.to_csv())
+    project.read(sheet.to_csv(), timezone=zone, timetable="plan.csv")
+    assert project.stored("passages") == clean
+
+
 @pytest.mark.parametrize(
     ("point", "encoding"),
     [
@@ -175,7 +208,7 @@ def test_bad_rows_are_found_on_their_own_lines(project, monkeypatch, block_chars
     assert project.passages("train, point") == [("1", "two lines"), ("3", "A"), ("6", "B")]
     assert project.rejected == [
         (6, "a quote is not closed"),
-        (8, "2 cells where the header has 4"),
+        (8, "the header has 4 cells and this row 2"),
         (9, "planned is not a time"),
     ]
     assert project.column("SELECT row_text FROM rejected_rows")[1:] == ["4,A", "5,A,soon,"]
@@ -202,6 +235,15 @@ def test_spreadsheet_cells(project):
 def test_a_nested_list_is_opened_only_where_the_columns_are_in_it(project):
     event = {"time": "2025-04-01 07:00", "kind": "x", "stations": [{"id": 1}, {"id": 2}]}
     assert project.read(json.dumps([event]), "incidents").counts == (1, 1, 0, 0, 0)
+
+
+@pytest.mark.parametrize("orient", ["records", "columns", "split", "table"])
+def test_json_as_pandas_writes_it(project, orient):
+    frame = pd.read_csv(io.StringIO(HEADER + ROW + ROW.replace("A", "B")))
+    assert project.read(frame.to_json(orient=orient)).passages("point, delay") == [
+        ("A", 60),
+        ("B", 60),
+    ]
 
 
 def far_cell():

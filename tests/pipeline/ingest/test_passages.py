@@ -104,6 +104,18 @@ def test_repeats_and_corrections(project):
     assert "change of platform" in project.notes
 
 
+def test_one_passage_may_be_in_two_labelled_episodes(project):
+    rows = "1,A,7:00,7:01,a\n1,A,7:00,7:02,b\n1,A,7:00,7:03,b\n"
+    project.read("train,point,planned,actual,episode\n" + rows, **DAY)
+    assert project.passages("episode_label, delay") == [("a", 60), ("b", 180)]
+
+
+@pytest.mark.parametrize(("cell", "delay_s"), [("yes", None), ("0", 60), ("7:02", 60)])
+def test_a_forecast_column_is_a_flag_or_a_time(project, cell, delay_s):
+    project.read(f"train,point,planned,actual,forecast\n1,A,7:00,7:01,{cell}\n", **DAY)
+    assert project.passages("delay") == [delay_s]
+
+
 def test_slips_in_a_name_do_not_split_a_stream(project):
     tracks = ["down"] * 5 + ["DOWN", "1", "1.0", "a", "A"]
     rows = "".join(f"{n},P,7:00,7:01,{track}\n" for n, track in enumerate(tracks))
@@ -127,6 +139,13 @@ def test_directions_stand_in_for_tracks(project):
         *("to C", "to B", "to A", "from B"),
         "all",
     ]
+
+
+def test_a_line_is_split_only_where_it_is_used_both_ways(project):
+    calls = ["1,A,7:00,50", "1,B,7:05,0/1", "1,C,7:10,", "2,B,8:00,0/2", "2,A,8:05,50", "2,Z,8:10,"]
+    text = "train,point,planned,line,actual\n" + "".join(f"{call},\n" for call in calls)
+    project.read(text, columns={"two_way_line": "line"}, **DAY)
+    assert project.passages("track") == ["50 to B", "0/1", "from B", "0/2", "50 to Z", "from A"]
 
 
 def test_the_two_ways_round_a_ring_stay_apart(project):

@@ -126,6 +126,7 @@ def test_serial_numbers_stay_dates_in_a_file_named_after_another_day(project):
         ("03/04/2025,1,A,7:00,7:01", "date_order", {"date_order": "mdy"}, "2025-03-04 07:00:00"),
         ("25.04.07,1,A,7:00,7:01", "date_order", {"date_order": "ymd"}, "2025-04-07 07:00:00"),
         ("2025-04-01,1,A,705,706", "time_format", {"time_format": "hhmm"}, "2025-04-01 07:05:00"),
+        ("2025-04-01,1,A,470,471", "minutes", {"time_format": "minutes"}, "2025-04-01 07:50:00"),
         ("2025-04-01,1,A,7.05,7.06", "%H.%M", {"time_format": "%H.%M"}, "2025-04-01 07:05:00"),
         (
             ",1,A,1707281200,1707281220",
