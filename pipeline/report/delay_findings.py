@@ -12,11 +12,11 @@ from pipeline.report.wording import (
     RATIO,
     SECONDS,
     SECONDS_AS_MINUTES,
-    commonest_verdict,
     counted,
     doubt,
     is_ok,
     listed,
+    main_verdict,
     sentences,
 )
 
@@ -33,7 +33,7 @@ def spread(network: Network) -> list[Finding]:
     if not network.streams:
         return []
     ranked, lines = network.ranked, network.delay_lines.values()
-    streams, reason = counted(len(network.streams), "stream"), commonest_verdict(lines)
+    streams, reason = counted(len(network.streams), "stream"), main_verdict(lines, "n_pairs")
     if not ranked:
         text = f"No stream can be ranked by knock-on delay: of {streams}, none has a delay line "
         text = sentences(text + "that the data support.", reason)
@@ -78,7 +78,7 @@ def _knock_on(line: Row) -> str:
 
 def _latest(network: Network) -> list[Finding]:
     """The plain measurement, for a run in which the model seldom holds."""
-    measured = [s for s in network.streams.values() if s["mean_delay_s"] is not None]
+    measured = [s for s in network.streams.values() if (s["mean_delay_s"] or 0) > 0]
     if not measured:
         return []
     usual = median(stream["n_measured"] for stream in measured)
@@ -107,7 +107,7 @@ def match(network: Network) -> list[Finding]:
             f"{_parameters(best)}."
         )
     else:
-        text = sentences(text, commonest_verdict(network.recovery.values()))
+        text = sentences(text, main_verdict(network.recovery.values(), "n_followers"))
     found.append(Finding(text, FITS, caution=not supported))
     for fit, published in network.one_of_each_published()[:_MOST_NAMED]:
         if fit["k"] is not None:

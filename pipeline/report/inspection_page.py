@@ -10,8 +10,10 @@ from pipeline.report.reading import (
     PLAN,
     ChartData,
     Columns,
+    Key,
     Row,
     grouped,
+    indexed,
     labelled_rows,
     rows,
     where,
@@ -24,6 +26,7 @@ from pipeline.report.wording import (
     RATIO,
     YEARS,
     Unit,
+    counted,
     doubt,
     is_ok,
     named,
@@ -72,8 +75,17 @@ class Inspections:
         self._rates = labelled_rows(con, "rate_fits", "source, n_events DESC, kind")
 
     def findings(self) -> list[Finding]:
-        """A finding for each plan."""
-        return [_finding(policies[0], STEM) for policies in self._plans.values()]
+        """A finding for each plan. Of one that is not ok, it gives only the measured rates."""
+        rates = indexed(self._rates, ("source", "kind"))
+        found = []
+        for plan, *_ in self._plans.values():
+            if is_ok(plan):
+                found.append(_finding(plan, STEM))
+                continue
+            measured = [_rate(rates[key]) for key in _rates_of(plan) if key in rates]
+            text = f"Take care with {_name(plan)}: {doubt(plan['verdict'])}"
+            found.append(Finding(sentences(text, *measured), STEM, caution=True))
+        return found
 
     def page(self) -> Page | None:
         """The page, if the run has a rate or a plan."""
@@ -98,11 +110,7 @@ class Inspections:
 
     def _rate_blocks(self) -> Iterator[Block]:
         weeks = ChartData(self._con, "rate_weeks", "week_start", ("source", "kind"))
-        used = {
-            (plan[f"{rate}_source"], plan[f"{rate}_kind"])
-            for plan, *_ in self._plans.values()
-            for rate in ("failure", "obstruction")
-        }
+        used = {key for plan, *_ in self._plans.values() for key in _rates_of(plan)}
         for rate in self._rates:
             key = rate["source"], rate["kind"]
             if key in used or (rate["kind"] == "all" and key[0] not in dict(used)):
@@ -114,13 +122,29 @@ class Inspections:
         yield Table("rates", "Failures and incidents", _RATES, self._rates, note, first_rows=15)
 
 
+def _rates_of(plan: Row) -> list[Key]:
+    return [(plan[f"{rate}_source"], plan[f"{rate}_kind"]) for rate in ("failure", "obstruction")]
+
+
+def _rate(rate: Row) -> str:
+    events = counted(rate["n_events"], "failure" if rate["log"] == "inspections" else "incident")
+    text = f"The log {rate['source']} has {events}"
+    if not rate["rate_per_day"]:
+        return f"{text}."
+    return f"{text}, or {NUMBER.estimate(rate, 'rate_per_day')} a day for each unit."
+
+
+def _name(plan: Row) -> str:
+    return named(f"the inspection plan “{plan['plan']}”", plan)
+
+
 def _finding(plan: Row, link: str | None = None) -> Finding:
-    name = named(f"Inspection plan “{plan['plan']}”", plan)
     if plan["years_between_misses"] is None:
-        return Finding(f"{name} has no answer: {doubt(plan['verdict'])}", link, caution=True)
+        text = f"There is no answer for {_name(plan)}: {doubt(plan['verdict'])}"
+        return Finding(text, link, caution=True)
     target = f"the target of {YEARS.amount(plan['target_years'])}"
     text = (
-        f"{name}: a check every {DAYS.amount(plan['interval_days'])} gives a miss every "
+        f"In {_name(plan)}, a check every {DAYS.amount(plan['interval_days'])} gives a miss every "
         f"{YEARS.estimate(plan, 'years_between_misses')} under the {plan['policy']} policy. "
     )
     if plan["longest_interval_days"] is None:

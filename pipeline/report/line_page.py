@@ -10,21 +10,21 @@ from pipeline.report.diagram import time_distance
 from pipeline.report.names import file_stem, stream_name
 from pipeline.report.network import Network
 from pipeline.report.page import Finding, Page, Section, Text
-from pipeline.report.reading import ChartData, Key, Row, grouped, rows
+from pipeline.report.reading import ChartData, Key, Row, grouped
 from pipeline.report.routes import Line, main_lines
 from pipeline.report.tables import STREAM_NAME, VERDICT, Field, Table
 from pipeline.report.wording import COUNT, RATIO, SECONDS, counted, is_ok
 
 _WORST_DAYS = 3
 
-_DAYS = """
+_DAYS = f"""
     FROM (SELECT line, service_date, sum(n_trains) AS trains, sum(total_delay_s) / trains AS mean_s,
                  sum(sum(total_delay_s)) OVER lines / sum(sum(n_trains)) OVER lines AS usual_s
           FROM delay_by_day JOIN report_stops USING (source, point, track)
           GROUP BY line, service_date WINDOW lines AS (PARTITION BY line))
     SELECT *, row_number() OVER (PARTITION BY line ORDER BY round(trains * (mean_s - usual_s)) DESC,
                                  service_date) AS place
-    QUALIFY place = 1 OR (place <= ? AND mean_s > usual_s) ORDER BY line, place"""
+    QUALIFY place = 1 OR (place <= {_WORST_DAYS} AND mean_s > usual_s) ORDER BY line, place"""
 
 # A train belongs to a line if it uses two of its streams. It is then drawn at every point of the
 # line, also where it takes another track.
@@ -47,7 +47,7 @@ class LinePages:
     def __init__(self, network: Network) -> None:
         con = network.con
         self._network = network
-        self._lines = main_lines(con)
+        self._lines = dict(enumerate(main_lines(con)))
         self.rows: list[Row] = []
         self.through: dict[Key, list[Finding]] = defaultdict(list)
         """For each stream, the links to the lines that it lies on."""
@@ -55,19 +55,21 @@ class LinePages:
             return
         stops = [
             {"line": number, "place": place, "source": line.source, "point": point, "track": track}
-            for number, line in enumerate(self._lines)
+            for number, line in self._lines.items()
             for place, (point, track) in enumerate(line.stops)
         ]
         con.register("report_stops", pa.Table.from_pylist(stops))
-        days = rows(con, _DAYS, [_WORST_DAYS])
-        con.register("report_days", pa.Table.from_pylist(days))
-        dates = ", ".join(f"DATE '{d}'" for d in sorted({row["service_date"] for row in days}))
+        worst: pa.Table = con.sql(_DAYS).to_arrow_table()
+        con.register("report_days", worst)
+        days = worst.to_pylist()
+        dates = ", ".join(f"DATE '{row['service_date']}'" for row in days) or "NULL"
         order, keys = "train, planned_s, delay_s, place", ("line", "service_date")
         self._passages = ChartData(con, _PASSAGES.format(dates=dates), order, keys)
         con.unregister("report_stops")
         con.unregister("report_days")
         self._days = grouped(days, ["line"])
-        self.rows = [self._summary(number, line) for number, line in enumerate(self._lines)]
+        self._lines = {n: line for n, line in self._lines.items() if self._days[n,]}
+        self.rows = [self._summary(number, line) for number, line in self._lines.items()]
 
     def _summary(self, number: int, line: Line) -> Row:
         streams = [self._network.streams[key] for key in line.streams]
@@ -76,14 +78,14 @@ class LinePages:
         name = stream_name(
             {"point": ends, "track": track[0] if 2 * track[1] >= len(streams) else ""}
         )
-        worst = next(iter(self._days[number,]), {})
+        worst = self._days[number,][0]
         row = {
             "source": line.source,
             "line": name,
             "n_points": len(streams),
-            "mean_delay_s": worst.get("usual_s"),
-            "worst_day": worst.get("service_date"),
-            "worst_day_mean_delay_s": worst.get("mean_s"),
+            "mean_delay_s": worst["usual_s"],
+            "worst_day": worst["service_date"],
+            "worst_day_mean_delay_s": worst["mean_s"],
             "simulated": streams[0]["simulated"],
             "_link": file_stem("line", name, line.source, line.stops),
         }
@@ -116,7 +118,7 @@ class LinePages:
 
     def pages(self) -> Iterator[Page]:
         """A page for each line."""
-        for number, (line, row) in enumerate(zip(self._lines, self.rows, strict=True)):
+        for (number, line), row in zip(self._lines.items(), self.rows, strict=True):
             diagrams = (
                 time_distance(line, worst, self._passages[number, worst["service_date"]])
                 for worst in self._days[number,]

@@ -1,15 +1,16 @@
 """Numbers as a reader wants them: rounded, with their unit and their interval."""
 
 import math
-from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
 
 from calibration.fitting.verdicts import MEANINGS
-from pipeline.report.reading import Row
+from pipeline.report.reading import Row, grouped
 
 MISSING = "–"
+
+_SINGULARS = {"days": "day", "years": "year"}
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,8 @@ class Unit:
         figure = self.figure(value)
         if figure == MISSING or not self.symbol:
             return figure
-        return figure + self.symbol if self.symbol == "%" else f"{figure}\u00a0{self.symbol}"
+        symbol = _SINGULARS.get(self.symbol, self.symbol) if figure == "1" else self.symbol
+        return figure + symbol if symbol == "%" else f"{figure}\u00a0{symbol}"
 
     def interval(self, row: Row, name: str) -> str:
         """The 95% interval of an estimate, or nothing if it has none or rounding closes it."""
@@ -116,14 +118,15 @@ def is_ok(row: Row | None) -> bool:
     return row is not None and row.get("verdict") == "ok"
 
 
-def commonest_verdict(found: Iterable[Row]) -> str:
-    """A sentence on the commonest reason for which fits are not ok; nothing if all are."""
-    reasons = Counter(row["verdict"] for row in found if not is_ok(row))
-    if not reasons:
+def main_verdict(fits: Iterable[Row], size: str) -> str:
+    """A sentence on the verdict, other than ok, whose fits have the greatest sum of `size`."""
+    doubtful = grouped((fit for fit in fits if not is_ok(fit)), ["verdict"]).values()
+    if not doubtful:
         return ""
-    verdict, number = reasons.most_common(1)[0]
-    which = "The verdict" if len(reasons) == 1 else "The commonest verdict"
-    return f"{which} is “{verdict}” ({counted(number, 'stream')}). {meaning(verdict)}".strip()
+    most = max(doubtful, key=lambda found: sum(fit[size] or 1 for fit in found))
+    which = "The verdict" if len(doubtful) == 1 else "The verdict that covers the most trains"
+    verdict = most[0]["verdict"]
+    return sentences(f"{which} is “{verdict}” ({counted(len(most), 'stream')}).", meaning(verdict))
 
 
 def doubt(verdict: str) -> str:

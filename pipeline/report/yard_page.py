@@ -135,6 +135,8 @@ def _factor(fit: Row) -> str:
 
 
 def _needs(layout: Row) -> str:
+    if not layout["classification_tracks"]:
+        return ""
     text = (
         f"For {COUNT.amount(layout['cars_per_day'])} cars a day the plan needs "
         f"{counted(layout['classification_tracks'], 'classification track')} of "
@@ -144,7 +146,7 @@ def _needs(layout: Row) -> str:
         text += f", and {counted(round(layout['arrival_tracks']), 'arrival track')}"
     elif layout["arriving_trains"]:
         text += ", and the hump cannot keep up with the arrivals"
-    return f"{text}." if layout["classification_tracks"] else ""
+    return f"{text}."
 
 
 def _standing(fit: Row, days: Columns) -> Figure:

@@ -7,6 +7,7 @@ import pytest
 from calibration.fitting.verdicts import MEANINGS
 from pipeline.report import findings
 from pipeline.store.connection import connect
+from pipeline.store.schema import RESULTS
 from tests.brussels import CENTRAAL
 from tests.pipeline.report.reports import (
     AWKWARD_NAMES,
@@ -183,6 +184,39 @@ def test_a_run_with_no_ok_fit_says_why_and_recommends_nothing(tmp_path, actual):
     assert MEANINGS["too few trains"] in text
     assert "No headway is recommended" in text
     assert "1 of 3 rows (33.3%) could not be used" in text
+
+
+def test_a_line_with_no_measured_train_and_a_yard_with_no_whole_day_get_a_report(tmp_path):
+    lines = [
+        "1,A,1,2025-03-03 08:00,",
+        "1,B,1,2025-03-03 08:05,",
+        "2,C,1,2025-03-03 08:05,2025-03-03 08:06",
+    ]
+    (tmp_path / "trains.csv").write_text(HEADER + "\n".join(lines))
+    (tmp_path / "cars.csv").write_text("yard,track,car,arrived,pulled\nE,1,1,2025-03-03 08:00,\n")
+    (tmp_path / "knockon.toml").write_text(
+        '[[passages]]\nname = "a"\npath = "trains.csv"\n'
+        '[[yard_cars]]\nname = "b"\npath = "cars.csv"'
+    )
+    run = run_project(tmp_path / "knockon.toml")
+    assert_sound(run.report)
+    assert not pages(run.report, "line*.html")
+    assert "Yard E: for the yard factor α, the verdict is" in findings_of(run.database)[-1]
+
+
+@pytest.mark.parametrize("lost", ["intervals", "estimates"])
+def test_what_is_not_determined_leaves_a_gap_and_no_error(example_run, tmp_path, lost):
+    statements = []
+    for name, result in RESULTS.items():
+        numbers = [column.name for column in result.columns if column.type == "DOUBLE"]
+        ends = [number for number in numbers if number.endswith(("_low", "_high"))]
+        changes = [f"{end} = NULL" for end in ends]
+        if lost == "estimates" and name.endswith(("_fits", "_plans", "capacities", "layouts")):
+            changes = ["verdict = 'too few days'", *(f"{number} = NULL" for number in numbers)]
+        if changes:
+            statements.append(f"UPDATE store.{name} SET {', '.join(changes)}")
+    database = changed_copy(example_run.database, tmp_path / "copy.duckdb", ";".join(statements))
+    assert_sound(report_of(database, tmp_path / "report"))
 
 
 def test_a_drifted_stream_is_named(example_run):
