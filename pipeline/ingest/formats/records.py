@@ -85,7 +85,10 @@ def _document(path: Path, place: Place, encoding: str, wanted: Wanted) -> Sheet:
 def _by_row(value: Any) -> Any:
     """A table that is written by column, or as lists under a header, as a list of records."""
     if isinstance(value, dict) and isinstance(rows := value.get("data"), list):
-        value = [value["columns"], *rows] if isinstance(value.get("columns"), list) else rows
+        if isinstance(value.get("columns"), list):
+            value = [value["columns"], *rows]
+        elif "schema" in value:
+            value = rows
     if isinstance(value, list) and value and all(isinstance(row, list) for row in value):
         if all(isinstance(name, str) for name in value[0]):
             names = header_of(value[0])
