@@ -21,6 +21,7 @@ _MIN_HEADWAY_QUANTILE = 0.01
 _LEAST_HEADWAY_MIN = 0.5
 _LEAST_STEPS_A_HEADWAY = 4
 _MOST_OWN_OVER_ANY = 4
+_SPACINGS = 5
 _MIN_DAYS = 3
 _CLOSURE_MIN = 120.0
 _CLOSURE_HEADWAYS = 10
@@ -170,7 +171,13 @@ def _quantile(values: Floats, day: Ints, level: float, rounding: float) -> Estim
         return Estimate(value)
     half = _half_width(values <= value, day)
     low, high = np.quantile(values, np.clip([level - half, level + half], 0, 1))
-    low, high = min(low, max(value - rounding, value / 2)), max(high, value + rounding)
+    # In a short log even the least value may lie above the quantile. The interval then goes on
+    # below it, by as many of the least values' spacings as chance may have left empty.
+    unseen = -math.log((1 - LEVEL) / 2) - level * len(values)
+    if unseen > 0:
+        least = np.sort(values)[: _SPACINGS + 1]
+        low = least[0] - unseen * np.ptp(least) / _SPACINGS
+    low, high = max(min(low, value - rounding), value / 2), max(high, value + rounding)
     return Estimate(value, float(low), float(high))
 
 

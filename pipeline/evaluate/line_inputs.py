@@ -88,8 +88,8 @@ def _question(
     notes = []
     clearance = setting(plan, "clearance_min")
     if plan.clearance_min is None:
-        shortest_min = min((each.value for each in min_headways), default=np.nan)
-        clearance = given("clearance_min", 2 * shortest_min, Origin.DEFAULT)
+        shortest = min((astuple(each.estimate) for each in min_headways), default=())
+        clearance = Input("clearance_min", Estimate(*(2 * x for x in shortest)), Origin.DEFAULT)
     needed = ["sections", "clearance_min"] + ["sidings"] * (len(ranked) == 2)
     unset = [key for key in needed if key not in plan.model_fields_set and len(ranked) > 1]
     if unset:

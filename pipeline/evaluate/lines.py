@@ -36,8 +36,8 @@ class _Case:
     min_headways_min: list[float]
     running_min: list[float]
     clearance_min: float
-    sections: int
     measured_min: Floats | None
+    sections: int
 
     def two_classes(self, sidings: int) -> Line:
         return Line(
@@ -108,10 +108,13 @@ def _cases(question: LineQuestion, seed: int) -> list[_Case]:
     if measured[0] is not None:
         rng, size = np.random.default_rng(seed), question.fit["n_headways"]
         measured[1:] = [resampled(measured[0], size, rng) for _ in range(_DRAWS)]
-    line = (question.clearance.value, question.plan.sections)
+    clearance = np.full(_DRAWS + 1, question.clearance.value)
+    if question.plan.clearance_min is None:
+        clearance *= headways.min(axis=1) / headways[0].min()
+    classes = zip(shares.tolist(), headways.tolist(), running.tolist(), strict=True)
     return [
-        _Case(shares[at].tolist(), headways[at].tolist(), running[at].tolist(), *line, measured[at])
-        for at in range(_DRAWS + 1)
+        _Case(*of_classes, float(clearance[at]), measured[at], question.plan.sections)
+        for at, of_classes in enumerate(classes)
     ]
 
 

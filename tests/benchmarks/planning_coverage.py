@@ -107,12 +107,13 @@ def trunk_line(rng, days):
     return Runs(entered, entered + running, (entered // 1440).astype(int)), express
 
 
-def line_trial(rng, days, express_share):
+def line_trial(rng, days, express_share, headway_min):
     runs, express = trunk_line(rng, days)
     fit = fit_class(runs, express)
     shape = fit_headway_shape(runs.headways(express)[2], fit.min_headway_min.value, runs.step_min)
     return {
         "running time covered": holds(fit.running_min, 15),
+        "minimum headway covered": holds(fit.min_headway_min, headway_min),
         "share covered": holds(share_of(express, runs.day), express_share),
         "exponential refused": not shape.is_exponential,
     }
@@ -126,7 +127,8 @@ def shares(trial, repeats, seed=0):
 
 
 def main(repeats=1000):
-    express_share = trunk_line(np.random.default_rng(1), 5000)[1].mean()
+    runs, express = trunk_line(np.random.default_rng(1), 20_000)
+    long_run = express.mean(), fit_class(runs, express).min_headway_min.value
     trials = {
         "car log, 5 tracks, 14 days": lambda rng: yard_trial(logged_yard(rng, 14)),
         "car log, 5 tracks, 30 days": lambda rng: yard_trial(logged_yard(rng, 30)),
@@ -141,7 +143,8 @@ def main(repeats=1000):
         "incidents, 2 a day": lambda rng: incident_trial(rng, 2),
         "incidents, 2 a day, in bad weeks": lambda rng: clustered_trial(rng, 2),
         "inspection plan, 60 alarms": inspection_plan_trial,
-        "trunk line, 9 days": lambda rng: line_trial(rng, 9, express_share),
+        "trunk line, 9 days": lambda rng: line_trial(rng, 9, *long_run),
+        "trunk line, 60 days": lambda rng: line_trial(rng, 60, *long_run),
     }
     print(f"{repeats:,} simulated logs each")
     for name, trial in trials.items():
