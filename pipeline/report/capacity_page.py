@@ -99,14 +99,15 @@ class Capacities:
         if plan["trains_per_day"] is None:
             return Finding(f"{name} has no capacity figure: {doubt(plan['verdict'])}", link, True)
         text = (
-            f"{name} can carry {COUNT.estimate(plan, 'trains_per_day')} trains a day on one "
-            f"track, with slow trains waiting {MINUTES.amount(plan['mean_wait_min'])} at each "
-            "passing station."
+            f"{name} {'would by the formula' if caveat else 'can'} carry "
+            f"{COUNT.estimate(plan, 'trains_per_day')} trains in 24 hours on one track, with slow "
+            f"trains waiting {MINUTES.amount(plan['mean_wait_min'])} at each passing station."
         )
         if plan["load"] is not None:
             text += (
-                f" Today’s {COUNT.amount(plan['measured_trains_per_day'])} use "
-                f"{PERCENT.estimate(plan, 'load')} of the capacity of their service hours."
+                f" Today’s {COUNT.amount(plan['measured_trains_per_day'])} run within "
+                f"{HOURS.amount(plan['service_hours'])}, and use {PERCENT.estimate(plan, 'load')} "
+                "of the capacity of those hours."
             )
         return Finding(sentences(text, caveat), link, caution=bool(caveat))
 
@@ -158,7 +159,8 @@ def _against_wait(plan: Row, curve: list[Row]) -> Figure:
             traces.append(line)
         else:
             traces[-1]["name"] += f", or {sidings}"
-    today = plan["measured_trains_per_day"]
+    hours = plan["service_hours"]
+    today = plan["measured_trains_per_day"] * 24 / hours if hours else None
     return Figure(
         "Trains a day against the allowed wait",
         axis("Wait allowed to the slowest trains at a station", MINUTES),
@@ -171,7 +173,7 @@ def _against_wait(plan: Row, curve: list[Row]) -> Figure:
             else ". With more than two classes the formula does not count sidings."
         ),
         [
-            mark("y", today, f"Today: {COUNT.amount(today)}"),
+            mark("y", today, f"At today’s pace: {COUNT.amount(today)}"),
             mark("x", plan["max_wait_min"], "Allowed"),
         ],
         plan["verdict"],

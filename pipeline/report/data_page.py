@@ -74,6 +74,11 @@ class Quality:
             )
             yield Finding(text, STEM, caution=True)
 
+    def pointer(self) -> Finding | None:
+        """A pointer to the notes, if there are any."""
+        text = f"Reading the logs left {counted(len(self._notes), 'note')} on what was assumed."
+        return Finding(text, STEM) if self._notes else None
+
     def totals(self) -> Table:
         """The count of every row, by source."""
         columns = (
@@ -85,9 +90,6 @@ class Quality:
             *_ROWS,
         )
         note = "Rows read are the sum of those kept, filtered, duplicate and rejected."
-        if self._notes:
-            notes = counted(len(self._notes), "note")
-            note += f" The page “{TITLE}” has {notes} on how the logs were read."
         return Table("sources", "What became of every row", columns, self.sources, note)
 
     def page(self, runs: list[Row]) -> Page:
@@ -117,7 +119,7 @@ class Quality:
             ),
             Field("Rounded to", "resolution_s", SECONDS),
         )
-        streams = list(self._network.streams.values())
+        streams = sorted(self._network.streams.values(), key=lambda s: -s["n_passages"])
         quality: list[Block] = [
             *(Finding(warning.text, caution=True) for warning in self.warnings()),
             self.totals(),

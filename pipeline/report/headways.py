@@ -43,9 +43,11 @@ def findings(network: Network) -> list[Finding]:
         return [Finding(text, caution=True)]
     places = list(map(standing, plans))
     parts = [f"{place} in {places.count(place):,}" for place in _CONSEQUENCES if place in places]
+    if len(parts) == 1 and UNKNOWN not in places:
+        parts = [places[0] + " in each" * (len(plans) > 1)]
     text = sentences(
         "A stream’s limit is the most trains an hour that the allowed delay permits.",
-        f"Of {counted(len(plans), 'stream')} with a plan, today’s busiest hour is "
+        f"For the {counted(len(plans), 'stream')} with a plan, today’s busiest hour is "
         f"{' and '.join(parts)}." * bool(parts),
         f"There is no answer for {counted(places.count(UNKNOWN), 'stream')}." * (UNKNOWN in places),
     )

@@ -141,7 +141,7 @@ def recovery_fits(network: Network) -> Table:
         fit | {name: network.streams[key][name] for name in counts}
         for key, fit in network.recovery.items()
     ]
-    found.sort(key=lambda fit: -(fit["n_episodes"] or 0))
+    found.sort(key=lambda fit: (-(fit["n_episodes"] or 0), -fit["n_passages"]))
     columns = (
         STREAM_NAME,
         _PASSAGES,
@@ -154,7 +154,7 @@ def recovery_fits(network: Network) -> Table:
         VERDICT,
     )
     note = f"λ is the delay that each train adds. {fields.TYPICAL_ERROR}"
-    return Table("recovery-curves", "Recovery curves", columns, found, note, first_rows=60)
+    return Table("recovery-curves", "Recovery curves", columns, found, note)
 
 
 def fits_page(network: Network) -> Page:
@@ -175,6 +175,7 @@ def fits_page(network: Network) -> Page:
         "shuffled across days, which cannot knock on."
     )
     scored = [score for score in network.validation if score["rmse_s"] is not None]
+    scored.sort(key=lambda score: -score["n_held_out"])
     scores = Table(
         "validation", "Error on days left out of the fit", (STREAM_NAME, *fields.VALIDATION), scored
     )
@@ -183,7 +184,7 @@ def fits_page(network: Network) -> Page:
         Section("Under today’s timetable", [recovery_fits(network)]),
         Section(
             "With no margin",
-            [Table("delay-lines", "Delay lines", columns, lines, note, first_rows=60)],
+            [Table("delay-lines", "Delay lines", columns, lines, note)],
         ),
         Section("Against two baselines", [scores]),
     )

@@ -90,7 +90,7 @@ class Overview:
                 Section("The model against the measurements", self._match(curves)),
                 Section("Headways", [headways.table(self.network)]),
             ]
-        sections.append(Section("The data", [quality.totals()]))
+        sections.append(Section("The data", [quality.totals(), quality.pointer()]))
         sections.append(Section("Terms", _TERMS * bool(self.network.streams)))
         return Page(INDEX, title, self._subtitle(quality), sections, quality.simulated)
 
@@ -98,7 +98,7 @@ class Overview:
         ranked, streams = self.network.ranked, self.network.streams
         if not ranked:
             return
-        yield Tile("Knock-on measured in", f"{len(ranked):,} of {len(streams):,}", "streams")
+        yield Tile("Knock-on found in", f"{len(ranked):,} of {len(streams):,}", "streams")
         most = SECONDS_AS_MINUTES.amount(ranked[0]["knock_on_per_day_s"])
         yield Tile("Most knock-on a day", most, ranked[0]["_name"])
         places = list(map(headways.standing, headways.by_urgency(self.network)))

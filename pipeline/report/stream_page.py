@@ -1,6 +1,7 @@
 """The page of each stream."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from pipeline.report import delay_findings, drift, fields, recovery_charts, stream_charts
 from pipeline.report.network import Network
@@ -143,7 +144,8 @@ class StreamPages:
         if line and is_ok(line):
             yield _tile("Knock-on delay a day", line, "knock_on_per_day_s", SECONDS_AS_MINUTES)
             yield _tile("k of the delay line", line, "k", RATIO)
-            yield _tile("Minimum headway", line, "min_headway_s", SECONDS)
+            headway = _tile("Minimum headway", line, "min_headway_s", SECONDS)
+            yield replace(headway, detail=headway.detail or line["min_headway_origin"])
         if plan and is_ok(plan):
             yield _tile("Most trains an hour", plan, "trains_per_hour", TENTHS)
 

@@ -98,7 +98,7 @@
       const place =
         along === "x"
           ? { x: position, y: 1, yanchor: "bottom", yshift: -16 * earlier }
-          : { y: position, x: 0, xanchor: "left", yanchor: "bottom" };
+          : { y: position, x: 1, xanchor: "right", yanchor: "top", yshift: -1 };
       if (text) annotations.push({ ...frame, ...place, text, showarrow: false, bgcolor: "#ffffffcc", font: { size: 11 } });
     });
     if (spec.shade_from) {
