@@ -9,6 +9,7 @@ from calibration.fitting.verdicts import Verdict
 from calibration.models.yard import PAPER_DWELL_FACTOR, PAPER_DWELL_FACTOR_RANGE
 from pipeline.config.planning import YardPlan
 from pipeline.config.project import Config
+from pipeline.errors import InputError
 from pipeline.evaluate.plan_inputs import Input, Origin, estimate_in, given, setting
 from pipeline.fits.lookups import Record, records, require, unused_name
 from pipeline.store.connection import Connection
@@ -87,6 +88,11 @@ def _covered(plan: YardPlan, fits: list[Record], place: str) -> list[Record]:
     if plan.yard is not None:
         require(plan.yard, {fit["yard"] for fit in fits}, "yard named", place)
         fits = [fit for fit in fits if fit["yard"] == plan.yard]
+    if not (fits or plan.cars_per_day or plan.arriving_trains):
+        raise InputError(
+            f"{place}: there is no yard to plan. Add a [[yard_cars]] or [[yard_surveys]] source, "
+            "or give the plan cars_per_day."
+        )
     return fits or [{}]
 
 

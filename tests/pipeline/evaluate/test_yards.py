@@ -71,6 +71,11 @@ def test_a_yard_that_is_not_built_yet_takes_the_papers_alpha_and_its_range():
     assert track["trains_per_day_low"] == pytest.approx(6, rel=0.01)
 
 
+def test_a_plan_with_no_yard_and_no_cars_is_refused():
+    with pytest.raises(InputError, match="no yard to plan"):
+        Planning().run(yard_plans=[{}])
+
+
 def test_a_fit_that_is_not_ok_marks_the_plan():
     rows = survey({"1": 40, "2": 200, "3": 900}).assign(mean_cars=30)
     yard = Planning().add("yard_surveys", rows).run()
