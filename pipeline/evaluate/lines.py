@@ -110,7 +110,7 @@ def _cases(question: LineQuestion, seed: int) -> list[_Case]:
         measured[1:] = [resampled(measured[0], size, rng) for _ in range(_DRAWS)]
     clearance = np.full(_DRAWS + 1, question.clearance.value)
     if question.plan.clearance_min is None:
-        clearance *= headways.min(axis=1) / headways[0].min()
+        clearance *= headways[:, headways[0].argmin()] / headways[0].min()
     classes = zip(shares.tolist(), headways.tolist(), running.tolist(), strict=True)
     return [
         _Case(*of_classes, float(clearance[at]), measured[at], question.plan.sections)
