@@ -83,7 +83,6 @@ def init(
 ) -> None:
     """Look at logs, and write a commented knockon.toml."""
     from pipeline.ingest.init import propose
-
     from pipeline.request import check_zone
 
     check_zone(timezone)

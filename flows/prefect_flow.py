@@ -7,12 +7,11 @@ from contextvars import ContextVar
 from pathlib import Path
 from typing import Any, TypeVar
 
-from prefect import Task, flow, get_run_logger, task
+from prefect import Task, flow, get_run_logger
 from prefect.artifacts import create_markdown_artifact
 from prefect.cache_policies import NO_CACHE
 from prefect.runtime import flow_run
 from prefect.states import State
-from prefect.utilities.annotations import quote
 
 from flows.dask_cluster import Cluster, direct_cluster
 from flows.markdown import as_markdown
@@ -20,7 +19,7 @@ from flows.ordering import Executor, run_steps
 from flows.terminal import printable
 from pipeline.config import Config, load_config
 from pipeline.errors import DatabaseBusy, InputError, PassingFault, RunError
-from pipeline.progress import Progress
+from pipeline.progress import Progress, silent
 from pipeline.streams.jobs import Batch
 from pipeline.streams.worker import Files, fit_remotely
 from pipeline.summary import Summary
@@ -31,7 +30,8 @@ T = TypeVar("T")
 _ATTENDED_PAUSES_S = [2.0, 10.0]
 _SCHEDULED_PAUSES_S = [10.0, 60.0, 300.0]
 
-_progress: ContextVar[Progress] = ContextVar("progress")
+# Not a parameter of the flow, since those are sent to the server and to Dask's workers.
+_progress: ContextVar[Progress] = ContextVar("progress", default=silent)
 
 
 class PrefectExecutor(Executor):
@@ -58,16 +58,17 @@ class PrefectExecutor(Executor):
 
             fit = self._task(fit_remotely, "fit streams", repeatable=True)
             with DaskTaskRunner(address=address) as runner:
+                runner.client  # noqa: B018  Connects once, before several threads would.
 
                 def send(batch: Batch, passages: Files, code: str) -> Files:
-                    parameters = {"batch": quote(batch), "passages": passages, "code": code}
+                    parameters = {"batch": batch, "passages": passages, "code": code}
                     return runner.submit(fit, parameters).result()
 
                 yield Cluster(cluster.size, send)
 
     def _task(self, function: Callable[..., T], name: str, repeatable: bool) -> Task[..., T]:
         pauses = _SCHEDULED_PAUSES_S if self._scheduled else _ATTENDED_PAUSES_S
-        return task(
+        return Task(
             function,
             name=name,
             cache_policy=NO_CACHE,
@@ -95,7 +96,7 @@ def run_as_flow(config: Config, progress: Progress) -> Summary:
 @flow(name="knockon", validate_parameters=False, persist_result=False, retries=0)
 def run_now(config: Config) -> Summary:
     """Ingests the logs, fits, plans, and publishes the database and the report."""
-    return _run(config, _progress.get(), scheduled=False)
+    return _run(config, scheduled=False)
 
 
 @flow(name="knockon", persist_result=False, retries=0)
@@ -103,7 +104,7 @@ def scheduled_run(config_path: str) -> None:
     """Reads the configuration anew, and brings its database and report up to date."""
     started = f"{flow_run.scheduled_start_time:%Y-%m-%d %H:%M %Z}"
     try:
-        summary = _run(load_config(Path(config_path)), lambda line: None, scheduled=True)
+        summary = _run(load_config(Path(config_path)), scheduled=True)
     except Exception as error:
         kind = "" if isinstance(error, InputError | RunError) else f"{type(error).__name__}: "
         print(f"{started} Failed: {kind}{printable(str(error))}", file=sys.stderr, flush=True)
@@ -111,8 +112,8 @@ def scheduled_run(config_path: str) -> None:
     print(f"{started} {summary.headline}", flush=True)
 
 
-def _run(config: Config, shown: Progress, scheduled: bool) -> Summary:
-    logger = get_run_logger()
+def _run(config: Config, scheduled: bool) -> Summary:
+    shown, logger = _progress.get(), get_run_logger()
 
     def progress(line: str) -> None:
         shown(line)

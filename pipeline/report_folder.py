@@ -12,7 +12,7 @@ from pipeline.errors import InputError
 from pipeline.locks import exclusive
 
 _GENERATOR = b'<meta name="generator" content="knockon"'
-_MARK = ".written-by-knockon"
+MARK = ".written-by-knockon"
 _AT_FDCWD, _RENAME_EXCHANGE = -100, 2
 
 
@@ -34,7 +34,7 @@ class ReportFolder:
         self.staging.mkdir()
         yield self.staging
         (self.staging / "pages").mkdir(exist_ok=True)
-        (self.staging / "pages" / _MARK).touch()
+        (self.staging / "pages" / MARK).touch()
 
     def publish(self) -> None:
         """Puts the staged report in place. It needs no disk space."""
@@ -55,7 +55,7 @@ def claim_report(folder: Path, wait_s: float) -> Iterator[ReportFolder]:
     """Keeps other runs out of the folder. Refuses one whose pages are somebody else's."""
     index, pages = folder / "index.html", folder / "pages"
     foreign_index = index.is_dir() or (index.exists() and _GENERATOR not in index.read_bytes())
-    if foreign_index or (pages.exists() and not (pages / _MARK).exists()):
+    if foreign_index or (pages.exists() and not (pages / MARK).exists()):
         raise InputError(
             f"{index if foreign_index else pages} was not written by knockon, and the report "
             "would replace it. Move it, or choose another folder with --report."

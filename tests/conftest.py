@@ -31,3 +31,15 @@ def brussels_run(tmp_path_factory, real_logs):
     config = tmp_path_factory.mktemp("brussels") / "knockon.toml"
     config.write_text(brussels.configuration(real_logs))
     return run_project(config)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def own_prefect_home(tmp_path_factory):
+    """No test reaches the developer's own Prefect server or records."""
+    with pytest.MonkeyPatch.context() as patch:
+        for name in [name for name in os.environ if name.startswith("PREFECT_")]:
+            patch.delenv(name)
+        patch.setenv("PREFECT_HOME", str(tmp_path_factory.mktemp("prefect")))
+        patch.setenv("DO_NOT_TRACK", "1")
+        patch.setenv("PREFECT_SERVER_ANALYTICS_ENABLED", "false")
+        yield

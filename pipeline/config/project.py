@@ -50,7 +50,7 @@ class Config(PlanningTables):
 
     title: str = Field("Delay propagation", description="The report's heading.")
     timezone: Zone | None = Field(
-        None, description="Zone of times that carry no offset; else the preset's, or UTC."
+        None, description="Zone of times with no offset, unless source or preset has one; else UTC."
     )
     seed: int = Field(0, ge=0, lt=2**63, description="Seeds every resampling and simulation.")
     database: ConfigPath = Field(

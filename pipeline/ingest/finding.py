@@ -8,13 +8,13 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from pipeline.errors import InputError
+from pipeline.report_folder import MARK
 from pipeline.suggest import did_you_mean
 
 SUFFIXES = (
     *(".csv", ".tsv", ".tab", ".txt", ".parquet", ".pq", ".json", ".jsonl", ".ndjson"),
     *(".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".gz", ".zip"),
 )
-_REPORT_MARK = ".written-by-knockon"
 _NEVER = (".toml", ".duckdb", ".wal", ".md", ".html", ".pdf", ".tmp", ".part", ".crdownload")
 _BYSTANDER = re.compile(r"\.(?!\.$)|~\$|__MACOSX|_SUCCESS|readme|licen[cs]e", re.I)
 
@@ -87,7 +87,7 @@ class Pattern:
             if file.suffix.lower() not in _NEVER
             and not _is_bystander(file.relative_to(self.base))
             and not any(file.is_relative_to(path) for path in barred)
-            and not any((folder / _REPORT_MARK).exists() for folder in file.parents[:3])
+            and not any((folder / MARK).exists() for folder in file.parents[:3])
         )
 
     def covers(self, file: Path) -> bool:

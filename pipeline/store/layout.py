@@ -57,8 +57,9 @@ def lay_out(con: Connection) -> None:
     present = dict(listing.fetchall())
     ours = dict(con.execute("FROM store.made").fetchall()) if "store.made" in present else {}
 
+    definitions: list[Table | View] = [*stored_tables(), *views()]
     statements, made = [], []
-    for definition in (*stored_tables(), *views()):
+    for definition in definitions:
         is_view = isinstance(definition, View)
         name = f"{definition.schema}.{definition.name}"
         if name in present and (present[name][0] != is_view or name not in ours):

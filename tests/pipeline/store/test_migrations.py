@@ -1,0 +1,101 @@
+"""A database of any released format opens whole, and a newer one is left alone."""
+
+import lzma
+import shutil
+
+import duckdb
+import pytest
+
+from pipeline.errors import InputError
+from pipeline.example import copy_example
+from pipeline.report_again import report_again
+from pipeline.store import migrations
+from pipeline.store.reading import open_database
+from tests.databases import digest
+from tests.pipeline.store.freeze import frozen_file
+from tests.projects import rows, run_project, small_project
+
+FORMATS = range(1, migrations.current_format() + 1)
+COLUMNS = """SELECT schema_name || '.' || table_name, list(column_name ORDER BY column_index),
+                    list(data_type ORDER BY column_index)
+             FROM duckdb_columns() WHERE NOT internal AND schema_name IN ? GROUP BY 1 ORDER BY 1"""
+
+
+def thawed(version, folder):
+    path = folder / "knockon.duckdb"
+    path.write_bytes(lzma.decompress(frozen_file(version).read_bytes()))
+    return path
+
+
+def selection(view, columns):
+    return f"""SELECT "{'", "'.join(columns)}" FROM {view}"""
+
+
+def test_a_change_to_the_stored_tables_needs_a_new_format(example_run, tmp_path):
+    newest = thawed(migrations.current_format(), tmp_path)
+    stored = COLUMNS.replace(
+        "GROUP", "AND table_oid IN (SELECT table_oid FROM duckdb_tables()) GROUP"
+    )
+    assert example_run.rows(stored, ["store"]) == rows(newest, stored, ["store"])
+
+
+@pytest.mark.parametrize("version", FORMATS)
+def test_every_view_of_a_released_format_reads_as_it_did(version, tmp_path):
+    database = thawed(version, tmp_path)
+    queries = [
+        f"{selection(view, columns)} ORDER BY ALL"
+        for view, columns, _ in rows(database, COLUMNS, ["main", "history"])
+        if view != "main.format"
+    ]
+    before = [rows(database, query) for query in queries]
+    with open_database(database) as con:
+        assert [con.execute(query).fetchall() for query in queries] == before
+    report_again(database, tmp_path / "report", print)
+    assert "Ogikubo" in (tmp_path / "report" / "index.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("version", FORMATS)
+def test_a_run_on_a_released_format_keeps_its_history(version, tmp_path):
+    database = thawed(version, tmp_path)
+    queries = [
+        f"{selection(view, columns)} WHERE run_id = 1 ORDER BY ALL"
+        for view, columns, _ in rows(database, COLUMNS, ["history"])
+    ]
+    queries.append("SELECT count(*) FROM passages")
+    before = [rows(database, query) for query in queries]
+    outputs = run_project(copy_example(tmp_path))
+    assert [outputs.rows(query) for query in queries] == before
+    assert outputs.rows("SELECT run_id FROM runs ORDER BY 1") == [(1,), (2,)]
+
+
+def test_a_migration_is_applied_once_and_reading_changes_no_file(tmp_path, monkeypatch):
+    config = small_project(tmp_path, days=1)
+    outputs = run_project(config)
+
+    def retitle(con):
+        con.execute("UPDATE store.runs SET title = title || '!'")
+
+    monkeypatch.setattr(migrations, "MIGRATIONS", [*migrations.MIGRATIONS, retitle])
+    before = digest(outputs.database)
+    with open_database(outputs.database) as con:
+        assert con.execute("SELECT title FROM runs").fetchall() == [("Delay propagation!",)]
+    assert digest(outputs.database) == before
+
+    run_project(config)
+    run_project(config)
+    assert outputs.rows("FROM format") == [(FORMATS[-1] + 1,)]
+    assert outputs.rows("SELECT title FROM runs WHERE run_id = 1") == [("Delay propagation!",)]
+
+
+def test_a_newer_format_is_refused_untouched(example_run, tmp_path):
+    config = small_project(tmp_path, days=1)
+    database = config.with_suffix(".duckdb")
+    shutil.copy(example_run.database, database)
+    with duckdb.connect(database) as con:
+        con.execute("UPDATE store.format SET format_version = format_version + 1")
+    before = digest(database)
+    with pytest.raises(InputError, match="from a newer knockon"):
+        run_project(config)
+    with pytest.raises(InputError, match="from a newer knockon"):
+        report_again(database, tmp_path / "report", print)
+    assert digest(database) == before

@@ -1,0 +1,34 @@
+"""The example project is what it says it is."""
+
+from pathlib import Path
+
+import pytest
+
+from data import simulate, simulate_commuter_line
+
+LOGS = Path(simulate.__file__).with_name("logs")
+
+
+def test_the_logs_come_from_the_seeded_simulations_and_say_so(example_run, tmp_path):
+    simulate.write(tmp_path)
+    assert {log.name: log.read_bytes() for log in LOGS.iterdir()} == {
+        log.name: log.read_bytes() for log in tmp_path.glob("*-simulated.csv")
+    }
+    assert example_run.rows("SELECT DISTINCT simulated FROM sources") == [(True,)]
+
+
+def test_the_fitted_curves_lie_near_the_published_ones(example_run):
+    fits = example_run.rows(
+        """SELECT f.verdict, f.k - p.k, f.lambda_s / p.lambda_s, f.i_s / p.i_s
+           FROM recovery_fits f JOIN published_curves p USING (source, point, track)"""
+    )
+    near = ("ok", pytest.approx(0, abs=0.02), pytest.approx(1, rel=0.2), pytest.approx(1, rel=0.1))
+    assert fits == [near] * 6
+
+
+def test_the_commuter_line_gives_back_its_delay_lines_and_its_speed_restriction(example_run):
+    for station, (_, k, headway_s) in simulate_commuter_line.STATIONS.items():
+        assert example_run.rows(
+            "SELECT verdict, k, min_headway_s FROM delay_line_fits WHERE point = ?", station
+        ) == [("ok", pytest.approx(k, abs=0.08), pytest.approx(headway_s, abs=15))]
+    assert example_run.rows("SELECT DISTINCT point FROM drift WHERE drifted") == [("Harbour",)]
