@@ -112,6 +112,8 @@ def independent(rng, traits=None, days=None):
     if "time of day" in traits:
         peak = np.sin(np.linspace(0, np.pi, trains)) ** 2
         delays = delays * (1 + rng.uniform(0, 1) * peak) + rng.uniform(0, 200) * peak
+    if "steep build-up" in traits:
+        delays = delays * rng.uniform(0.02, 0.3) + rng.uniform(3, 30) * np.arange(trains)
     if "bad days" in traits:
         delays *= rng.lognormal(0, rng.uniform(0, 0.6), (days, 1))
         delays += rng.exponential(rng.uniform(1, 120), (days, 1))

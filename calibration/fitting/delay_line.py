@@ -148,7 +148,7 @@ def fit_pairs(
     if placebo is not None and len(placebo.pairs):
         sham = placebo.pairs
         sham_unit = _units_of(sham.rows, pairs.rows, resampling.unit, len(day))
-        test = compare_with_placebo(line, pairs, resampling.unit, sham, sham_unit)
+        test = compare_with_placebo(line, pairs, resampling.unit, placebo, sham_unit)
         sham_lines = resampled_lines_at(
             held_sums(sham, grid, sham_unit, resampling.units),
             grid,
@@ -203,6 +203,9 @@ def _verdict(
         return Verdict.TOO_FEW_DAYS
     if fit.k.low <= 0:
         return Verdict.NO_BETTER_THAN_CONSTANT
+    if test.beyond_build_up_s < resolution_s / 2:
+        # Rounding a steady build-up gives successive trains like errors, which look like a link.
+        return Verdict.TIMES_TOO_COARSE
     if not test.passed:
         return Verdict.NO_BETTER_THAN_PLACEBO
     if len(held) < _FEWEST_ON_A_BRANCH:

@@ -137,6 +137,7 @@ def _probes(lines: Floats) -> tuple[Floats, Floats]:
     changes = lines - lines[0]
     scale = np.sqrt((changes**2).mean(axis=0)) + 1e-9
     variances, axes = np.linalg.eigh((changes / scale).T @ (changes / scale) / len(lines))
+    variances[-1] = max(variances[-1], 1.0)  # One axis stays, even if the fit is exact.
     kept = variances > 1e-6
     axes, lengths = axes[:, kept], _PROBE_ERRORS * np.sqrt(variances[kept])
     axes = axes * np.where(axes.sum(axis=0) < 0, -1, 1)

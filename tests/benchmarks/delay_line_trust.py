@@ -34,6 +34,8 @@ NO_KNOCK_ON = {
     "any of these, 2 days": {"days": 2},
     "any of these, 4 days": {"days": 4},
     "any of these, 200 days": {"days": 200},
+    "steep build-up": {"traits": ("steep build-up",)},
+    "steep build-up, all of these": {"traits": ("steep build-up", *TRAITS)},
     "bad hours": {"traits": ("bad hours",)},
 }
 

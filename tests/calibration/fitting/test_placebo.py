@@ -6,7 +6,7 @@ import pytest
 from calibration.fitting.placebo import shuffle_days
 from calibration.fitting.verdicts import Verdict
 from tests import brussels
-from tests.delay_lines import as_traffic, fitted, knock_on
+from tests.delay_lines import TRAITS, as_traffic, fitted, independent, knock_on
 
 FAR_APART = np.full(50, 590.0)
 
@@ -36,6 +36,20 @@ def test_shuffled_trains_that_are_overtaken_leave_the_chain():
 def test_trains_are_matched_by_number_where_numbers_recur(repeat, matched_by):
     rng = np.random.default_rng(2)
     assert shuffle_days(knock_on(rng, 5, numbers_repeat=repeat), 600, rng).shuffled_by == matched_by
+
+
+def test_a_peak_that_builds_up_alike_every_day_still_shows_its_knock_on():
+    rng = np.random.default_rng(4)
+    traffic = knock_on(rng, 40, 11, 100, 0.9, 120, mean_gap_s=120, regular=True, noise_s=15)
+    assert (np.diff(traffic.delay_s.reshape(40, 11)) > 0).all()
+    assert fitted(traffic, min_headway_s=120).verdict == Verdict.OK
+
+
+@pytest.mark.parametrize("traits", [(), TRAITS])
+def test_a_build_up_alone_is_not_taken_for_knock_on(traits):
+    rng = np.random.default_rng(5)
+    streams = (independent(rng, ("steep build-up", *traits)) for _ in range(60))
+    assert np.mean([fitted(traffic).verdict == Verdict.OK for traffic in streams]) <= 0.05
 
 
 def test_brussels_with_each_trains_days_shuffled_is_not_ok(real_logs):

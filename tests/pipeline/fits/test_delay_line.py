@@ -3,7 +3,7 @@ from datetime import date
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from scipy.optimize import least_squares
 
@@ -216,6 +216,7 @@ def check_odd_stream(seed):
 @pytest.mark.filterwarnings("error")
 @settings(max_examples=150)
 @given(st.integers(0, 1_000_000))
+@example(6140)
 def test_any_stream_gets_finite_results_within_their_intervals(seed):
     check_odd_stream(seed)
 
