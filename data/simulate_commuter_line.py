@@ -42,9 +42,8 @@ def write(folder: Path) -> None:
         planned_s = 6.5 * 3600 + np.cumsum(gaps_s) + run_s
         for (day, z), delay_s in np.ndenumerate(delays_s):
             times = (_clock(planned_s[z]), _clock(planned_s[z] + delay_s))
-            rows.append(
-                (np.datetime64("2025-04-07") + day, f"{500 + z}", station, "inbound", *times)
-            )
+            date = np.datetime64("2025-04-07") + day
+            rows.append((date, f"{500 + z}", station, "inbound", *times))
     with (folder / "commuter-line-simulated.csv").open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(("service_date", "train", "point", "track", "planned", "actual"))

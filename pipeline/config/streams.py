@@ -68,7 +68,9 @@ class FitSettings(Section):
         0.25, gt=0, lt=1, description="The last share of the days, on which validation scores."
     )
     recent_days: int = Field(
-        14, ge=1, description="Service days that the drift test compares with the earlier ones."
+        14,
+        ge=1,
+        description="Last days that the drift test sets against earlier ones; half to twice too.",
     )
     times_of_day: dict[str, ClockWindow] = Field(
         {"morning peak": "06:30-09:30", "midday": "09:30-16:00", "evening peak": "16:00-19:00"},
