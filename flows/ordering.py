@@ -13,7 +13,7 @@ from pipeline.faults import explained_faults
 from pipeline.progress import Progress
 from pipeline.streams.changes import Changes
 from pipeline.streams.jobs import Batch
-from pipeline.streams.processes import Cores, worker_count
+from pipeline.streams.processes import Cores
 from pipeline.summary import Summary
 
 T = TypeVar("T")
@@ -44,17 +44,19 @@ def run_steps(config: Config, executor: Executor, progress: Progress) -> Summary
     def detail(line: str) -> None:
         progress(f"  {line}")
 
-    with ExitStack() as claims:
+    with ExitStack() as claims, closing(Cores(config)) as cores:
 
         def claim() -> steps.Run:
             return claims.enter_context(steps.claimed(config))
 
         run = call("claim the database", claim, repeatable=True)
+        cores.warm_up()
         call("ingest logs", steps.ingest_logs, run, detail, repeatable=True)
         changes = call("find changed streams", steps.find_changed_streams, run, repeatable=True)
         if changes.batches:
             progress("cut episodes and fit streams")
-            _fit_streams(config, changes, executor, detail)
+            _fit_streams(config, changes, executor, cores, detail)
+        cores.close()
         call("store fits", steps.store_stream_fits, run, changes, repeatable=True)
         call("fit yards, rates and lines", steps.fit_planning_inputs, run, repeatable=True)
         call("evaluate plans", steps.evaluate_plans, run, repeatable=True)
@@ -64,14 +66,15 @@ def run_steps(config: Config, executor: Executor, progress: Progress) -> Summary
     return summary
 
 
-def _fit_streams(config: Config, changes: Changes, executor: Executor, progress: Progress) -> None:
+def _fit_streams(
+    config: Config, changes: Changes, executor: Executor, cores: Cores, progress: Progress
+) -> None:
     with ExitStack() as stack:
         if config.run.dask_address:
             cluster = stack.enter_context(executor.cluster(config.run.dask_address))
             at_once, fit = config.run.workers or cluster.size, cluster.fit
         else:
-            at_once = worker_count(changes, config.run.workers)
-            cores = stack.enter_context(closing(Cores(at_once)))
+            at_once = cores.share_out(changes)
 
             def fit(batch: Batch) -> None:
                 executor.call("fit streams", cores.fit, batch, repeatable=True)

@@ -1,11 +1,11 @@
-"""The steps of a run. Each opens the working copy, does one thing, and closes it again."""
+"""The steps of a run. Each reads the tables of the steps before it, and writes its own."""
 
 import json
 import platform
 import signal
 import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from importlib import metadata
@@ -25,16 +25,19 @@ from pipeline.progress import Progress
 from pipeline.report import write_report
 from pipeline.report_folder import ReportFolder, claim_report
 from pipeline.store.blocks import Tables
-from pipeline.store.connection import Connection, connect
+from pipeline.store.connection import Connection
 from pipeline.store.migrations import upgrade
 from pipeline.store.reading import opened
 from pipeline.store.results import prune, write_results
+from pipeline.store.session import Session
 from pipeline.store.working_copy import WorkingCopy, claim
-from pipeline.streams.changes import Changes, find_changes
+from pipeline.streams.changes import Changes, cost, find_changes
 from pipeline.streams.storing import store_streams
 from pipeline.summary import Summary, summarise
 
 _LIBRARIES = ("duckdb", "numpy", "pandas", "scipy", "statsmodels")
+# Beyond this many passages, DuckDB gives its memory back to the processes that fit.
+_LARGE_COST = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -43,6 +46,7 @@ class Run:
 
     config: Config
     copy: WorkingCopy
+    session: Session
     report: ReportFolder
     started_at: datetime
 
@@ -51,8 +55,12 @@ class Run:
 def claimed(config: Config) -> Iterator[Run]:
     """Holds the database and the report. What is not published by the end is thrown away."""
     wait_s = config.run.wait_s
-    with claim(config.database, wait_s) as copy, claim_report(config.report, wait_s) as report:
-        yield Run(config, copy, report, datetime.now(UTC))
+    with (
+        claim(config.database, wait_s) as copy,
+        claim_report(config.report, wait_s) as report,
+        closing(Session(copy.path, config.run.memory_mb)) as session,
+    ):
+        yield Run(config, copy, session, report, datetime.now(UTC))
 
 
 def ingest_logs(run: Run, progress: Progress) -> None:
@@ -60,33 +68,36 @@ def ingest_logs(run: Run, progress: Progress) -> None:
     run.copy.reset()
     if run.copy.path.exists():
         opened(run.copy.path, shown_as=run.config.database, read_only=False).close()
-    with _connected(run) as con:
+    with run.session.connected() as con:
         upgrade(con, run.config.database)
         ingest(con, run.config, _run_id(con), _scratch(run), progress)
 
 
 def find_changed_streams(run: Run) -> Changes:
     """Writes out the streams that must be fitted, in batches."""
-    with _connected(run) as con:
-        return find_changes(con, run.config, _scratch(run))
+    with run.session.connected() as con:
+        changes = find_changes(con, run.config, _scratch(run))
+    if cost(changes.jobs) > _LARGE_COST:
+        run.session.save_and_close()
+    return changes
 
 
 def store_stream_fits(run: Run, changes: Changes) -> None:
     """Stores the batches' results, and tests all streams together for drift."""
-    with _writing(run) as con:
+    with run.session.transaction() as con:
         store_streams(con, _run_id(con), changes)
         _store(con, run.config, flag_drift)
 
 
 def fit_planning_inputs(run: Run) -> None:
     """Fits the yard factor, the rates, and the running times and headways of lines."""
-    with _writing(run) as con:
+    with run.session.transaction() as con:
         _store(con, run.config, fit_yards, fit_rates, fit_lines)
 
 
 def evaluate_plans(run: Run) -> None:
     """Answers the planning questions with this run's fits."""
-    with _writing(run) as con:
+    with run.session.transaction() as con:
         _store(con, run.config, plan_margins, plan_yards, plan_inspections, plan_lines)
 
 
@@ -94,7 +105,7 @@ def record_run(run: Run, changes: Changes, flow_run_id: str | None) -> None:
     """Adds the run to the history, and forgets the runs that are no longer kept."""
     config = run.config
     libraries = {name: metadata.version(name) for name in _LIBRARIES}
-    with _writing(run) as con:
+    with run.session.transaction() as con:
         run_id = _run_id(con)
         row = {
             "run_id": run_id,
@@ -117,7 +128,7 @@ def record_run(run: Run, changes: Changes, flow_run_id: str | None) -> None:
 
 def stage_report(run: Run, progress: Progress) -> Summary:
     """Writes the report beside the old one, and sums the run up."""
-    with connect(run.copy.path, read_only=True, memory_mb=run.config.run.memory_mb) as con:
+    with run.session.connected() as con:
         with run.report.staged() as folder:
             write_report(con, folder, progress)
         return summarise(con)
@@ -125,6 +136,7 @@ def stage_report(run: Run, progress: Progress) -> Summary:
 
 def publish(run: Run) -> None:
     """Puts the new database and report in place. Nothing before this changes either."""
+    run.session.save_and_close()
     run.copy.flush()
     before = signal.pthread_sigmask(signal.SIG_BLOCK, (signal.SIGINT, signal.SIGTERM))
     try:
@@ -132,23 +144,6 @@ def publish(run: Run) -> None:
         run.report.publish()
     finally:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
-
-
-@contextmanager
-def _writing(run: Run) -> Iterator[Connection]:
-    """One transaction, so that a step that failed can be tried again."""
-    with _connected(run) as con:
-        con.begin()
-        yield con
-        con.commit()
-
-
-@contextmanager
-def _connected(run: Run) -> Iterator[Connection]:
-    with connect(run.copy.path, memory_mb=run.config.run.memory_mb) as con:
-        yield con
-        # Closing checkpoints too, but keeps quiet if the disk is full.
-        con.execute("CHECKPOINT")
 
 
 def _store(con: Connection, config: Config, *steps: Callable[[Connection, Config], Tables]) -> None:

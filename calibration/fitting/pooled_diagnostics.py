@@ -1,7 +1,8 @@
 """Checks on the residuals of the pooled recovery curve."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -44,6 +45,14 @@ def diagnose(fit: PooledFit, followers: Followers) -> Diagnostics:
     )
 
 
+def load_statsmodels() -> tuple[Callable[..., Any], Callable[..., Any]]:
+    """Its two tests, imported only now, since that takes longer than fitting a small network."""
+    from statsmodels.stats.diagnostic import het_breuschpagan
+    from statsmodels.tsa.stattools import q_stat
+
+    return q_stat, het_breuschpagan
+
+
 def _with_previous(values: Floats, followers: Followers) -> float:
     """Correlation of successive followers of the same episode."""
     later = np.flatnonzero(np.diff(followers.episode) == 0) + 1
@@ -58,10 +67,7 @@ def _tests(steps: Floats, leader_s: Floats) -> tuple[float, float]:
     """The p-values of Ljung and Box's test, and of Koenker's form of Breusch and Pagan's."""
     if len(steps) < FEWEST_TESTED:
         return math.nan, math.nan
-    # Imported here because it takes longer than fitting a small network.
-    from statsmodels.stats.diagnostic import het_breuschpagan
-    from statsmodels.tsa.stattools import q_stat
-
+    q_stat, het_breuschpagan = load_statsmodels()
     correlations = [np.mean(steps[lag:] * steps[:-lag]) for lag in range(1, _LAGS + 1)]
     ljung_box_p = float(q_stat(np.array(correlations), len(steps))[1][-1])
     if min(leader_s.std(), np.ptp(steps**2)) < 1e-6:

@@ -14,7 +14,7 @@ def write_results(con: Connection, run_id: int, tables: Tables) -> None:
     for name, blocks in tables.items():
         columns = RESULTS[name].columns
         rows = to_arrow(columns, blocks)
-        if not RESULTS[name].history:
+        if not (RESULTS[name].history and rows.num_rows and run_id > 1):
             retire(con, run_id, name)
             append(con, run_id, name, rows)
             continue

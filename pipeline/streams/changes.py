@@ -21,7 +21,7 @@ Key = tuple[str, str, str]
 
 # Work is counted in passages; a stream's fixed cost is worth this many.
 _STREAM_COST = 5_000
-_SMALLEST_BATCH, _LARGEST_BATCH = 200_000, 600_000
+_SMALLEST_BATCH, _LARGEST_BATCH = 50_000, 600_000
 
 
 @dataclass(frozen=True)

@@ -4,50 +4,90 @@ import os
 import signal
 import threading
 import time
+from concurrent.futures import BrokenExecutor
+from itertools import accumulate
+from queue import SimpleQueue
 
 import loky
 
+from calibration.fitting.pooled_diagnostics import load_statsmodels
+from pipeline.config import Config
+from pipeline.errors import InputError
+from pipeline.ingest.finding import Pattern
 from pipeline.streams.changes import Changes, cost
 from pipeline.streams.jobs import Batch
 from pipeline.streams.worker import fit_batch
 
-# Starting a process takes as long as fitting this many passages.
+# Starting a process takes as long as fitting this many passages, or reading this many bytes.
 _PROCESS_COST = 250_000
-
-
-def worker_count(changes: Changes, configured: int | None) -> int:
-    """The processes that are worth using, this one included."""
-    wanted = configured or min(loky.cpu_count(), cost(changes.jobs) // _PROCESS_COST)
-    return max(1, min(wanted, len(changes.batches)))
+_PROCESS_BYTES = 4_000_000
+_ENVIRONMENT = {
+    "OPENBLAS_NUM_THREADS": "1",
+    # loky would take a large batch for a leak, and restart the process with a warning.
+    "LOKY_MAX_MEMORY_LEAK_SIZE": "1e12",
+}
 
 
 class Cores:
-    """This process and a pool of others. `fit` may be called from `count` threads at once."""
+    """This process and others, which start only if the work pays for it."""
 
-    def __init__(self, count: int) -> None:
-        self._count = count
-        self._here = threading.Lock()
-        self._used: set[loky.Executor] = set()
+    def __init__(self, config: Config) -> None:
+        self._config = config
+        self._others: dict[int, loky.Executor] = {}
+        self._free: SimpleQueue[int] = SimpleQueue()
+
+    def warm_up(self) -> None:
+        """Starts one process early if the logs are large, to be ready once they are read."""
+        run = self._config.run
+        several = not run.dask_address and (run.workers or loky.cpu_count()) > 1
+        if several and self._logs_are_large():
+            self._process(1).submit(_load_libraries)
+
+    def share_out(self, changes: Changes) -> int:
+        """Chooses the number of processes. That many threads may then call `fit` at once."""
+        worthwhile = min(loky.cpu_count(), cost(changes.jobs) // _PROCESS_COST)
+        count = max(1, min(self._config.run.workers or worthwhile, len(changes.batches)))
+        for number in range(count):
+            self._free.put(number)
+        return count
 
     def fit(self, batch: Batch) -> None:
-        """Fits the batch here if this process is free, and otherwise in another."""
-        if self._here.acquire(blocking=self._count == 1):
-            try:
+        """Fits the batch in a free process. Number 0 is this one."""
+        number = self._free.get()
+        try:
+            if number:
+                self._process(number).submit(fit_batch, batch).result()
+            else:
                 fit_batch(batch)
-            finally:
-                self._here.release()
-        else:
-            # loky replaces a pool whose process was killed, so a retry can succeed.
-            pool = loky.get_reusable_executor(
-                self._count - 1, timeout=600, initializer=_follow, initargs=(os.getpid(),)
-            )
-            self._used.add(pool)
-            pool.submit(fit_batch, batch).result()
+        except BrokenExecutor:
+            del self._others[number]  # A retry starts another.
+            raise
+        finally:
+            self._free.put(number)
 
     def close(self) -> None:
         """Ends the other processes."""
-        for pool in self._used:
-            pool.shutdown(kill_workers=True)
+        while self._others:
+            self._others.popitem()[1].shutdown(kill_workers=True)
+
+    def _process(self, number: int) -> loky.Executor:
+        if number not in self._others:
+            self._others[number] = loky.ProcessPoolExecutor(
+                1, initializer=_follow, initargs=(os.getpid(),), env=_ENVIRONMENT
+            )
+        return self._others[number]
+
+    def _logs_are_large(self) -> bool:
+        patterns = (Pattern.of(path) for source in self._config.passages for path in source.path)
+        sizes = (file.stat().st_size for pattern in patterns for file in pattern.files())
+        try:
+            return any(total > _PROCESS_BYTES for total in accumulate(sizes))
+        except (InputError, OSError):
+            return False  # Ingest says what is wrong.
+
+
+def _load_libraries() -> None:
+    load_statsmodels()
 
 
 def _follow(parent: int) -> None:

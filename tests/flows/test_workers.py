@@ -1,13 +1,19 @@
 """The same fits, whoever computes them."""
 
+import threading
+from contextlib import suppress
+
+import psutil
 import pytest
 from distributed import Client, LocalCluster, get_task_stream
 
+import flows
+from pipeline.errors import PassingFault
 from tests.databases import contents
 from tests.projects import knockon, run_project, small_project
 
 # Enough streams for several batches.
-POINTS = [f"P{number}" for number in range(45)]
+POINTS = [f"P{number}" for number in range(22)]
 
 
 def project(folder, run_table):
@@ -28,6 +34,25 @@ def cluster():
 
 def test_two_processes(one_process, tmp_path):
     assert contents(run_project(project(tmp_path, "workers = 2")).database) == one_process
+
+
+def test_a_fitting_process_that_is_killed_is_a_passing_fault(tmp_path):
+    others, finished = set(psutil.Process().children()), threading.Event()
+
+    def kill_new_workers():
+        while not finished.wait(0.05):
+            for child in set(psutil.Process().children()) - others:
+                with suppress(psutil.Error):
+                    if "LokyProcess" in " ".join(child.cmdline()):
+                        child.kill()
+
+    threading.Thread(target=kill_new_workers).start()
+    try:
+        with pytest.raises(PassingFault, match="fitting process was killed"):
+            flows.run(project(tmp_path, "workers = 2"), direct=True)
+    finally:
+        finished.set()
+    assert not (tmp_path / "knockon.duckdb").exists()
 
 
 @pytest.mark.parametrize("flags", [[], ["--direct"]])

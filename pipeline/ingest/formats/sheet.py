@@ -109,11 +109,11 @@ def header_of(row: Sequence[str | None]) -> list[str]:
     """Tidy and distinct column names."""
     names: list[str] = []
     seen: set[str] = set()
+    counts: dict[str, int] = {}
     for number, cell in enumerate(row, 1):
         name = base = tidy(cell or "").lstrip("# ") or f"column {number}"
-        count = 1
         while name.casefold() in seen:
-            count += 1
+            count = counts[base.casefold()] = counts.get(base.casefold(), 1) + 1
             name = SECOND.format(name=base, count=count)
         seen.add(name.casefold())
         names.append(name)
