@@ -148,6 +148,8 @@ def query(
     from pipeline.request import output_paths
 
     printer = {Format.TABLE: print_table, Format.CSV: print_csv, Format.JSON: print_json}[style]
+    if style != Format.TABLE and isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")
     with answer(output_paths(database)[0], sys.stdin.read() if sql == "-" else sql) as result:
         printer(*result)
 

@@ -80,7 +80,8 @@ def test_query_formats(example_run, tmp_path):
 
     def printed(style):
         arguments = ("query", sql, "--db", example_run.database, "--format", style)
-        return knockon(*arguments, cwd=tmp_path).stdout
+        encoding = "utf-8" if style == "table" else "ascii"
+        return knockon(*arguments, cwd=tmp_path, env={"PYTHONIOENCODING": encoding}).stdout
 
     assert json.loads(printed("json")) == [
         {"point": "荻窪", "note": "=1+1", "k": -1.23456789, "k_1": None, "odd": None}
