@@ -38,6 +38,8 @@ def test_the_python_examples_run(example_run, tmp_path, monkeypatch):
     for code in blocks(DOCS / "python.md", "python"):
         exec(code, names)
     assert names["fit"].k.value == pytest.approx(0.9, abs=0.01)
+    assert names["line"].verdict == "ok"
+    assert names["line"].min_headway_s.value == pytest.approx(150, abs=15)
     assert names["result"].run_id == 2
     assert len(names["fits"])
 

@@ -45,7 +45,7 @@ def spread(network: Network) -> list[Finding]:
         text = sentences(
             text,
             "So few could pass the test by chance." * by_chance,
-            "It may occur in the others too, but the data do not show it.",
+            "It may occur in the others too, but their data cannot measure it.",
             reason,
         )
         return [Finding(text, FITS, caution=True), _greatest(ranked, by_chance), *_latest(network)]
