@@ -2,9 +2,9 @@
 
 import json
 import platform
-import signal
 import tempfile
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -138,12 +138,14 @@ def publish(run: Run) -> None:
     """Puts the new database and report in place. Nothing before this changes either."""
     run.session.save_and_close()
     run.copy.flush()
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, (signal.SIGINT, signal.SIGTERM))
-    try:
+
+    def swap() -> None:
         run.copy.publish()
         run.report.publish()
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+    # Ctrl-C interrupts only the main thread, so it cannot come between the two.
+    with ThreadPoolExecutor(1) as thread:
+        thread.submit(swap).result()
 
 
 def _store(con: Connection, config: Config, *steps: Callable[[Connection, Config], Tables]) -> None:
