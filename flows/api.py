@@ -48,9 +48,12 @@ def run(
         timezone,
     )
     if direct:
-        from flows.ordering import Executor, run_steps
+        from pipeline.streams.processes import warmed_cores
 
-        summary = run_steps(config, Executor(), progress)
+        with warmed_cores(config) as cores:
+            from flows.ordering import Executor, run_steps
+
+            summary = run_steps(config, Executor(), cores, progress)
     else:
         from flows.prefect_server import prefect_api
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, as_completed
-from contextlib import AbstractContextManager, ExitStack, closing
+from contextlib import AbstractContextManager, ExitStack
 from contextvars import copy_context
 from typing import Any, TypeVar
 
@@ -11,7 +11,7 @@ from pipeline import steps
 from pipeline.config import Config
 from pipeline.faults import explained_faults
 from pipeline.progress import Progress
-from pipeline.streams.changes import Changes
+from pipeline.streams.changes import Changes, cost
 from pipeline.streams.jobs import Batch
 from pipeline.streams.processes import Cores
 from pipeline.summary import Summary
@@ -34,7 +34,7 @@ class Executor:
         return direct_cluster(address)
 
 
-def run_steps(config: Config, executor: Executor, progress: Progress) -> Summary:
+def run_steps(config: Config, executor: Executor, cores: Cores, progress: Progress) -> Summary:
     """Files → passages → episodes → fits → plans → report. All of it is published, or none."""
 
     def call(name: str, step: Callable[..., T], *args: Any, repeatable: bool = False) -> T:
@@ -44,13 +44,12 @@ def run_steps(config: Config, executor: Executor, progress: Progress) -> Summary
     def detail(line: str) -> None:
         progress(f"  {line}")
 
-    with ExitStack() as claims, closing(Cores(config)) as cores:
+    with ExitStack() as claims:
 
         def claim() -> steps.Run:
             return claims.enter_context(steps.claimed(config))
 
         run = call("claim the database", claim, repeatable=True)
-        cores.warm_up()
         call("ingest logs", steps.ingest_logs, run, detail, repeatable=True)
         changes = call("find changed streams", steps.find_changed_streams, run, repeatable=True)
         if changes.batches:
@@ -74,7 +73,7 @@ def _fit_streams(
             cluster = stack.enter_context(executor.cluster(config.run.dask_address))
             at_once, fit = config.run.workers or cluster.size, cluster.fit
         else:
-            at_once = cores.share_out(changes)
+            at_once = cores.share_out(cost(changes.jobs), len(changes.batches))
 
             def fit(batch: Batch) -> None:
                 executor.call("fit streams", cores.fit, batch, repeatable=True)

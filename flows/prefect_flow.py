@@ -21,6 +21,7 @@ from pipeline.config import Config, load_config
 from pipeline.errors import DatabaseBusy, InputError, PassingFault, RunError
 from pipeline.progress import Progress, silent
 from pipeline.streams.jobs import Batch
+from pipeline.streams.processes import warmed_cores
 from pipeline.streams.worker import Files, fit_remotely
 from pipeline.summary import Summary
 
@@ -119,7 +120,8 @@ def _run(config: Config, scheduled: bool) -> Summary:
         shown(line)
         logger.info("%s", line.strip())
 
-    summary = run_steps(config, PrefectExecutor(scheduled), progress)
+    with warmed_cores(config) as cores:
+        summary = run_steps(config, PrefectExecutor(scheduled), cores, progress)
     try:
         create_markdown_artifact(
             as_markdown(summary, config), key="knockon-summary", description=summary.headline

@@ -25,7 +25,7 @@ def configuration_for(
         )
     paths = paths or [DEFAULT_CONFIG]
     if not any(path.suffix.lower() == ".toml" for path in paths):
-        from pipeline.ingest import sources_for
+        from pipeline.ingest.grouping import sources_for
 
         config = parse_config(sources_for(list(paths), timezone), Path.cwd())
     elif len(paths) == 1:

@@ -20,12 +20,13 @@ from pipeline.fits.drift import flag_drift
 from pipeline.fits.lines import fit_lines
 from pipeline.fits.rates import fit_rates
 from pipeline.fits.yards import fit_yards
-from pipeline.ingest import ingest
+from pipeline.ingest.syncing import ingest
 from pipeline.progress import Progress
 from pipeline.report import write_report
 from pipeline.report_folder import ReportFolder, claim_report
 from pipeline.store.blocks import Tables
 from pipeline.store.connection import Connection
+from pipeline.store.layout import write_comments
 from pipeline.store.migrations import upgrade
 from pipeline.store.reading import opened
 from pipeline.store.results import prune, write_results
@@ -127,11 +128,17 @@ def record_run(run: Run, changes: Changes, flow_run_id: str | None) -> None:
 
 
 def stage_report(run: Run, progress: Progress) -> Summary:
-    """Writes the report beside the old one, and sums the run up."""
-    with run.session.connected() as con:
+    """Writes the report beside the old one, and sums the run up.
+
+    This only reads, on one core, so another core writes a new database's comments meanwhile.
+    """
+    with run.session.connected() as con, con.cursor() as second, ThreadPoolExecutor(1) as thread:
+        commenting = thread.submit(write_comments, second)
         with run.report.staged() as folder:
             write_report(con, folder, progress)
-        return summarise(con)
+        summary = summarise(con)
+        commenting.result()
+    return summary
 
 
 def publish(run: Run) -> None:

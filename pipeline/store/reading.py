@@ -10,6 +10,7 @@ import duckdb
 
 from pipeline.errors import DatabaseBusy, InputError
 from pipeline.store.connection import Connection, connect
+from pipeline.store.layout import write_comments
 from pipeline.store.migrations import current_format, format_of, upgrade
 
 
@@ -31,6 +32,7 @@ def open_database(path: Path) -> Iterator[Connection]:
         copy = Path(shutil.copyfile(path, Path(folder) / path.name))
         with connect(copy) as con:
             upgrade(con, path)
+            write_comments(con)
         with connect(copy, read_only=True) as con:
             yield con
 

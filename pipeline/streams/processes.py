@@ -1,22 +1,29 @@
-"""Spreads batches over the machine's cores."""
+"""Spreads batches over the machine's cores.
 
+The fitting code is imported late, so that two processes can load its libraries at the same time.
+"""
+
+import gc
 import os
 import signal
 import threading
 import time
+from collections.abc import Iterator
 from concurrent.futures import BrokenExecutor
+from contextlib import closing, contextmanager
+from importlib import import_module
 from itertools import accumulate
 from queue import SimpleQueue
+from typing import TYPE_CHECKING
 
 import loky
 
-from calibration.fitting.pooled_diagnostics import load_statsmodels
 from pipeline.config import Config
 from pipeline.errors import InputError
 from pipeline.ingest.finding import Pattern
-from pipeline.streams.changes import Changes, cost
-from pipeline.streams.jobs import Batch
-from pipeline.streams.worker import fit_batch
+
+if TYPE_CHECKING:
+    from pipeline.streams.jobs import Batch
 
 # Starting a process takes as long as fitting this many passages, or reading this many bytes.
 _PROCESS_COST = 250_000
@@ -43,16 +50,18 @@ class Cores:
         if several and self._logs_are_large():
             self._process(1).submit(_load_libraries)
 
-    def share_out(self, changes: Changes) -> int:
+    def share_out(self, cost: int, n_batches: int) -> int:
         """Chooses the number of processes. That many threads may then call `fit` at once."""
-        worthwhile = min(loky.cpu_count(), cost(changes.jobs) // _PROCESS_COST)
-        count = max(1, min(self._config.run.workers or worthwhile, len(changes.batches)))
+        worthwhile = min(loky.cpu_count(), cost // _PROCESS_COST)
+        count = max(1, min(self._config.run.workers or worthwhile, n_batches))
         for number in range(count):
             self._free.put(number)
         return count
 
-    def fit(self, batch: Batch) -> None:
+    def fit(self, batch: "Batch") -> None:
         """Fits the batch in a free process. Number 0 is this one."""
+        from pipeline.streams.worker import fit_batch
+
         number = self._free.get()
         try:
             if number:
@@ -86,7 +95,18 @@ class Cores:
             return False  # Ingest says what is wrong.
 
 
+@contextmanager
+def warmed_cores(config: Config) -> Iterator[Cores]:
+    """The cores for one run, whose processes end with the block."""
+    with closing(Cores(config)) as cores:
+        cores.warm_up()
+        yield cores
+
+
 def _load_libraries() -> None:
+    from calibration.fitting.pooled_diagnostics import load_statsmodels
+
+    import_module("pipeline.streams.worker")
     load_statsmodels()
 
 
@@ -98,5 +118,6 @@ def _follow(parent: int) -> None:
             time.sleep(0.2)
         os._exit(1)
 
+    gc.set_threshold(100_000)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()

@@ -13,7 +13,7 @@ from tests import brussels
 from tests.benchmarks.measuring import measure
 from tests.projects import KNOCKON, rows
 
-ROUNDS = 5
+ROUNDS = 9
 
 
 def main():
@@ -33,7 +33,9 @@ def main():
     for name, times, count in (("knockon", ours, episodes), ("plain", plain, plain_episodes)):
         spread = f"{min(times):.1f} to {max(times):.1f}"
         print(f"{name}: {statistics.median(times):.1f} s ({spread}), {count:,} episodes")
-    print(f"knockon takes {statistics.median(ours) / statistics.median(plain):.2f} of the time")
+    ratios = sorted(one / other for one, other in zip(ours, plain, strict=True))
+    spread = f"{ratios[0]:.2f} to {ratios[-1]:.2f} in single rounds"
+    print(f"knockon takes {statistics.median(ratios):.2f} of the time ({spread})")
 
 
 if __name__ == "__main__":

@@ -1,7 +1,8 @@
 """A folder of logs and the database that they are read into."""
 
 from pipeline.config.load import parse_config
-from pipeline.ingest import ingest, sources_for
+from pipeline.ingest.grouping import sources_for
+from pipeline.ingest.syncing import ingest
 from pipeline.ingest.writing import TABLES
 
 HEADER = "train,point,planned,actual\n"

@@ -5,7 +5,7 @@ import tomllib
 import pytest
 
 from pipeline.errors import InputError
-from pipeline.ingest import sources_for
+from pipeline.ingest.grouping import sources_for
 from pipeline.ingest.init import propose
 from tests.pipeline.ingest.project import HEADER
 
