@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# The pins are complete. pip compiles on one core, so compileall does that on all.
+INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --no-deps --no-compile
 
 .PHONY: install demo test lint docs
 
@@ -8,8 +10,9 @@ install: .venv/installed
 .venv/installed: requirements.txt pyproject.toml
 	$(PYTHON) -c "import sys; sys.exit(sys.version_info < (3, 11) and 'knockon needs Python 3.11+')"
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --disable-pip-version-check -r requirements.txt
-	$(BIN)/pip install --quiet --disable-pip-version-check --no-deps --no-build-isolation -e .
+	$(INSTALL) -r requirements.txt
+	$(INSTALL) --no-build-isolation -e .
+	$(BIN)/python -m compileall -qq -j0 -x /tests/ .venv/lib calibration pipeline flows || true
 	touch $@
 
 demo: install
