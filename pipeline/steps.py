@@ -122,7 +122,7 @@ def record_run(run: Run, changes: Changes, flow_run_id: str | None) -> None:
             "streams_reused": len(changes.states) - changes.n_fitted,
         }
         values = ", ".join(f"${name} AS {name}" for name in row)
-        con.execute(f"INSERT INTO store.runs BY NAME SELECT {values}", row)
+        con.execute(f"INSERT INTO _store.runs BY NAME SELECT {values}", row)
         if config.run.keep_runs:
             prune(con, run_id - config.run.keep_runs + 1)
 
@@ -161,7 +161,7 @@ def _store(con: Connection, config: Config, *steps: Callable[[Connection, Config
 
 
 def _run_id(con: Connection) -> int:
-    [(run_id,)] = con.execute("SELECT coalesce(max(run_id), 0) + 1 FROM store.runs").fetchall()
+    [(run_id,)] = con.execute("SELECT coalesce(max(run_id), 0) + 1 FROM _store.runs").fetchall()
     return run_id
 
 

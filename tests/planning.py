@@ -50,15 +50,15 @@ class Planning:
     def __init__(self):
         self.con, self.filled = _database(), set()
         self.con.execute("ROLLBACK; BEGIN")
-        self.con.execute("INSERT INTO store.files (file_id, shown) VALUES (1, true)")
+        self.con.execute("INSERT INTO _store.files (file_id, shown) VALUES (1, true)")
 
     def add(self, view, rows, source="log", timezone="UTC", **about):
         """Adds a source with these rows, which have the view's columns."""
         about = {"source": source, "kind": view, "timezone": timezone, **about}
         values = ", ".join(f"${name} AS {name}" for name in about)
-        self.con.execute(f"INSERT INTO store.sources BY NAME SELECT {values}", about)
+        self.con.execute(f"INSERT INTO _store.sources BY NAME SELECT {values}", about)
         self.con.register("rows", pd.DataFrame(rows).assign(source=source, file_id=1, kept=True))
-        self.con.execute(f"INSERT INTO store.{_TABLES[view]} BY NAME FROM rows")
+        self.con.execute(f"INSERT INTO _store.{_TABLES[view]} BY NAME FROM rows")
         return self
 
     def run(self, **tables):

@@ -52,10 +52,10 @@ The views of the database, with the comments that the database itself holds. `ma
 this page, and [SQL](sql.md) has examples.
 
 - A view shows the newest finished run. Where marked, `history.NAME` holds every kept run, with
-  a `run_id`.
+  a `run_id`. In a file named `history.duckdb`, DuckDB needs `history.history.NAME`.
 - A column's name ends in its unit. An estimate `x` marked ± has its 95% interval in `x_low` and
   `x_high`. What is not determined is NULL.
-- The schema `store` is private, and may change with the format version.
+- The schema `_store` is private, and may change with the format version.
 """
 
 

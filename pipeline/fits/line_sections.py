@@ -47,7 +47,7 @@ def default_line_plans(con: Connection) -> list[LinePlan]:
     Only a long log's last days are looked at.
     """
     classed = con.execute(
-        """SELECT source, count(*), min(service_date), max(service_date) FROM store.passage_log
+        """SELECT source, count(*), min(service_date), max(service_date) FROM _store.passage_log
            WHERE class IS NOT NULL GROUP BY source"""
     )
     found = []
@@ -57,7 +57,7 @@ def default_line_plans(con: Connection) -> list[LinePlan]:
             """WITH runs AS (
                    SELECT point, track, class, lead(point) OVER run AS next_point,
                           (lead(epoch(actual_at)) OVER run - epoch(actual_at)) / 60 AS minutes
-                   FROM store.passage_log
+                   FROM _store.passage_log
                    WHERE source = $source AND service_date >= $since AND NOT cancelled
                    WINDOW run AS (PARTITION BY service_date, train ORDER BY planned_at, point)),
                classes AS (
@@ -95,7 +95,7 @@ def source_of(con: Connection, plan: LinePlan, place: str) -> str:
     if plan.source is not None:
         listing = con.execute("SELECT source FROM sources WHERE kind = 'passages'").fetchall()
         require(plan.source, [name for (name,) in listing], "[[passages]] source named", place)
-    within = "FROM store.passage_log WHERE source = coalesce(?, source)"
+    within = "FROM _store.passage_log WHERE source = coalesce(?, source)"
     ends = [plan.from_point, plan.to_point]
     found = records(
         con,
@@ -129,7 +129,7 @@ def read_section(con: Connection, config: Config, source: str, plan: LinePlan) -
         f"""WITH ends AS (
                 SELECT point = $start AS is_start, train, class, track, service_date,
                        epoch(planned_at) / 60 AS planned_min, epoch(actual_at) / 60 AS actual_min
-                FROM store.passage_log
+                FROM _store.passage_log
                 WHERE source = $source AND point IN ($start, $end) AND NOT cancelled
                   AND (point = $end OR track = coalesce($track, track))),
             runs AS (
@@ -168,7 +168,7 @@ def read_section(con: Connection, config: Config, source: str, plan: LinePlan) -
 def _fitted_days(con: Connection, config: Config, source: str) -> Record:
     first, last = config.fit.first_day or date.min, config.fit.last_day or date.max
     if config.fit.window_days:
-        query = "SELECT max(service_date) AS day FROM store.passage_log WHERE source = ?"
+        query = "SELECT max(service_date) AS day FROM _store.passage_log WHERE source = ?"
         end = min(records(con, query, [source])[0]["day"], last)
         first = date.fromordinal(
             max(first.toordinal(), end.toordinal() - config.fit.window_days + 1)

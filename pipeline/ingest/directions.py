@@ -22,7 +22,7 @@ def find_neighbours(con: Connection, file_ids: list[int], span: Span) -> None:
     """Stores where the trains of these days came from and went to."""
     scope = f"kept AND {of_files(file_ids)}"
     untracked = f"{scope} AND NOT tracked AND {span.condition(1)}"
-    if not con.execute(f"SELECT 1 FROM store.passage_rows WHERE {untracked} LIMIT 1").fetchall():
+    if not con.execute(f"SELECT 1 FROM _store.passage_rows WHERE {untracked} LIMIT 1").fetchall():
         return
 
     def neighbour(step: str) -> str:
@@ -31,10 +31,10 @@ def find_neighbours(con: Connection, file_ids: list[int], span: Span) -> None:
         return f"CASE WHEN {near} AND {other} <> point THEN {other} ELSE '' END"
 
     con.execute(
-        f"""UPDATE store.passage_rows p SET came_from = n.previous, goes_to = n.following
+        f"""UPDATE _store.passage_rows p SET came_from = n.previous, goes_to = n.following
             FROM (SELECT place, {neighbour("lag")} AS previous, {neighbour("lead")} AS following
                   FROM (SELECT *, rowid AS place, epoch_us(planned_at) AS us
-                        FROM store.passage_rows WHERE {scope} AND {span.condition(2)})
+                        FROM _store.passage_rows WHERE {scope} AND {span.condition(2)})
                   WINDOW run AS (PARTITION BY train ORDER BY us, actual_at, point)
                   QUALIFY {untracked} AND (previous IS DISTINCT FROM came_from
                                            OR following IS DISTINCT FROM goes_to)) n
@@ -47,7 +47,7 @@ def name_directions(con: Connection, file_ids: list[int]) -> None:
     scope = f"kept AND NOT tracked AND {of_files(file_ids)}"
     rows = con.execute(
         f"""SELECT came_from, point, goes_to, coalesce(line, ''), count(*), min(track), max(track)
-            FROM store.passage_rows WHERE {scope} GROUP BY ALL ORDER BY ALL"""
+            FROM _store.passage_rows WHERE {scope} GROUP BY ALL ORDER BY ALL"""
     ).fetchall()
     ways: Counter[Way] = Counter()
     for row in rows:
@@ -67,7 +67,7 @@ def name_directions(con: Connection, file_ids: list[int]) -> None:
         columns = ["previous", "here", "following", "on_line", "direction"]
         con.register("due", pa.table(list(zip(*due, strict=True)), names=columns))
         con.execute(
-            f"""UPDATE store.passage_rows SET track = direction FROM due
+            f"""UPDATE _store.passage_rows SET track = direction FROM due
                 WHERE came_from = previous AND point = here AND goes_to = following
                   AND coalesce(line, '') = on_line AND track <> direction AND {scope}"""
         )

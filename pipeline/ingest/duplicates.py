@@ -56,7 +56,7 @@ def days_of(con: Connection, file_ids: list[int]) -> Counter[int]:
     """How many passages these files have on each day."""
     rows = con.execute(
         f"""SELECT floor(epoch_us(planned_at) / {_DAY_US})::INTEGER, count(*)
-            FROM store.passage_rows WHERE {of_files(file_ids)} GROUP BY 1"""
+            FROM _store.passage_rows WHERE {of_files(file_ids)} GROUP BY 1"""
     )
     return Counter(dict(rows.fetchall()))
 
@@ -129,9 +129,9 @@ def _note_doubts(con: Connection, kind: str) -> None:
     if kind in _DOUBTS:
         condition, note = _DOUBTS[kind]
         con.execute(
-            f"""INSERT INTO store.notes
+            f"""INSERT INTO _store.notes
                 SELECT source, file_id, ? FROM suspects
                 GROUP BY source, file_id, {_RULES[kind].key} HAVING {condition}
-                EXCEPT FROM store.notes""",
+                EXCEPT FROM _store.notes""",
             [note],
         )

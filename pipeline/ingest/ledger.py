@@ -25,7 +25,7 @@ _SETTLED_S = 3
 
 @dataclass(frozen=True)
 class Entry:
-    """A row of store.files."""
+    """A row of _store.files."""
 
     source: str
     kind: str
@@ -52,15 +52,15 @@ class Entry:
 def load_entries(con: Connection) -> list[Entry]:
     """Every stored file."""
     names = ", ".join(column.name for column in fields(Entry))
-    rows = con.execute(f"SELECT {names} FROM store.files ORDER BY file_id").fetchall()
+    rows = con.execute(f"SELECT {names} FROM _store.files ORDER BY file_id").fetchall()
     return [Entry(*row) for row in rows]
 
 
 def save_entries(con: Connection, entries: list[Entry]) -> None:
     """Makes these the stored files."""
-    con.execute("DELETE FROM store.files")
+    con.execute("DELETE FROM _store.files")
     if entries:
-        insert(con, "store.files", pa.Table.from_pylist([asdict(entry) for entry in entries]))
+        insert(con, "_store.files", pa.Table.from_pylist([asdict(entry) for entry in entries]))
 
 
 @dataclass

@@ -40,6 +40,7 @@ def passage_rows(
     actual_day = cells.days("actual_date")
     actual = cells.times("actual", np.fmin(actual_day, known_day)).on(actual_day)
     delay_s = _delay(cells)
+    at_midnight = actual.seconds == 0
     measured = actual.present | ~np.isnan(delay_s)
 
     if timetable:
@@ -73,6 +74,11 @@ def passage_rows(
     actual_s[cancelled | _forecast(cells)] = np.nan
 
     late_s = actual_s - planned_s
+    if np.any(at_midnight & (np.abs(late_s) > 3600)):
+        cells.note(
+            "Some actual times are exactly 0:00, over an hour from the plan, and are read as "
+            "midnight. If that stands for no time, empty it with nullif() under `computed`."
+        )
     too_late = f"implausible delay: over max_delay_s = {source.max_delay_s:g}"
     cells.reject(late_s > source.max_delay_s, too_late)
     too_early = f"implausible delay: earlier than max_early_s = {source.max_early_s:g}"

@@ -41,7 +41,7 @@ def ingest(
         (kind, source, plan_for(config, kind, source, stored[kind, source.name]))
         for kind, source in config.sources()
     ]
-    con.execute("DELETE FROM store.sources; DELETE FROM store.notes WHERE file_id IS NULL")
+    con.execute("DELETE FROM _store.sources; DELETE FROM _store.notes WHERE file_id IS NULL")
     entries: list[Entry] = []
     for kind, source, plan in plans:
         reader = Reader(kind, source, config.timezone, scratch)
@@ -77,7 +77,7 @@ class _Files:
             entries = self._all()
             self._writer.flush()
         if self._notes:
-            insert(self.con, "store.notes", pa.Table.from_pylist(self._notes))
+            insert(self.con, "_store.notes", pa.Table.from_pylist(self._notes))
         return entries
 
     def _all(self) -> list[Entry]:
@@ -215,8 +215,8 @@ def _store_source(
         first_day, last_day = first_day or first, last_day or last
     facts = [zone, ", ".join(names) or None, source.simulated, getattr(source, "units", None)]
     con.execute(
-        "INSERT INTO store.sources VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)",
+        "INSERT INTO _store.sources VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)",
         [run_id, source.name, kind, *facts, first_day, last_day],
     )
     for note in notes:
-        con.execute("INSERT INTO store.notes VALUES (?, NULL, ?)", [source.name, note])
+        con.execute("INSERT INTO _store.notes VALUES (?, NULL, ?)", [source.name, note])

@@ -10,11 +10,11 @@ from pipeline.ingest.formats.sheet import Rejection
 from pipeline.store.connection import Connection
 
 TABLES = {
-    "passages": "store.passage_rows",
-    "yard_cars": "store.yard_car_rows",
-    "yard_surveys": "store.yard_survey_rows",
-    "inspections": "store.inspection_rows",
-    "incidents": "store.incident_rows",
+    "passages": "_store.passage_rows",
+    "yard_cars": "_store.yard_car_rows",
+    "yard_surveys": "_store.yard_survey_rows",
+    "inspections": "_store.inspection_rows",
+    "incidents": "_store.incident_rows",
 }
 # DuckDB's row group. Groups that are written part full are all rewritten at the next checkpoint.
 _GROUP_ROWS = 122_880
@@ -99,12 +99,12 @@ class Writer:
         if rejections:
             names = ["file_id", "line", "reason", "row_text", "part"]
             rejected = pa.table(list(zip(*rejections, strict=True)), names=names)
-            insert(self._con, "store.rejections", rejected)
+            insert(self._con, "_store.rejections", rejected)
 
 
 def delete_rows(con: Connection, kind: str, file_ids: list[int]) -> None:
     """Removes all that came from these files."""
-    for table in (TABLES[kind], "store.rejections", "store.notes"):
+    for table in (TABLES[kind], "_store.rejections", "_store.notes"):
         con.execute(f"DELETE FROM {table} WHERE {of_files(file_ids)}")
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pipeline.report.fields import MODEL
 from pipeline.report.network import Network, called
 from pipeline.report.page import Block, Finding, Text
-from pipeline.report.reading import Row, grouped, key_of
+from pipeline.report.reading import Row, grouped, history_schema, key_of
 from pipeline.report.tables import STREAM_NAME, VERDICT, Field, Table
 from pipeline.report.wording import NUMBER, RATIO, SECONDS, Unit, counted, day, is_ok, sentences
 
@@ -23,13 +23,13 @@ def _moved(name: str) -> str:
     return f"now.{name}_low > was.{name}_high OR now.{name}_high < was.{name}_low"
 
 
-def _changes_since(run_id: int) -> str:
+def _changes_since(run_id: int, history: str) -> str:
     """The fits whose verdict changed, or whose interval no longer meets that run's."""
     selects = (
         f"""SELECT source, point, track, '{model}' AS model, was.run_id AS earlier_run_id,
                    was.lambda_s AS earlier_lambda_s, now.lambda_s, was.k AS earlier_k, now.k,
                    was.verdict AS earlier_verdict, now.verdict
-            FROM {view} now JOIN history.{view} was USING (source, point, track)
+            FROM {view} now JOIN {history}.{view} was USING (source, point, track)
             WHERE was.run_id = {run_id} AND if(now.verdict = 'ok' AND was.verdict = 'ok',
                   {_moved("k")} OR {_moved("lambda_s")}, 'ok' IN (now.verdict, was.verdict))"""
         for model, view in _FITS.items()
@@ -54,7 +54,8 @@ class Drift:
         """Streams with enough days for a change to be flagged."""
         before = network.con.execute("SELECT run_id FROM runs ORDER BY 1 DESC OFFSET 1").fetchone()
         self._earlier_run = before[0] if before else None
-        self._changes = network.rows(_changes_since(before[0]), "model") if before else []
+        history = history_schema(network.con)
+        self._changes = network.rows(_changes_since(before[0], history), "model") if before else []
 
     def findings(self) -> list[Finding]:
         """The drift, in sentences."""

@@ -33,7 +33,7 @@ _PASSAGES = """(
            round(epoch(timezone(coalesce(timezone, 'UTC'), planned_at))
                  - epoch(service_date))::BIGINT AS planned_s,
            round(epoch(actual_at) - epoch(planned_at)) AS delay_s
-    FROM (SELECT p.*, s.line, s.place FROM store.passage_log p
+    FROM (SELECT p.*, s.line, s.place FROM _store.passage_log p
           JOIN (FROM report_stops JOIN report_days USING (line)) s
                USING (source, point, service_date)
           WHERE NOT cancelled AND service_date IN ({dates})

@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from pipeline.sql import identifier
 from pipeline.store.connection import Connection
 
 Row = dict[str, Any]
@@ -25,6 +26,12 @@ def rows(con: Connection, query: str, parameters: Sequence[object] = ()) -> list
     result = con.execute(query, parameters)
     names = [description[0] for description in result.description]
     return [dict(zip(names, values, strict=True)) for values in result.fetchall()]
+
+
+def history_schema(con: Connection) -> str:
+    """The schema's full name. The short one is ambiguous in a file named history.duckdb."""
+    [(database,)] = con.execute("SELECT current_database()").fetchall()
+    return f"{identifier(database)}.history"
 
 
 def labelled_rows(con: Connection, view: str, order: str) -> list[Row]:

@@ -45,7 +45,7 @@ def main_lines(con: Connection) -> list[Line]:
         f"""SELECT source, stops, count(*) AS trains FROM (
                 SELECT source, [[p[3], p[4]] FOR p
                                 IN list_sort(list((planned_at, actual_at, point, track)))] AS stops
-                FROM store.passage_log WHERE ({on_that_day}) AND NOT cancelled
+                FROM _store.passage_log WHERE ({on_that_day}) AND NOT cancelled
                 GROUP BY source, train HAVING count(*) > 1)
             GROUP BY ALL ORDER BY ALL""",
         [value for day in busiest for value in day],

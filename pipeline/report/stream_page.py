@@ -6,7 +6,7 @@ from dataclasses import replace
 from pipeline.report import delay_findings, drift, fields, recovery_charts, stream_charts
 from pipeline.report.network import Network
 from pipeline.report.page import CHANGE, MATCH, Block, Finding, Page, Section, Text, Tile
-from pipeline.report.reading import ChartData, Key, Row, grouped, indexed
+from pipeline.report.reading import ChartData, Key, Row, grouped, history_schema, indexed
 from pipeline.report.tables import VERDICT, Field, Table
 from pipeline.report.wording import (
     COUNT,
@@ -24,8 +24,8 @@ from pipeline.report.wording import (
 _RUNS_SHOWN = 30
 _HISTORY = f"""(
     SELECT source, point, track, run_id, model, COLUMNS('^(k|lambda_s)(_low|_high)?$')
-    FROM (SELECT 'delay_line' AS model, * FROM history.delay_line_fits UNION ALL BY NAME
-          SELECT 'recovery_curve' AS model, * FROM history.recovery_fits)
+    FROM (SELECT 'delay_line' AS model, * FROM {{history}}.delay_line_fits UNION ALL BY NAME
+          SELECT 'recovery_curve' AS model, * FROM {{history}}.recovery_fits)
     WHERE verdict = 'ok' AND run_id > (SELECT max(run_id) FROM runs) - {_RUNS_SHOWN})"""
 
 _FITS = (
@@ -101,7 +101,9 @@ class StreamPages:
         self._hours = ChartData(con, "delay_by_hour", "hour")
         self._days = ChartData(con, "delay_by_day", "service_date")
         self._headways = ChartData(con, "headway_curves", "trains_per_hour")
-        self._history = ChartData(con, _HISTORY, "model, run_id")
+        self._history = ChartData(
+            con, _HISTORY.format(history=history_schema(con)), "model, run_id"
+        )
 
     def page(self, key: Key, lines: list[Finding]) -> Page:
         """A stream's page. `lines` lead to the time–distance diagrams that show it."""

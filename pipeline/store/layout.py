@@ -16,7 +16,7 @@ _SPAN = (
 
 
 def stored_tables() -> list[Table]:
-    """Every table of the schema `store`."""
+    """Every table of the schema `_store`."""
     results = (Table(r.name, r.comment, r.columns + _SPAN) for r in RESULTS.values())
     return [*TABLES.values(), *results]
 
@@ -25,7 +25,7 @@ def views() -> Iterator[View]:
     """Every view, each after those that it may read."""
     for result in RESULTS.values():
         names = column_list(result.columns, "t.")
-        rows = f"store.{result.name} t"
+        rows = f"_store.{result.name} t"
         yield View(
             result.name,
             result.comment,
@@ -37,7 +37,7 @@ def views() -> Iterator[View]:
                 result.name,
                 f"{result.comment} For every run that is kept.",
                 (RUN_ID, *result.columns),
-                f"SELECT r.run_id, {names} FROM {rows} JOIN store.runs r "
+                f"SELECT r.run_id, {names} FROM {rows} JOIN _store.runs r "
                 "ON r.run_id BETWEEN t.first_run AND coalesce(t.last_run, 9223372036854775807)",
                 schema="history",
             )
@@ -50,7 +50,7 @@ def lay_out(con: Connection) -> None:
     What is new or changed is left without its comment, for `write_comments` to find.
     """
     present = _present(con)
-    ours = dict(con.execute("FROM store.made").fetchall()) if "store.made" in present else {}
+    ours = dict(con.execute("FROM _store.made").fetchall()) if "_store.made" in present else {}
 
     statements, made = [], []
     for name, definition in _definitions().items():
@@ -66,8 +66,8 @@ def lay_out(con: Connection) -> None:
         if ours.get(name) != digest or present.get(name) != (is_view, definition.comment):
             statements.append(sql)
     if statements:
-        schemas = [f"CREATE SCHEMA IF NOT EXISTS {schema}" for schema in ("store", "history")]
-        record = ["DELETE FROM store.made", f"INSERT INTO store.made VALUES {', '.join(made)}"]
+        schemas = [f"CREATE SCHEMA IF NOT EXISTS {schema}" for schema in ("_store", "history")]
+        record = ["DELETE FROM _store.made", f"INSERT INTO _store.made VALUES {', '.join(made)}"]
         _at_once(con, [*schemas, *statements, *record])
 
 

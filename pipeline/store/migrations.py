@@ -22,11 +22,11 @@ def current_format() -> int:
 def format_of(con: Connection, path: Path) -> int | None:
     """The database's format, or None if knockon has never written to it. Refuses a newer one."""
     found = con.execute(
-        "FROM duckdb_tables() WHERE schema_name = 'store' AND table_name = 'format'"
+        "FROM duckdb_tables() WHERE schema_name = '_store' AND table_name = 'format'"
     ).fetchall()
     if not found:
         return None
-    [(version,)] = con.execute("SELECT max(format_version) FROM store.format").fetchall()
+    [(version,)] = con.execute("SELECT max(format_version) FROM _store.format").fetchall()
     if version is not None and version > current_format():
         raise InputError(
             f"{path} has format {version}, from a newer knockon; this one reads up to format "
@@ -41,5 +41,5 @@ def upgrade(con: Connection, path: Path) -> None:
     for migrate in MIGRATIONS[version - 1 :]:
         migrate(con)
     lay_out(con)
-    con.execute("DELETE FROM store.format")
-    con.execute("INSERT INTO store.format VALUES (?)", [current_format()])
+    con.execute("DELETE FROM _store.format")
+    con.execute("INSERT INTO _store.format VALUES (?)", [current_format()])

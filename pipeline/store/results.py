@@ -23,8 +23,8 @@ def write_results(con: Connection, run_id: int, tables: Tables) -> None:
         con.register("new_rows", rows)
         retire(con, run_id, name, f"NOT EXISTS (FROM new_rows n WHERE {same})")
         con.execute(
-            f"""INSERT INTO store.{name} BY NAME SELECT *, ? AS first_run FROM new_rows n
-                WHERE NOT EXISTS (FROM store.{name} t WHERE t.last_run IS NULL AND {same})""",
+            f"""INSERT INTO _store.{name} BY NAME SELECT *, ? AS first_run FROM new_rows n
+                WHERE NOT EXISTS (FROM _store.{name} t WHERE t.last_run IS NULL AND {same})""",
             [run_id],
         )
         con.unregister("new_rows")
@@ -34,11 +34,11 @@ def retire(con: Connection, run_id: int, name: str, where: str = "true") -> None
     """Ends, with the run before this one, the current rows `t` that meet the condition."""
     if RESULTS[name].history:
         con.execute(
-            f"UPDATE store.{name} t SET last_run = ? WHERE t.last_run IS NULL AND {where}",
+            f"UPDATE _store.{name} t SET last_run = ? WHERE t.last_run IS NULL AND {where}",
             [run_id - 1],
         )
     else:
-        con.execute(f"DELETE FROM store.{name} t WHERE {where}")
+        con.execute(f"DELETE FROM _store.{name} t WHERE {where}")
 
 
 def append(con: Connection, run_id: int, name: str, rows: pa.Table) -> None:
@@ -47,7 +47,7 @@ def append(con: Connection, run_id: int, name: str, rows: pa.Table) -> None:
         names = column_list(RESULTS[name].columns)
         con.register("added_rows", rows)
         con.execute(
-            f"INSERT INTO store.{name} ({names}, first_run) SELECT {names}, ? FROM added_rows",
+            f"INSERT INTO _store.{name} ({names}, first_run) SELECT {names}, ? FROM added_rows",
             [run_id],
         )
         con.unregister("added_rows")
@@ -55,7 +55,7 @@ def append(con: Connection, run_id: int, name: str, rows: pa.Table) -> None:
 
 def prune(con: Connection, first_kept_run: int) -> None:
     """Forgets the runs before this one, and the rows that held only for them."""
-    con.execute("DELETE FROM store.runs WHERE run_id < ?", [first_kept_run])
+    con.execute("DELETE FROM _store.runs WHERE run_id < ?", [first_kept_run])
     for name, result in RESULTS.items():
         if result.history:
-            con.execute(f"DELETE FROM store.{name} WHERE last_run < ?", [first_kept_run])
+            con.execute(f"DELETE FROM _store.{name} WHERE last_run < ?", [first_kept_run])

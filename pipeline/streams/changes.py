@@ -30,7 +30,7 @@ class Changes:
 
     batches: tuple[Batch, ...]
     states: tuple[tuple[int, str, str, str, str, str], ...]
-    """The rows of store.stream_states once that work is stored."""
+    """The rows of _store.stream_states once that work is stored."""
 
     @property
     def jobs(self) -> list[StreamJob]:
@@ -57,11 +57,11 @@ def find_changes(con: Connection, config: Config, folder: Path) -> Changes:
                   max(max(service_date)) OVER (PARTITION BY source),
                   sum(count(episode_label)) OVER (PARTITION BY source) > 0,
                   min(service_date), max(service_date)
-           FROM store.passage_log GROUP BY source, point, track ORDER BY source, point, track"""
+           FROM _store.passage_log GROUP BY source, point, track ORDER BY source, point, track"""
     ).fetchall()
     _refuse_idle_overrides(config, [row[:3] for row in present])
     zones = dict(con.execute("SELECT source, timezone FROM sources").fetchall())
-    stored = {row[1:4]: row for row in con.execute("FROM store.stream_states").fetchall()}
+    stored = {row[1:4]: row for row in con.execute("FROM _store.stream_states").fetchall()}
     known = _known_episodes(con)
     next_id = max((row[0] for row in stored.values()), default=0) + 1
 
@@ -114,7 +114,7 @@ def _refuse_idle_overrides(config: Config, keys: list[Key]) -> None:
 
 
 def _known_episodes(con: Connection) -> dict[int, Digests]:
-    rows = con.execute("SELECT stream_id, digest FROM store.episodes ORDER BY 1").fetchnumpy()
+    rows = con.execute("SELECT stream_id, digest FROM _store.episodes ORDER BY 1").fetchnumpy()
     ids, starts = np.unique(rows["stream_id"], return_index=True)
     parts = np.split(np.asarray(rows["digest"], dtype=np.uint64), starts)[1:]
     return defaultdict(lambda: np.empty(0, np.uint64), zip(ids.tolist(), parts, strict=True))
@@ -153,7 +153,7 @@ def _export(con: Connection, batches: tuple[Batch, ...], folder: Path) -> None:
                          (epoch_us(p.actual_at) - epoch_us(p.planned_at)) / 1e6 AS delay_s,
                          (p.service_date - DATE '1970-01-01')::INTEGER AS day,
                          (hash(p.train) >> 1)::BIGINT AS train, p.episode_label
-                  FROM store.passage_log p JOIN due d USING (source, point, track))
+                  FROM _store.passage_log p JOIN due d USING (source, point, track))
             TO {literal(folder)} (FORMAT parquet, PARTITION_BY batch, COMPRESSION uncompressed,
                                   DICTIONARY_SIZE_LIMIT 0)"""
     )

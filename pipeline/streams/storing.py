@@ -19,7 +19,7 @@ def store_streams(con: Connection, run_id: int, changes: Changes) -> None:
     """Replaces the results of the streams that changed, and retires those of streams that went."""
     jobs = changes.jobs
     present = {state[0] for state in changes.states}
-    stored = con.execute("SELECT stream_id FROM store.stream_states").fetchall()
+    stored = con.execute("SELECT stream_id FROM _store.stream_states").fetchall()
     gone = [stream_id for (stream_id,) in stored if stream_id not in present]
     if not jobs and not gone:
         return
@@ -29,7 +29,7 @@ def store_streams(con: Connection, run_id: int, changes: Changes) -> None:
     }
     con.register("touched_ids", pa.table(touched))
     con.execute(
-        "CREATE TEMP TABLE touched AS FROM touched_ids JOIN store.stream_states USING (stream_id)"
+        "CREATE TEMP TABLE touched AS FROM touched_ids JOIN _store.stream_states USING (stream_id)"
     )
     if stored:
         _retire_old(con, run_id, changes)
@@ -37,12 +37,12 @@ def store_streams(con: Connection, run_id: int, changes: Changes) -> None:
     for name in (*_LINKS, *RESULTS):
         if files := _files(changes, name):
             since = f", {run_id} AS first_run" if name in RESULTS else ""
-            con.execute(f"INSERT INTO store.{name} BY NAME SELECT *{since} {_READ}", [files])
+            con.execute(f"INSERT INTO _store.{name} BY NAME SELECT *{since} {_READ}", [files])
 
     columns = TABLES["stream_states"].columns
     states = [{c.name: v for c, v in zip(columns, row, strict=True)} for row in changes.states]
     con.register("states", to_arrow(columns, states))
-    con.execute("DELETE FROM store.stream_states; INSERT INTO store.stream_states FROM states")
+    con.execute("DELETE FROM _store.stream_states; INSERT INTO _store.stream_states FROM states")
     con.execute("DROP TABLE touched")
 
 
@@ -56,7 +56,7 @@ def _retire_old(con: Connection, run_id: int, changes: Changes) -> None:
     still_there = f"ANTI JOIN ({_READ}) USING (stream_id, digest)" if files else ""
     con.execute(
         f"""CREATE TEMP TABLE ended AS SELECT source, point, track, episode
-            FROM store.episodes JOIN touched USING (stream_id) {still_there}""",
+            FROM _store.episodes JOIN touched USING (stream_id) {still_there}""",
         [files] if files else [],
     )
     ended = f"EXISTS (FROM ended s WHERE {_SAME_STREAM} AND s.episode = t.episode)"
@@ -64,7 +64,7 @@ def _retire_old(con: Connection, run_id: int, changes: Changes) -> None:
     con.execute("DROP TABLE ended")
 
     for name in _LINKS:
-        con.execute(f"DELETE FROM store.{name} WHERE stream_id IN (SELECT stream_id FROM touched)")
+        con.execute(f"DELETE FROM _store.{name} WHERE stream_id IN (SELECT stream_id FROM touched)")
 
 
 def _files(changes: Changes, name: str) -> list[str]:

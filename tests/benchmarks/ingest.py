@@ -60,7 +60,7 @@ def run_ingest(folder, run_id, n_rows):
     with connect(config.database, memory_mb=config.run.memory_mb) as con:
         upgrade(con, config.database)
         ingest(con, config, run_id, folder)
-        assert con.execute("SELECT count(*) FROM store.passage_log").fetchall() == [(n_rows,)]
+        assert con.execute("SELECT count(*) FROM _store.passage_log").fetchall() == [(n_rows,)]
 
 
 def main():

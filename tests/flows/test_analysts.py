@@ -8,6 +8,8 @@ import duckdb
 import pytest
 
 from pipeline.errors import DatabaseBusy, InputError
+from pipeline.progress import silent
+from pipeline.report_again import report_again
 from pipeline.store.working_copy import claim
 from tests.databases import digest, leftovers
 from tests.projects import add_day, knockon, run_project, small_project
@@ -90,6 +92,15 @@ def test_an_analysts_own_things_survive(config):
     run_project(config)
     assert outputs.rows("SELECT *, minutes(120) FROM team.notes, my_days") == [("check A", 3, 2)]
     assert outputs.database.stat().st_mode & 0o777 == 0o640
+
+
+@pytest.mark.parametrize("name", ["store", "history"])
+def test_a_file_may_be_named_like_a_schema(config, name):
+    database = config.with_name(f"{name}.duckdb")
+    run_project(config, database=database)
+    outputs = run_project(config, database=database)
+    assert outputs.rows("SELECT count(*) FROM passages") == [(240,)]
+    report_again(database, outputs.report, silent)
 
 
 def test_a_table_that_has_one_of_our_names_is_not_replaced(config):

@@ -98,7 +98,7 @@ def test_query_formats(example_run, tmp_path):
 @pytest.mark.parametrize(
     "sql",
     [
-        "DELETE FROM store.runs",
+        "DELETE FROM _store.runs",
         "COPY runs TO 'out.csv'",
         "SET enable_external_access = true; COPY runs TO 'out.csv'",
         "ATTACH 'other.duckdb' AS other",

@@ -69,4 +69,4 @@ def test_the_history_holds_what_each_kept_run_showed(tmp_path):
     for view in views:
         kept = [(run_id, *row) for run_id in (2, 3) for row in shown[run_id][view]]
         assert outputs.rows(f"FROM history.{view} ORDER BY ALL") == kept
-    assert not outputs.rows("FROM store.recovery_fits WHERE last_run = 1")
+    assert not outputs.rows("FROM _store.recovery_fits WHERE last_run = 1")

@@ -30,7 +30,7 @@ _EARLIEST, _LATEST = seconds_of(date(FIRST_YEAR, 1, 1)), seconds_of(date(LAST_YE
 _LAST_HOUR = 72
 _NUMBER = r"^-?\d+([.,]\d*)?([eE]\+?\d\d?)?$"
 _CLOCK = (
-    r"(?i)^(?P<date>.*?)(?:^|,? |T|_|:|日|\) ?)(?P<half>午前|午後)? ?"
+    r"(?i)^(?P<date>.*?)(?:^|,? |T|_|:|日| ?\(\pL+\) ?)(?P<half>午前|午後)? ?"
     r"(?P<hour>\d\d?)[:時h](?P<minute>\d\d)(?:[:分](?P<second>\d\d(?:[.,]\d+)?)秒?|分)?"
     r" ?(?P<meridiem>[ap]\.?m\.?)? ?(?P<zone>[a-z+-].*)?$"
 )
@@ -39,7 +39,7 @@ _RESPELLINGS = (
     (r"^(\d{8})[T _](\d\d)(\d\d)($|[Z+-])", r"\1 \2:\3\4"),
     (r"時(\d)分", r"時0\1分"),
     (r"分(\d)秒", r"分0\1秒"),
-    (r"\(\pL+\)", ""),
+    (r"\(([A-Z]{3,4})\)$", r"\1"),
 )
 _OFFSET = re.compile(r"(?:UTC|GMT)? ?([+-])(\d\d?):?([0-5]\d)?(?:\[.*\]| [A-Z]+)?")
 _ZONE_HOURS = {

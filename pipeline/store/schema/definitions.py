@@ -14,17 +14,17 @@ class Column:
 
 @dataclass(frozen=True)
 class Table:
-    """A table in the private schema `store`, written by the step that owns it."""
+    """A table in the private schema `_store`, written by the step that owns it."""
 
     name: str
     comment: str
     columns: tuple[Column, ...]
-    schema: str = "store"
+    schema: str = "_store"
 
 
 @dataclass(frozen=True)
 class View:
-    """A view over `store`. Its query gives exactly these columns, in this order.
+    """A view over `_store`. Its query gives exactly these columns, in this order.
 
     DuckDB 1.0 must be able to read it, which rules out `if()`: write CASE.
     """

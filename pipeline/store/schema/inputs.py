@@ -20,7 +20,7 @@ from pipeline.store.schema.definitions import (
 
 _KIND = text("kind", "passages, yard_cars, yard_surveys, inspections or incidents.")
 _PRESET = text("preset", "The publisher's format that was recognised; NULL if none.")
-_FILE_ID = count("file_id", "One reading of one file, in store.files.")
+_FILE_ID = count("file_id", "One reading of one file, in _store.files.")
 _FILE = text("file", "Path of the file, relative to the database's folder if it lies within it.")
 _NOTE = text("note", "What was assumed or noticed, and the setting that changes it.")
 _YARD = text("yard", "Name of the yard.")
@@ -116,7 +116,7 @@ def _rows(
     table: str, view: str, comment: str, columns: tuple[Column, ...], *private: Column
 ) -> tuple[Table, View]:
     """The table of every usable row, and the view that shows each once."""
-    query = f"SELECT {_names(columns)} FROM store.{table} WHERE kept"
+    query = f"SELECT {_names(columns)} FROM _store.{table} WHERE kept"
     return (
         Table(table, f"The rows behind {view}, repeats included.", _ROW + columns + private),
         View(view, comment, columns, query),
@@ -163,20 +163,20 @@ DEFINITIONS: tuple[Definition, ...] = (
         "passage_log",
         "Each passage once, with corrections applied.",
         PASSAGE_LOG_COLUMNS,
-        f"SELECT row_id, {_names(PASSAGE_LOG_COLUMNS[1:])} FROM store.passage_rows WHERE kept",
-        schema="store",
+        f"SELECT row_id, {_names(PASSAGE_LOG_COLUMNS[1:])} FROM _store.passage_rows WHERE kept",
+        schema="_store",
     ),
     View(
         "sources",
         "The sources of the configuration.",
         _SOURCES,
-        f"SELECT {_names(_SOURCES)} FROM store.sources",
+        f"SELECT {_names(_SOURCES)} FROM _store.sources",
     ),
     View(
         "input_files",
         "Every file whose rows are held, and what became of each of its rows.",
         (count("run_id", "The newest run."), *_FILES),
-        f"SELECT (SELECT max(run_id) FROM store.sources), {_names(_FILES)} FROM store.files "
+        f"SELECT (SELECT max(run_id) FROM _store.sources), {_names(_FILES)} FROM _store.files "
         "WHERE shown ORDER BY source, precedence",
     ),
     View(
@@ -184,7 +184,7 @@ DEFINITIONS: tuple[Definition, ...] = (
         "The rows that could not be used, and why.",
         (SOURCE, _FILE, *_REJECTION),
         f"SELECT source, file, {_names(_REJECTION)} "
-        "FROM store.rejections JOIN store.files USING (file_id) WHERE shown "
+        "FROM _store.rejections JOIN _store.files USING (file_id) WHERE shown "
         "ORDER BY source, precedence, part, line",
     ),
     View(
@@ -192,7 +192,7 @@ DEFINITIONS: tuple[Definition, ...] = (
         "What was assumed or noticed while reading the logs.",
         (SOURCE, text("file", "The file; NULL for a note on several or on the source."), _NOTE),
         "SELECT n.source, CASE WHEN count(DISTINCT f.file) = 1 THEN min(f.file) END, n.note "
-        "FROM store.notes n LEFT JOIN store.files f USING (file_id) "
+        "FROM _store.notes n LEFT JOIN _store.files f USING (file_id) "
         "WHERE coalesce(f.shown, true) GROUP BY n.source, n.note ORDER BY 1, 2, 3",
     ),
     *_rows("yard_car_rows", "yard_cars", "Each stay of a car on a track.", _YARD_CARS),

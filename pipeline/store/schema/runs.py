@@ -33,6 +33,6 @@ DEFINITIONS: tuple[Definition, ...] = (
         (text("name", "Schema and name."), text("digest", "Digest of the SQL that made it.")),
     ),
     Table("runs", "The finished runs.", _RUN),
-    View("format", "Version of the database's layout.", _FORMAT, "FROM store.format"),
-    View("runs", "One row per finished run. A failed run leaves none.", _RUN, "FROM store.runs"),
+    View("format", "Version of the database's layout.", _FORMAT, "FROM _store.format"),
+    View("runs", "One row per finished run. A failed run leaves none.", _RUN, "FROM _store.runs"),
 )

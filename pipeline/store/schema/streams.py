@@ -20,7 +20,7 @@ from pipeline.store.schema.definitions import (
 )
 
 _STREAM_ID = count("stream_id", "Identifies the stream in this database.")
-_PASSAGE_ID = count("passage_id", "The passage in store.passage_log.")
+_PASSAGE_ID = count("passage_id", "The passage in _store.passage_log.")
 _Z = count("z", "The train's place in its episode; 0 is the first.")
 _PLANNED = instant("planned_at", "Planned time.")
 
@@ -55,7 +55,7 @@ DEFINITIONS: tuple[Definition, ...] = (
         "The trains of each episode.",
         (
             _STREAM_ID,
-            Column("digest", "UBIGINT", "The episode in store.episodes."),
+            Column("digest", "UBIGINT", "The episode in _store.episodes."),
             _Z,
             _PASSAGE_ID,
         ),
@@ -143,7 +143,7 @@ DEFINITIONS: tuple[Definition, ...] = (
                   CASE WHEN p.cancelled THEN 'cancelled'
                        WHEN p.actual_at IS NULL THEN 'unmeasured'
                        WHEN o.passage_id IS NOT NULL THEN 'overtaken' ELSE 'measured' END
-           FROM store.passage_log p LEFT JOIN store.overtaken o ON o.passage_id = p.passage_id""",
+           FROM _store.passage_log p LEFT JOIN _store.overtaken o ON o.passage_id = p.passage_id""",
     ),
     View(
         "fitted_vs_measured",
@@ -162,13 +162,13 @@ DEFINITIONS: tuple[Definition, ...] = (
         f"""SELECT s.source, s.point, s.track, e.episode, m.z, p.train, p.service_date,
                    p.planned_at, (epoch_us(p.actual_at) - epoch_us(p.planned_at)) / 1e6,
                    {_curve("f", "f.i_s")}, {_curve("r", "f.first_delay_s")}
-            FROM store.stream_states s
-            JOIN store.episodes e ON e.stream_id = s.stream_id
-            JOIN store.episode_members m ON m.stream_id = e.stream_id AND m.digest = e.digest
-            JOIN store.passage_log p ON p.passage_id = m.passage_id
-            JOIN store.episode_fits f ON f.last_run IS NULL AND f.source = s.source
+            FROM _store.stream_states s
+            JOIN _store.episodes e ON e.stream_id = s.stream_id
+            JOIN _store.episode_members m ON m.stream_id = e.stream_id AND m.digest = e.digest
+            JOIN _store.passage_log p ON p.passage_id = m.passage_id
+            JOIN _store.episode_fits f ON f.last_run IS NULL AND f.source = s.source
                  AND f.point = s.point AND f.track = s.track AND f.episode = e.episode
-            JOIN store.recovery_fits r ON r.last_run IS NULL AND r.source = s.source
+            JOIN _store.recovery_fits r ON r.last_run IS NULL AND r.source = s.source
                  AND r.point = s.point AND r.track = s.track""",
     ),
 )

@@ -7,7 +7,7 @@ from pipeline.ingest.writing import TABLES
 
 HEADER = "train,point,planned,actual\n"
 VIEWS = {
-    "passages": "(SELECT * EXCLUDE (passage_id) FROM store.passage_log)",
+    "passages": "(SELECT * EXCLUDE (passage_id) FROM _store.passage_log)",
     **{kind: kind for kind in TABLES if kind != "passages"},
 }
 
@@ -18,7 +18,7 @@ class Project:
         self.clear()
 
     def clear(self):
-        own = ("store.files", "store.notes", "store.rejections", "store.sources")
+        own = ("_store.files", "_store.notes", "_store.rejections", "_store.sources")
         self.con.execute(";".join(f"DELETE FROM {table}" for table in (*TABLES.values(), *own)))
         self.run_id = 0
 
@@ -58,7 +58,7 @@ class Project:
         rows = self.rows(
             f"""SELECT {columns} FROM (
                     SELECT *, epoch(actual_at - planned_at) AS delay,
-                           planned_at::TIMESTAMP::VARCHAR AS planned FROM store.passage_log)
+                           planned_at::TIMESTAMP::VARCHAR AS planned FROM _store.passage_log)
                 ORDER BY passage_id"""
         )
         return [row[0] if len(row) == 1 else row for row in rows]

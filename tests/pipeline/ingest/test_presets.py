@@ -86,7 +86,7 @@ def test_brussels(project, real_logs):
     assert project.counts == (664_049, 336_936, 327_113, 0, 0)
     streams = project.rows(
         """SELECT point, track, count(*), sum(epoch(actual_at - planned_at))
-           FROM store.passage_log GROUP BY ALL ORDER BY ALL"""
+           FROM _store.passage_log GROUP BY ALL ORDER BY ALL"""
     )
     assert len(streams) == 55
     assert streams == [
@@ -106,7 +106,7 @@ def test_stuttgart_agrees_with_its_own_delay_column(project, real_logs):
         [str(real_logs / "stuttgart" / "*.csv")],
     ).fetchall()
     found = "count(*), count(*) FILTER (cancelled), sum(epoch(actual_at - planned_at))"
-    assert project.rows(f"SELECT {found} FROM store.passage_log") == expected
+    assert project.rows(f"SELECT {found} FROM _store.passage_log") == expected
     assert project.counts[0] == 70_418
 
 

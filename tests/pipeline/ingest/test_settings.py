@@ -36,7 +36,7 @@ def test_computed_columns(project):
     "sql",
     [
         "Nr IN (SELECT content FROM read_text('{other}'))",
-        "EXISTS (FROM store.files)",
+        "EXISTS (FROM _store.files)",
         "true FROM '{other}'",
         "true; COPY (SELECT 1) TO '{other}'",
         "true) AS x FROM rows; COPY (SELECT 1) TO '{other}'; SELECT (true",

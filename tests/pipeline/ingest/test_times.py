@@ -100,6 +100,8 @@ def test_zones_agree_with_zoneinfo_around_every_change(name, year):
         ("", "10.01.2025 07:00 -0500", "10.01.2025 13:01", "2025-01-10 12:00:00", 60),
         ("", "07:00", "2025-01-10 07:01", "2025-01-10 06:00:00", 60),
         ("令和7年1月10日(金)", "午後1時5分", "１３：０６", "2025-01-10 12:05:00", 60),
+        ("", "2025/1/10(金) 7:00", "2025年1月10日 （金） 7:01", "2025-01-10 06:00:00", 60),
+        ("", "2025-01-10 15:00 (JST)", "2025-01-10 07:01", "2025-01-10 06:00:00", 60),
         # Spring: 02:00 becomes 03:00.
         ("2025-03-30", "01:55", "03:05", "2025-03-30 00:55:00", 600),
         ("2025-03-29", "25:55", "27:05", "2025-03-30 00:55:00", 600),
@@ -113,6 +115,19 @@ def test_zones_agree_with_zoneinfo_around_every_change(name, year):
 def test_delays(project, day, planned, actual, planned_utc, delay_s):
     project.read(f"{DATED}{day},1,A,{planned},{actual}\n", timezone="Europe/Brussels")
     assert project.passages("planned, delay") == [(planned_utc, delay_s)]
+
+
+def test_a_time_with_a_remark_is_no_measurement(project):
+    project.read(f"{DATED}2025-01-10,1,A,7:00,7:01\n2025-01-10,2,A,7:05,7:05(見込)\n")
+    assert project.rejected == [(3, "actual is not a time")]
+
+
+def test_zeros_that_may_stand_for_no_time_are_pointed_out(project):
+    assert "0:00" not in project.read(f"{DATED}2025-01-10,1,A,23:58,00:00:00\n").notes
+    log = f"{DATED}2025-01-10,1,A,7:00,7:01\n2025-01-10,2,A,20:00,00:00:00\n"
+    assert "nullif" in project.read(log).notes
+    project.read(log, computed={"actual": "nullif(actual, '00:00:00')"})
+    assert project.passages("delay") == [60, None]
 
 
 def test_serial_numbers_stay_dates_in_a_file_named_after_another_day(project):

@@ -38,8 +38,8 @@ def changed_copy(database, copy, statements):
 def multiplied(database, copy, times):
     """A database that holds each stream's results this many times, at further points."""
     statements = [
-        f"""INSERT INTO store.{name} SELECT t.* REPLACE (point || ' ' || n AS point)
-            FROM store.{name} t, range(1, {times}) copies(n)"""
+        f"""INSERT INTO _store.{name} SELECT t.* REPLACE (point || ' ' || n AS point)
+            FROM _store.{name} t, range(1, {times}) copies(n)"""
         for name, result in RESULTS.items()
         if "point" in [column.name for column in result.columns] and name != "episode_fits"
     ]

@@ -214,7 +214,7 @@ def test_what_is_not_determined_leaves_a_gap_and_no_error(example_run, tmp_path,
         if lost == "estimates" and name.endswith(("_fits", "_plans", "capacities", "layouts")):
             changes = ["verdict = 'too few days'", *(f"{number} = NULL" for number in numbers)]
         if changes:
-            statements.append(f"UPDATE store.{name} SET {', '.join(changes)}")
+            statements.append(f"UPDATE _store.{name} SET {', '.join(changes)}")
     database = changed_copy(example_run.database, tmp_path / "copy.duckdb", ";".join(statements))
     assert_sound(report_of(database, tmp_path / "report"))
 
@@ -247,7 +247,7 @@ def test_a_capacity_on_an_assumed_layout_is_no_headline(example_run, tmp_path):
     def trunk(database):
         return [finding for finding in findings_of(database) if "Trunk line" in finding]
 
-    assumed = "UPDATE store.line_plan_inputs SET origin = 'default' WHERE input = 'sections'"
+    assumed = "UPDATE _store.line_plan_inputs SET origin = 'default' WHERE input = 'sections'"
     assert "can carry" in trunk(example_run.database)[0]
     [finding] = trunk(changed_copy(example_run.database, tmp_path / "copy.duckdb", assumed))
     assert "can carry" not in finding

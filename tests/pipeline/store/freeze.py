@@ -23,7 +23,7 @@ def main():
         # A fresh copy holds no trace of the scratch folder's path.
         copy = Path(scratch, "copy.duckdb")
         with connect(database) as con:
-            relative = "UPDATE store.runs SET configuration = replace(configuration, ?, '')"
+            relative = "UPDATE _store.runs SET configuration = replace(configuration, ?, '')"
             con.execute(relative, [f"{scratch}/"])
             con.execute(
                 f"ATTACH '{copy}' (STORAGE_VERSION 'v1.0.0'); COPY FROM DATABASE knockon TO copy"

@@ -36,7 +36,7 @@ def test_a_change_to_the_stored_tables_needs_a_new_format(example_run, tmp_path)
     stored = COLUMNS.replace(
         "GROUP", "AND table_oid IN (SELECT table_oid FROM duckdb_tables()) GROUP"
     )
-    assert example_run.rows(stored, ["store"]) == rows(newest, stored, ["store"])
+    assert example_run.rows(stored, ["_store"]) == rows(newest, stored, ["_store"])
 
 
 @pytest.mark.parametrize("version", FORMATS)
@@ -73,7 +73,7 @@ def test_a_migration_is_applied_once_and_reading_changes_no_file(tmp_path, monke
     outputs = run_project(config)
 
     def retitle(con):
-        con.execute("UPDATE store.runs SET title = title || '!'")
+        con.execute("UPDATE _store.runs SET title = title || '!'")
 
     monkeypatch.setattr(migrations, "MIGRATIONS", [*migrations.MIGRATIONS, retitle])
     before = digest(outputs.database)
@@ -92,7 +92,7 @@ def test_a_newer_format_is_refused_untouched(example_run, tmp_path):
     database = config.with_suffix(".duckdb")
     shutil.copy(example_run.database, database)
     with duckdb.connect(database) as con:
-        con.execute("UPDATE store.format SET format_version = format_version + 1")
+        con.execute("UPDATE _store.format SET format_version = format_version + 1")
     before = digest(database)
     with pytest.raises(InputError, match="from a newer knockon"):
         run_project(config)
