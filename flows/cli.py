@@ -147,6 +147,9 @@ def query(
     from pipeline.query import answer
     from pipeline.request import output_paths
 
+    # DuckDB can be deaf to signals within a long query, and a reader has nothing to undo.
+    for stop in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(stop, signal.SIG_DFL)
     printer = {Format.TABLE: print_table, Format.CSV: print_csv, Format.JSON: print_json}[style]
     if style != Format.TABLE and isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")
@@ -187,6 +190,10 @@ def main() -> None:
     except (InputError, ImpossibleInput, RunError) as error:
         print("Error:", "\n".join(map(printable, str(error).split("\n"))), file=sys.stderr)
         sys.exit(1 if isinstance(error, RunError) else 2)
+    except RuntimeError as error:
+        if str(error) == "Query interrupted":  # DuckDB's form of KeyboardInterrupt.
+            sys.exit("Interrupted.")
+        raise
     except SystemExit as stop:
         if stop.code == 128 + signal.SIGINT:
             sys.exit("Interrupted.")

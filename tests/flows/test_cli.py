@@ -3,13 +3,16 @@
 import csv
 import io
 import json
+import signal
 import subprocess
 import sys
+import time
 
+import psutil
 import pytest
 
 from tests.databases import digest
-from tests.projects import CONFIG, add_day, knockon, rows, small_project
+from tests.projects import CONFIG, KNOCKON, add_day, knockon, rows, small_project
 
 
 def test_a_standard_log_needs_no_configuration(tmp_path):
@@ -93,6 +96,26 @@ def test_query_formats(example_run, tmp_path):
         "荻窪   =1+1  -1.2346  -  nan  2025-03-03",
         "(1 row)",
     ]
+
+
+def test_a_signal_within_a_query_ends_it_with_no_traceback(example_run):
+    endless = "SELECT sum(hash(range)) FROM range(1000000000000000)"
+    command = [*KNOCKON, "query", endless, "--db", example_run.database]
+    with psutil.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+        try:
+            while process.poll() is None and not database_is_open(process):
+                time.sleep(0.05)
+            time.sleep(1)
+            process.terminate()
+            assert process.communicate(timeout=60)[1] == ""
+            assert process.returncode == -signal.SIGTERM
+        finally:
+            if process.poll() is None:
+                process.kill()
+
+
+def database_is_open(process):
+    return any(file.path.endswith(".duckdb") for file in process.open_files())
 
 
 @pytest.mark.parametrize(
