@@ -13,10 +13,9 @@ from pipeline.evaluate.inspection import plan_inspections
 from pipeline.evaluate.lines import plan_lines
 from pipeline.evaluate.yards import plan_yards
 from pipeline.fits.lines import fit_lines
-from pipeline.fits.lookups import records
 from pipeline.fits.rates import fit_rates
 from pipeline.fits.yards import fit_yards
-from pipeline.store.connection import connect
+from pipeline.store.connection import connect, records
 from pipeline.store.layout import lay_out
 from pipeline.store.results import write_results
 

@@ -83,3 +83,11 @@ def small_project(folder, days=12, settings="", **options):
     config = folder / "knockon.toml"
     config.write_text(f"{settings}\n{CONFIG}")
     return config
+
+
+def project_of(folder, text, settings=""):
+    """A project with this one log. Returns the TOML."""
+    (folder / "logs").mkdir(parents=True)
+    (folder / "logs" / "log.csv").write_text(text)
+    (folder / "knockon.toml").write_text(f"{settings}\n{CONFIG}")
+    return folder / "knockon.toml"

@@ -117,9 +117,7 @@ def _change(values: Floats, test: _RankTest) -> Estimate:
     differences = np.sort((values[-test.recent :, None] - values[: -test.recent]).ravel())
     beyond = int(np.searchsorted(test.tail, ndtr(-ndtri(UPPER) * test.caution), side="right")) - 1
     ends = differences[[beyond, -1 - beyond]].tolist() if beyond >= 0 else []
-    return Estimate(
-        float(differences[[len(differences) // 2, (len(differences) - 1) // 2]].mean()), *ends
-    )
+    return Estimate(_median(differences), *ends)
 
 
 def _spell_factor(values: Floats) -> float:

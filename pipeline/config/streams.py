@@ -1,7 +1,7 @@
 """The tables of knockon.toml that say how streams are cut into episodes and fitted."""
 
 import re
-from datetime import date
+from datetime import date, timedelta
 from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
@@ -83,6 +83,13 @@ class FitSettings(Section):
         if self.first_day and self.last_day and self.first_day > self.last_day:
             raise ValueError("first_day lies after last_day.")
         return self
+
+    def fitted_days(self, newest: date) -> tuple[date, date]:
+        """The first and last date to fit, of a source whose last service date is `newest`."""
+        first, last = self.first_day or date.min, min(self.last_day or newest, newest)
+        if self.window_days and self.window_days < last.toordinal():
+            first = max(first, last - timedelta(days=self.window_days - 1))
+        return first, last
 
 
 class MarginSettings(Section):

@@ -10,9 +10,9 @@ from calibration.fitting.verdicts import Verdict
 from pipeline.config.planning import InspectionPlan, RateChoice
 from pipeline.config.project import Config
 from pipeline.evaluate.plan_inputs import Input, Origin, estimate_in, given, setting
-from pipeline.fits.lookups import Record, records, unused_name
+from pipeline.fits.lookups import Record, unused_name
 from pipeline.fits.rates import row_kind
-from pipeline.store.connection import Connection
+from pipeline.store.connection import Connection, records
 
 _INTERVAL_DAYS = 30
 _USE_BLOCKED_MIN = 30

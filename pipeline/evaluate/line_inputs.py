@@ -14,8 +14,8 @@ from pipeline.config.project import Config
 from pipeline.evaluate.plan_inputs import Input, Origin, estimate_in, first_fault, given, setting
 from pipeline.fits.line_sections import named_line_plans, section_plan
 from pipeline.fits.lines import JOINER
-from pipeline.fits.lookups import Record, records
-from pipeline.store.connection import Connection
+from pipeline.fits.lookups import Record
+from pipeline.store.connection import Connection, records
 
 _ABOUT_THE_HEADWAY = (Verdict.TIMES_TOO_COARSE, Verdict.NOT_ONE_TRACK)
 _CAVEATS: dict[str | None, str] = {

@@ -11,8 +11,8 @@ from pipeline.config.planning import YardPlan
 from pipeline.config.project import Config
 from pipeline.errors import InputError
 from pipeline.evaluate.plan_inputs import Input, Origin, estimate_in, given, setting
-from pipeline.fits.lookups import Record, records, require, unused_name
-from pipeline.store.connection import Connection
+from pipeline.fits.lookups import Record, require, unused_name
+from pipeline.store.connection import Connection, records
 
 _PEAK_RATIO = 2.0
 _SETTINGS = (

@@ -10,8 +10,8 @@ from calibration.fitting.line_inputs import MIN_TRAINS, SAME_SPEED_MIN, Runs
 from pipeline.config.planning import LinePlan
 from pipeline.config.project import Config
 from pipeline.errors import InputError
-from pipeline.fits.lookups import Record, records, require, unused_name
-from pipeline.store.connection import Connection
+from pipeline.fits.lookups import Record, require, unused_name
+from pipeline.store.connection import Connection, records
 
 NEGLIGIBLE_SHARE = 0.05
 """A class that is too rare to measure is left out of a plan if its share is below this."""
@@ -166,11 +166,9 @@ def read_section(con: Connection, config: Config, source: str, plan: LinePlan) -
 
 
 def _fitted_days(con: Connection, config: Config, source: str) -> Record:
-    first, last = config.fit.first_day or date.min, config.fit.last_day or date.max
+    newest = date.max
     if config.fit.window_days:
         query = "SELECT max(service_date) AS day FROM _store.passage_log WHERE source = ?"
-        end = min(records(con, query, [source])[0]["day"], last)
-        first = date.fromordinal(
-            max(first.toordinal(), end.toordinal() - config.fit.window_days + 1)
-        )
+        newest = records(con, query, [source])[0]["day"]
+    first, last = config.fit.fitted_days(newest)
     return {"first": first, "last": last}

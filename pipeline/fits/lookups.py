@@ -1,22 +1,14 @@
-"""Reads rows as records, and refuses a name that the logs do not have."""
+"""Refuses a name that the logs do not have, and finds one that is not taken."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from typing import Any
 
 from pipeline.errors import InputError
-from pipeline.store.connection import Connection
 from pipeline.suggest import did_you_mean
 
 Record = dict[str, Any]
 
 _MOST_NAMES_LISTED = 12
-
-
-def records(con: Connection, query: str, parameters: Sequence[object] = ()) -> list[Record]:
-    """The rows of a query, each by column name."""
-    cursor = con.execute(query, parameters)
-    names = [column[0] for column in cursor.description]
-    return [dict(zip(names, row, strict=True)) for row in cursor.fetchall()]
 
 
 def require(name: str, known: Collection[str], what: str, place: str) -> None:

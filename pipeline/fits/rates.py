@@ -12,9 +12,9 @@ from calibration.fitting.incident_rate import RateFit, fit_incident_rate
 from calibration.fitting.verdicts import Verdict
 from pipeline.config.planning import RateChoice
 from pipeline.config.project import Config
-from pipeline.fits.lookups import Record, records, require, unused_name
+from pipeline.fits.lookups import Record, require, unused_name
 from pipeline.store.blocks import Block, Tables
-from pipeline.store.connection import Connection
+from pipeline.store.connection import Connection, records
 
 _EPOCH = date(1970, 1, 1)
 _LOCAL_DAY = "(timezone($zone, {})::DATE - DATE '1970-01-01')::BIGINT"

@@ -7,10 +7,10 @@ from pipeline.report.data_page import Quality
 from pipeline.report.line_page import LinePages
 from pipeline.report.network_tables import fits_page
 from pipeline.report.overview import Overview
-from pipeline.report.reading import ChartData, rows
+from pipeline.report.reading import ChartData
 from pipeline.report.site import Site
 from pipeline.report.stream_page import StreamPages
-from pipeline.store.connection import Connection
+from pipeline.store.connection import Connection, records
 
 __all__ = ["findings", "write_report"]
 
@@ -26,7 +26,7 @@ def findings(con: Connection) -> list[str]:
 def write_report(con: Connection, folder: Path, progress: Progress) -> None:
     """Writes index.html, and everything else under pages/, into an empty folder."""
     progress("overview")
-    runs = rows(con, "FROM runs ORDER BY run_id DESC")
+    runs = records(con, "FROM runs ORDER BY run_id DESC")
     overview = Overview(con)
     network = overview.network
     quality, lines = Quality(network), LinePages(network)

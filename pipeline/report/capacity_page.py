@@ -15,7 +15,6 @@ from pipeline.report.reading import (
     grouped,
     indexed,
     labelled_rows,
-    rows,
 )
 from pipeline.report.tables import VERDICT, Field, Table
 from pipeline.report.wording import (
@@ -32,7 +31,7 @@ from pipeline.report.wording import (
     named,
     sentences,
 )
-from pipeline.store.connection import Connection
+from pipeline.store.connection import Connection, records
 
 STEM, TITLE = "capacity", "Line capacity"
 
@@ -66,7 +65,7 @@ class Capacities:
         self._con = con
         self._plans = labelled_rows(con, "line_capacities", "plan")
         order = "applies_to NULLS FIRST, input"
-        self._inputs = grouped(rows(con, f"FROM line_plan_inputs ORDER BY {order}"), PLAN)
+        self._inputs = grouped(records(con, f"FROM line_plan_inputs ORDER BY {order}"), PLAN)
 
     def findings(self) -> list[Finding]:
         """A finding for each line whose figure can be relied on, and one for all the others."""
@@ -122,10 +121,10 @@ class Capacities:
 
     def _parts(self) -> Iterator[tuple[Row, list[Block]]]:
         con = self._con
-        fits = indexed(rows(con, "FROM line_fits"), PLAN)
-        classes = grouped(rows(con, "FROM line_class_fits ORDER BY speed_rank, class"), PLAN)
+        fits = indexed(records(con, "FROM line_fits"), PLAN)
+        classes = grouped(records(con, "FROM line_class_fits ORDER BY speed_rank, class"), PLAN)
         curves = grouped(
-            rows(con, "FROM line_capacity_curves ORDER BY sidings, max_wait_min"), PLAN
+            records(con, "FROM line_capacity_curves ORDER BY sidings, max_wait_min"), PLAN
         )
         headways = ChartData(con, "line_headways", "headway_min", PLAN)
         for plan in self._plans:

@@ -15,7 +15,6 @@ from pipeline.report.reading import (
     grouped,
     indexed,
     labelled_rows,
-    rows,
     where,
 )
 from pipeline.report.tables import VERDICT, Field, Table
@@ -33,7 +32,7 @@ from pipeline.report.wording import (
     period,
     sentences,
 )
-from pipeline.store.connection import Connection
+from pipeline.store.connection import Connection, records
 
 STEM, TITLE = "inspection", "Inspection"
 
@@ -71,7 +70,7 @@ class Inspections:
 
     def __init__(self, con: Connection) -> None:
         self._con = con
-        self._plans = grouped(rows(con, _PLANS), PLAN)
+        self._plans = grouped(records(con, _PLANS), PLAN)
         self._rates = labelled_rows(con, "rate_fits", "source, n_events DESC, kind")
 
     def findings(self) -> list[Finding]:
@@ -93,7 +92,7 @@ class Inspections:
             return None
         con = self._con
         curves = ChartData(con, "inspection_curves", "policy, interval_days", PLAN)
-        inputs = grouped(rows(con, "FROM inspection_plan_inputs ORDER BY input"), PLAN)
+        inputs = grouped(records(con, "FROM inspection_plan_inputs ORDER BY input"), PLAN)
         terms = Text(
             "A miss is an obstruction that finds the equipment failed. Under the reset policy a "
             "check falls due one interval after the last check or use. Under the fixed policy it "

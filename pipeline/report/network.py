@@ -4,9 +4,9 @@ from collections import Counter
 from functools import cached_property
 
 from pipeline.report.names import file_stem, stream_name
-from pipeline.report.reading import STREAM, Key, Row, indexed, key_of, labelled_rows, rows
+from pipeline.report.reading import STREAM, Key, Row, indexed, key_of, labelled_rows
 from pipeline.report.wording import is_ok, named
-from pipeline.store.connection import Connection
+from pipeline.store.connection import Connection, records
 
 MODELS = {"delay_line": "Delay line", "recovery_curve": "Recovery curve"}
 
@@ -40,7 +40,7 @@ class Network:
 
     def rows(self, view: str, *order: str) -> list[Row]:
         """The rows of a view, or of a query in brackets, that belong to today's streams."""
-        found = rows(self.con, f"FROM {view} ORDER BY {', '.join((*STREAM, *order))}")
+        found = records(self.con, f"FROM {view} ORDER BY {', '.join((*STREAM, *order))}")
         for row in found:
             row |= self._labels.get(key_of(row), {})
             if "model" in row:

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from pipeline.sql import identifier
-from pipeline.store.connection import Connection
+from pipeline.store.connection import Connection, records
 
 Row = dict[str, Any]
 """A row by column name. A name that starts with "_" serves the page, and is not downloaded."""
@@ -19,13 +19,6 @@ Key = tuple[Any, ...]
 
 STREAM = ("source", "point", "track")
 PLAN = ("plan",)
-
-
-def rows(con: Connection, query: str, parameters: Sequence[object] = ()) -> list[Row]:
-    """The query's rows."""
-    result = con.execute(query, parameters)
-    names = [description[0] for description in result.description]
-    return [dict(zip(names, values, strict=True)) for values in result.fetchall()]
 
 
 def history_schema(con: Connection) -> str:
@@ -37,7 +30,7 @@ def history_schema(con: Connection) -> str:
 def labelled_rows(con: Connection, view: str, order: str) -> list[Row]:
     """The rows of a view that names its source, each saying whether that is simulated."""
     sources = "(SELECT source, simulated FROM sources)"
-    return rows(con, f"FROM {view} LEFT JOIN {sources} USING (source) ORDER BY {order}")
+    return records(con, f"FROM {view} LEFT JOIN {sources} USING (source) ORDER BY {order}")
 
 
 def key_of(row: Row, names: Sequence[str] = STREAM) -> Key:

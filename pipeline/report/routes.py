@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 
-from pipeline.report.reading import Key, grouped, rows
-from pipeline.store.connection import Connection
+from pipeline.report.reading import Key, grouped
+from pipeline.store.connection import Connection, records
 
 _MOST_LINES = 12
 _REGULAR_TRAINS = 3
@@ -40,7 +40,7 @@ def main_lines(con: Connection) -> list[Line]:
         return []
     # Constants, unlike a join, let DuckDB skip the other days' rows unread.
     on_that_day = " OR ".join(["(source = ? AND service_date = ?)"] * len(busiest))
-    routes = rows(
+    routes = records(
         con,
         f"""SELECT source, stops, count(*) AS trains FROM (
                 SELECT source, [[p[3], p[4]] FOR p

@@ -17,7 +17,7 @@ from pipeline.report.charts import (
 from pipeline.report.fields import inputs_table
 from pipeline.report.names import file_stem
 from pipeline.report.page import Block, Finding, Page, Section, Text
-from pipeline.report.reading import PLAN, ChartData, Columns, Row, grouped, labelled_rows, rows
+from pipeline.report.reading import PLAN, ChartData, Columns, Row, grouped, labelled_rows
 from pipeline.report.tables import VERDICT, Field, Table
 from pipeline.report.wording import (
     COUNT,
@@ -33,7 +33,7 @@ from pipeline.report.wording import (
     named,
     sentences,
 )
-from pipeline.store.connection import Connection
+from pipeline.store.connection import Connection, records
 
 STEM, TITLE = "yards", "Yards"
 
@@ -103,7 +103,7 @@ class Yards:
         order = "plan, try_cast(track AS DOUBLE), track"
         tracks = grouped(labelled_rows(con, "yard_plans", order), PLAN)
         inputs = grouped(
-            rows(con, "FROM yard_plan_inputs ORDER BY plan, applies_to NULLS FIRST, input"), PLAN
+            records(con, "FROM yard_plan_inputs ORDER BY plan, applies_to NULLS FIRST, input"), PLAN
         )
         sections = []
         for fit in self._fits:

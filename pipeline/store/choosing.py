@@ -3,9 +3,9 @@
 from collections.abc import Mapping, Sequence
 
 from pipeline.errors import InputError
-from pipeline.fits.lookups import Record, records
+from pipeline.fits.lookups import Record
 from pipeline.sql import identifier
-from pipeline.store.connection import Connection
+from pipeline.store.connection import Connection, records
 from pipeline.suggest import did_you_mean
 
 _MOST_OFFERED = 8

@@ -1,6 +1,8 @@
-"""Opens DuckDB with the settings that every connection of ours has."""
+"""Opens DuckDB with the settings that every connection of ours has, and reads rows from it."""
 
+from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import duckdb
 
@@ -24,3 +26,10 @@ def connect(
     con = duckdb.connect(str(path or ":memory:"), read_only=read_only, config=settings)
     con.execute("SET GLOBAL TimeZone = 'UTC'; SET enable_progress_bar = false")
     return con
+
+
+def records(con: Connection, query: str, parameters: Sequence[object] = ()) -> list[dict[str, Any]]:
+    """The rows of a query, each by column name."""
+    cursor = con.execute(query, parameters)
+    names = [column[0] for column in cursor.description]
+    return [dict(zip(names, row, strict=True)) for row in cursor.fetchall()]

@@ -3,14 +3,12 @@
 import hashlib
 from collections import defaultdict
 from dataclasses import dataclass
-from datetime import date, timedelta
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 
 from pipeline.config import Config
-from pipeline.config.streams import FitSettings
 from pipeline.errors import InputError
 from pipeline.sql import literal
 from pipeline.store.connection import Connection
@@ -69,7 +67,7 @@ def find_changes(con: Connection, config: Config, folder: Path) -> Changes:
     for source, point, track, n_passages, content, ids, newest, labelled, *span in present:
         key = (source, point, track)
         settings = config.stream_settings(*key, zones[source])
-        first, last = _fitted_days(settings.fit, newest)
+        first, last = settings.fit.fitted_days(newest)
         days = (max(first, span[0]), min(last, span[1]))
         facts = (code_digest(), settings.model_dump_json(), days, labelled, n_passages, content)
         fingerprint = hashlib.sha256(repr(facts).encode()).hexdigest()
@@ -87,13 +85,6 @@ def find_changes(con: Connection, config: Config, folder: Path) -> Changes:
     if batches:
         _export(con, batches, folder)
     return Changes(batches, tuple(states))
-
-
-def _fitted_days(fit: FitSettings, newest: date) -> tuple[date, date]:
-    first, last = fit.first_day or date.min, min(fit.last_day or newest, newest)
-    if fit.window_days and fit.window_days < last.toordinal():
-        first = max(first, last - timedelta(days=fit.window_days - 1))
-    return first, last
 
 
 def _refuse_idle_overrides(config: Config, keys: list[Key]) -> None:

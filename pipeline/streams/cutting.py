@@ -10,6 +10,7 @@ from calibration.arrays import Floats, Ints
 from calibration.fitting.chain import Chain, Traffic
 from calibration.fitting.episodes import Episodes, after_delays, as_labelled, whole_periods
 from pipeline.config.streams import EpisodeSettings, clock_window
+from pipeline.fits.lookups import unused_name
 from pipeline.streams.jobs import Digests, code_digest
 
 # A label that comes back on another service date after a longer pause is another episode.
@@ -81,9 +82,5 @@ def _window_numbers(clock_s: Floats, windows: list[str]) -> Ints | None:
 def _distinct(names: list[str]) -> list[str]:
     taken: dict[str, None] = {}
     for name in names:
-        unique, count = name, 1
-        while unique in taken:
-            count += 1
-            unique = f"{name} ({count})"
-        taken[unique] = None
+        taken[unused_name(name, taken)] = None
     return list(taken)

@@ -7,7 +7,6 @@ import psutil
 import pytest
 from distributed import Client, LocalCluster, get_task_stream
 
-import flows
 from pipeline.errors import PassingFault
 from tests.databases import contents
 from tests.projects import knockon, run_project, small_project
@@ -49,7 +48,7 @@ def test_a_fitting_process_that_is_killed_is_a_passing_fault(tmp_path):
     threading.Thread(target=kill_new_workers).start()
     try:
         with pytest.raises(PassingFault, match="fitting process was killed"):
-            flows.run(project(tmp_path, "workers = 2"), direct=True)
+            run_project(project(tmp_path, "workers = 2"))
     finally:
         finished.set()
     assert not (tmp_path / "knockon.duckdb").exists()

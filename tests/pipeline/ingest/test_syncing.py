@@ -118,7 +118,7 @@ def random_log(rng):
     return "\n".join(lines)
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(4))
 def test_any_history_of_changes_equals_a_run_from_scratch(laid_out, tmp_path, monkeypatch, seed):
     monkeypatch.setattr(duplicates, "_SPAN_ROWS", 10)
     monkeypatch.setattr(writing, "_GROUP_ROWS", 7)

@@ -5,9 +5,9 @@ import pytest
 from pipeline.report.data_page import Quality
 from pipeline.report.line_page import LinePages
 from pipeline.report.overview import Overview
-from pipeline.report.reading import ChartData, rows
+from pipeline.report.reading import ChartData
 from pipeline.report.site import Site
-from pipeline.store.connection import connect
+from pipeline.store.connection import connect, records
 from tests.pipeline.report import chromium
 from tests.pipeline.report.chromium import opened, wait_until_drawn
 from tests.pipeline.report.reports import AWKWARD_NAMES, multiplied
@@ -125,7 +125,7 @@ def test_the_overview_of_5000_streams_can_be_sorted_and_searched(browser, awkwar
         quality, lines = Quality(overview.network), LinePages(overview.network)
         curves = ChartData(con, "recovery_curves", "z")
         page = overview.page("Large", quality, lines.table(), curves)
-        Site(tmp_path, rows(con, "FROM runs")[0], {}).write(page)
+        Site(tmp_path, records(con, "FROM runs")[0], {}).write(page)
     assert (tmp_path / "index.html").stat().st_size < 5e6
     with opened(browser, tmp_path / "index.html") as tab:
         assert tab.inner_text(f"{RANKING} [role=status]") == "20 of 5,000 rows"

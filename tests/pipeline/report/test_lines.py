@@ -6,7 +6,7 @@ import pytest
 from pipeline.report.diagram import time_distance
 from pipeline.report.routes import Line
 from tests.pipeline.report.reports import pages
-from tests.projects import CONFIG, HEADER, run_project
+from tests.projects import HEADER, project_of, run_project
 
 MINUTES = {"Zoo": 0, "Mill": 4, "Abbey": 10, "Quay": 18}
 
@@ -30,10 +30,8 @@ def report(tmp_path_factory):
                     planned = start + timedelta(minutes=after)
                     actual = planned + timedelta(seconds=600 if day == 5 else 20)
                     lines.append(f"{number},{point},{track},{planned},{actual}\n")
-    (folder / "logs").mkdir()
-    (folder / "logs" / "all.csv").write_text(HEADER + "".join(sorted(lines)))
-    (folder / "knockon.toml").write_text(f'timezone = "Asia/Tokyo"\n{CONFIG}')
-    return run_project(folder / "knockon.toml").report
+    config = project_of(folder, HEADER + "".join(sorted(lines)), 'timezone = "Asia/Tokyo"')
+    return run_project(config).report
 
 
 def test_each_direction_is_a_line_with_its_points_in_running_order(report):

@@ -17,7 +17,7 @@ from tests.pipeline.report.reports import (
     report_of,
     size_mb,
 )
-from tests.projects import CONFIG, HEADER, add_day, run_project, small_project
+from tests.projects import HEADER, add_day, project_of, run_project, small_project
 
 LOGS = Path(__file__).parents[3] / "data" / "logs"
 POOLED = "Delay of the trains behind the first"
@@ -173,11 +173,8 @@ def test_a_run_with_only_a_yard_opens_with_the_yard(tmp_path):
 
 @pytest.mark.parametrize("actual", ["2025-03-03 08:01:30", ""])
 def test_a_run_with_no_ok_fit_says_why_and_recommends_nothing(tmp_path, actual):
-    (tmp_path / "logs").mkdir()
     lines = [f"1,A,1,2025-03-03 08:00:00,{actual}", "1,B,1,2025-03-03 08:05:00,2025-03-03 08:06:00"]
-    (tmp_path / "logs" / "one.csv").write_text(HEADER + "\n".join([*lines, "2,A,1,never,never"]))
-    (tmp_path / "knockon.toml").write_text(CONFIG)
-    run = run_project(tmp_path / "knockon.toml")
+    run = run_project(project_of(tmp_path, HEADER + "\n".join([*lines, "2,A,1,never,never"])))
     assert_sound(run.report)
     text = Page(run.report / "index.html").text
     assert "No stream can be ranked" in text

@@ -8,16 +8,9 @@ import pytest
 
 from pipeline.errors import InputError
 from tests.databases import contents
-from tests.projects import CONFIG, HEADER, run_project, simulated_day, small_project
+from tests.projects import HEADER, project_of, run_project, simulated_day, small_project
 
 START = datetime(2025, 3, 3, 7)
-
-
-def project_of(folder, text, settings=""):
-    (folder / "logs").mkdir(parents=True)
-    (folder / "logs" / "log.csv").write_text(text)
-    (folder / "knockon.toml").write_text(f"{settings}\n{CONFIG}")
-    return folder / "knockon.toml"
 
 
 def line(train, minutes, delay_s, *more, point="A"):
