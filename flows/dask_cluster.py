@@ -7,9 +7,10 @@ from dataclasses import dataclass
 from importlib.util import find_spec
 from typing import Any
 
+from pipeline.digests import fitting_digest
 from pipeline.errors import InputError, PassingFault
 from pipeline.faults import explained_faults
-from pipeline.streams.jobs import Batch, code_digest
+from pipeline.streams.jobs import Batch
 from pipeline.streams.worker import Files, files_in, fit_remotely, put_files
 
 _CONNECT_TIMEOUT_S = 20
@@ -26,7 +27,7 @@ class Cluster:
     def fit(self, batch: Batch) -> None:
         """Has a worker fit the batch, and writes its results where a local fit would."""
         with explained_faults():
-            put_files(self.send(batch, files_in(batch.folder), code_digest()), batch.results)
+            put_files(self.send(batch, files_in(batch.folder), fitting_digest()), batch.results)
 
 
 @contextmanager

@@ -3,13 +3,13 @@
 import hashlib
 import time
 from dataclasses import asdict, dataclass, field, fields, replace
-from functools import cache
 from pathlib import Path
 
 import pyarrow as pa
 
 from pipeline.config import Config
 from pipeline.config.sources import Source
+from pipeline.digests import reading_digest
 from pipeline.errors import InputError
 from pipeline.ingest.finding import Pattern, absolute, natural, no_logs, readable
 from pipeline.ingest.passages import date_in_name
@@ -144,7 +144,7 @@ def _present(
                 name,
                 known.get((name, stamp)) or _sha256(path),
                 stamp,
-                f"{settings} {_reader_digest()} {date_in_name(name)}",
+                f"{settings} {reading_digest()} {date_in_name(name)}",
                 f"{number:06} {natural(readable(path.relative_to(pattern.base)))}",
             )
     return sorted(entries.values(), key=lambda entry: entry.precedence)
@@ -177,10 +177,3 @@ def _settings(config: Config, source: Source) -> str:
         timetable and _sha256(timetable),
     )
     return hashlib.sha256(repr(facts).encode()).hexdigest()[:16]
-
-
-@cache
-def _reader_digest() -> str:
-    """Changes with the code and presets that read a file, so that no misreading outlives them."""
-    files = sorted(p for p in Path(__file__).parent.rglob("*") if p.suffix in (".py", ".toml"))
-    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:16]

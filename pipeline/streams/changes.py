@@ -9,10 +9,11 @@ import numpy as np
 import pyarrow as pa
 
 from pipeline.config import Config
+from pipeline.digests import fitting_digest
 from pipeline.errors import InputError
 from pipeline.sql import literal
 from pipeline.store.connection import Connection
-from pipeline.streams.jobs import Batch, Digests, StreamJob, code_digest
+from pipeline.streams.jobs import Batch, Digests, StreamJob
 from pipeline.suggest import did_you_mean
 
 Key = tuple[str, str, str]
@@ -69,7 +70,7 @@ def find_changes(con: Connection, config: Config, folder: Path) -> Changes:
         settings = config.stream_settings(*key, zones[source])
         first, last = settings.fit.fitted_days(newest)
         days = (max(first, span[0]), min(last, span[1]))
-        facts = (code_digest(), settings.model_dump_json(), days, labelled, n_passages, content)
+        facts = (fitting_digest(), settings.model_dump_json(), days, labelled, n_passages, content)
         fingerprint = hashlib.sha256(repr(facts).encode()).hexdigest()
         before = stored.get(key)
         stream_id, next_id = (before[0], next_id) if before else (next_id, next_id + 1)

@@ -10,8 +10,9 @@ from calibration.arrays import Floats, Ints
 from calibration.fitting.chain import Chain, Traffic
 from calibration.fitting.episodes import Episodes, after_delays, as_labelled, whole_periods
 from pipeline.config.streams import EpisodeSettings, clock_window
+from pipeline.digests import fitting_digest
 from pipeline.fits.lookups import unused_name
-from pipeline.streams.jobs import Digests, code_digest
+from pipeline.streams.jobs import Digests
 
 # A label that comes back on another service date after a longer pause is another episode.
 _LABEL_PAUSE_S = 3600
@@ -65,7 +66,7 @@ def digests(episodes: Episodes, names: list[str], days: Ints, resolution_s: floa
         return np.empty(0, np.uint64)
     mix = pd.util.hash_array
     members = mix(mix(episodes.delay_s) + episodes.z.astype(np.uint64))
-    shared = mix(np.array([f"{code_digest()} {resolution_s}"], dtype=object))
+    shared = mix(np.array([f"{fitting_digest()} {resolution_s}"], dtype=object))
     identity = mix(np.array(names, dtype=object), categorize=False) + mix(days) + shared
     return mix(identity) + np.add.reduceat(members, episodes.bounds[:-1])
 

@@ -1,10 +1,7 @@
 """What a worker is given: the streams of a batch, and the folder with their passages."""
 
-import hashlib
 from dataclasses import dataclass
 from datetime import date
-from functools import cache
-from importlib import metadata
 from pathlib import Path
 
 import numpy as np
@@ -45,14 +42,3 @@ class Batch:
     def results(self) -> Path:
         """Holds a Parquet file for each table that the batch has rows for."""
         return self.folder / "results"
-
-
-@cache
-def code_digest() -> str:
-    """Changes with the code that fits a stream, so that no fit outlives a correction to it."""
-    root = Path(__file__).parents[2]
-    digest = hashlib.sha256(metadata.version("knockon").encode())
-    for package in ("calibration", "pipeline/fits", "pipeline/streams"):
-        for file in sorted((root / package).rglob("*.py")):
-            digest.update(file.read_bytes())
-    return digest.hexdigest()

@@ -15,6 +15,7 @@ from threadpoolctl import threadpool_limits
 
 from calibration.arrays import Ints
 from calibration.fitting.chain import Traffic, link
+from pipeline.digests import fitting_digest
 from pipeline.errors import RunError
 from pipeline.fits.delay_line import delay_line_tables
 from pipeline.fits.recovery import episode_block, recovery_tables
@@ -23,7 +24,7 @@ from pipeline.store.blocks import Tables, to_arrow
 from pipeline.store.schema import RESULTS, TABLES
 from pipeline.streams.cutting import cut_automatically, cut_by_label, digests, local_seconds
 from pipeline.streams.describing import describe, resolution
-from pipeline.streams.jobs import Batch, StreamJob, code_digest
+from pipeline.streams.jobs import Batch, StreamJob
 
 Columns = dict[str, NDArray[Any]]
 Files = dict[str, bytes]
@@ -45,6 +46,8 @@ def fit_batch(batch: Batch) -> None:
             start, end = np.searchsorted(stream_ids, [job.stream_id, job.stream_id + 1])
             key = {"source": job.source, "point": job.point, "track": job.track}
             for name, blocks in _fit_stream(job, columns, order[start:end]).items():
+                if name in RESULTS and not RESULTS[name].per_stream:
+                    raise TypeError(f"{name} is filled stream by stream, so it needs per_stream")
                 owner = key if name in RESULTS else {"stream_id": job.stream_id}
                 tables[name] += [{**block, **owner} for block in blocks]
 
@@ -69,7 +72,7 @@ def put_files(files: Files, folder: Path) -> None:
 
 def fit_remotely(batch: Batch, passages: Files, code: str) -> Files:
     """`fit_batch` for a worker that shares no disk with the run."""
-    if code != code_digest():
+    if code != fitting_digest():
         raise RunError("A Dask worker has another release of knockon. Install the same one on all.")
     with tempfile.TemporaryDirectory(prefix="knockon-") as folder:
         batch = replace(batch, folder=Path(folder))
