@@ -29,4 +29,4 @@ lint: install
 
 # Writes the two pages that come from the code's own definitions.
 docs: install
-	$(BIN)/python -m tests.reference_pages
+	$(BIN)/python -m tests.support.reference_pages

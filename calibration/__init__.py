@@ -8,17 +8,17 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from calibration.delay_line.fit import DelayLineFit, fit_delay_line
     from calibration.errors import ImpossibleInput
-    from calibration.fitting.delay_line import DelayLineFit, fit_delay_line
-    from calibration.fitting.estimate import Estimate
-    from calibration.fitting.recovery import (
+    from calibration.models.recovery import recovery_curve
+    from calibration.recovery.episode import (
         RecoveryFit,
         RecoveryFits,
         fit_recovery_curve,
         fit_recovery_curves,
     )
-    from calibration.fitting.verdicts import Verdict
-    from calibration.models.recovery import recovery_curve
+    from calibration.stats.estimate import Estimate
+    from calibration.stats.verdicts import Verdict
 
 __all__ = [
     "DelayLineFit",
@@ -34,15 +34,15 @@ __all__ = [
 ]
 
 _HOMES = {
-    "DelayLineFit": "fitting.delay_line",
-    "Estimate": "fitting.estimate",
+    "DelayLineFit": "delay_line.fit",
+    "Estimate": "stats.estimate",
     "ImpossibleInput": "errors",
-    "RecoveryFit": "fitting.recovery",
-    "RecoveryFits": "fitting.recovery",
-    "Verdict": "fitting.verdicts",
-    "fit_delay_line": "fitting.delay_line",
-    "fit_recovery_curve": "fitting.recovery",
-    "fit_recovery_curves": "fitting.recovery",
+    "RecoveryFit": "recovery.episode",
+    "RecoveryFits": "recovery.episode",
+    "Verdict": "stats.verdicts",
+    "fit_delay_line": "delay_line.fit",
+    "fit_recovery_curve": "recovery.episode",
+    "fit_recovery_curves": "recovery.episode",
     "recovery_curve": "models.recovery",
 }
 

@@ -5,8 +5,8 @@ import pytest
 from hypothesis import settings
 
 from pipeline.example import copy_example
-from tests import brussels
-from tests.projects import run_project
+from tests.support import brussels
+from tests.support.projects import run_project
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
 settings.load_profile("seeded")

@@ -11,7 +11,7 @@ import calibration
 import flows
 from pipeline.config import parse_config
 from pipeline.query import answer
-from tests.reference_pages import DOCS, PAGES
+from tests.support.reference_pages import DOCS, PAGES
 
 README = DOCS.parent / "README.md"
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.projects import rows
+from tests.support.projects import rows
 
 ROOT = Path(__file__).parents[1]
 

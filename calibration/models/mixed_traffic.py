@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 from calibration.errors import ImpossibleInput
 from calibration.models import inputs
 from calibration.models.headways import Headways, headway_distribution, wait_for_gap
-from calibration.models.line_capacity import DAY_MIN, MOST_SECTIONS, quick_paths, tightest
+from calibration.models.route_capacity import DAY_MIN, MOST_SECTIONS, quick_paths, tightest
 from calibration.models.search import threshold
 
 _MOST_CLASSES = 50

@@ -16,8 +16,8 @@ import numpy as np
 from calibration.arrays import Floats, Ints
 from calibration.errors import ImpossibleInput
 from calibration.models import inputs
-from calibration.models.line_capacity import DAY_MIN
 from calibration.models.mixed_traffic import MixedLine
+from calibration.models.route_capacity import DAY_MIN
 
 _TRAINS = 100_000
 _LEAST_SHARE = 0.001

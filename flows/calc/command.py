@@ -115,7 +115,7 @@ def _take_calibrated(
             raise InputError(f"`{next(iter(choice))}` chooses a fit, so it needs `database`.")
         return
 
-    from calibration.fitting.verdicts import MEANINGS
+    from calibration.stats.verdicts import MEANINGS
     from pipeline.store import calibrated
     from pipeline.store.reading import open_database
 

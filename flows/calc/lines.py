@@ -77,7 +77,7 @@ def line_capacity(
     measured_headways_min: Measured = None,
 ) -> Answer:
     """Trains a day on a line with fast and slow trains."""
-    from calibration.models import line_capacity as model
+    from calibration.models import route_capacity as model
 
     line = model.Line(
         fast_headway_min,

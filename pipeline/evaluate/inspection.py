@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from calibration.arrays import Floats
-from calibration.fitting.draws import summarise
 from calibration.models import inspection
 from calibration.models.inspection import Costs, Policy
+from calibration.stats.draws import summarise
 from pipeline.config.planning import InspectionPlan
 from pipeline.config.project import Config
 from pipeline.evaluate.inspection_inputs import InspectionInputs, inspection_questions

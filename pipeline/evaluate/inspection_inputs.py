@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import product
 
-from calibration.fitting.estimate import Estimate
-from calibration.fitting.verdicts import Verdict
+from calibration.stats.estimate import Estimate
+from calibration.stats.verdicts import Verdict
 from pipeline.config.planning import InspectionPlan, RateChoice
 from pipeline.config.project import Config
 from pipeline.evaluate.plan_inputs import Input, Origin, estimate_in, given, setting

@@ -6,9 +6,9 @@ from dataclasses import astuple, dataclass
 import numpy as np
 
 from calibration.arrays import Floats
-from calibration.fitting.estimate import Estimate
-from calibration.fitting.line_inputs import LONG_HEADWAY_MIN
-from calibration.fitting.verdicts import Verdict
+from calibration.capacity.classes import LONG_HEADWAY_MIN
+from calibration.stats.estimate import Estimate
+from calibration.stats.verdicts import Verdict
 from pipeline.config.planning import LinePlan
 from pipeline.config.project import Config
 from pipeline.evaluate.plan_inputs import Input, Origin, estimate_in, first_fault, given, setting

@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from calibration.arrays import Floats
-from calibration.fitting.draws import draw_shares, summarise
-from calibration.fitting.headway_shape import resampled
-from calibration.fitting.verdicts import Verdict
-from calibration.models.line_capacity import DAY_MIN, Line, line_capacity
+from calibration.capacity.headway_shape import resampled
 from calibration.models.mixed_traffic import MixedLine, mixed_capacity, mixed_limit_capacity
+from calibration.models.route_capacity import DAY_MIN, Line, line_capacity
+from calibration.stats.draws import draw_shares, summarise
+from calibration.stats.verdicts import Verdict
 from pipeline.config.project import Config
 from pipeline.evaluate.line_inputs import LineQuestion, line_questions
 from pipeline.evaluate.plan_inputs import first_fault, note

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from enum import StrEnum
 
 from calibration.arrays import Floats
-from calibration.fitting.draws import draw
-from calibration.fitting.estimate import Estimate
-from calibration.fitting.verdicts import Verdict
+from calibration.stats.draws import draw
+from calibration.stats.estimate import Estimate
+from calibration.stats.verdicts import Verdict
 from pipeline.config.base import Section
 from pipeline.fits.lookups import Record
 from pipeline.store.blocks import Block

@@ -4,9 +4,9 @@ import math
 from collections.abc import Iterator
 from dataclasses import astuple, dataclass, replace
 
-from calibration.fitting.estimate import Estimate
-from calibration.fitting.verdicts import Verdict
 from calibration.models.yard import PAPER_DWELL_FACTOR, PAPER_DWELL_FACTOR_RANGE
+from calibration.stats.estimate import Estimate
+from calibration.stats.verdicts import Verdict
 from pipeline.config.planning import YardPlan
 from pipeline.config.project import Config
 from pipeline.errors import InputError

@@ -7,9 +7,9 @@ import numpy as np
 
 from calibration.arrays import Floats
 from calibration.errors import ImpossibleInput
-from calibration.fitting.draws import summarise
-from calibration.fitting.verdicts import Verdict
 from calibration.models import yard, yard_throughput
+from calibration.stats.draws import summarise
+from calibration.stats.verdicts import Verdict
 from pipeline.config.planning import YardPlan
 from pipeline.config.project import Config
 from pipeline.evaluate.plan_inputs import estimate_in, first_fault, note

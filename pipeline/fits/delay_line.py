@@ -3,9 +3,9 @@
 import numpy as np
 
 from calibration.arrays import Floats
-from calibration.fitting.chain import Traffic
-from calibration.fitting.line_search import Line, best_line
-from calibration.fitting.pairs import numbered
+from calibration.delay_line.search import Line, best_line
+from calibration.stats.groups import numbered
+from calibration.traffic.chain import Traffic
 from pipeline.fits.drift import drift_test_blocks
 from pipeline.fits.fitted_line import FittedLine, fit_line
 from pipeline.fits.headways import headway_tables

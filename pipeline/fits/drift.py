@@ -7,18 +7,18 @@ from itertools import starmap
 import numpy as np
 
 from calibration.arrays import Floats, Ints
-from calibration.fitting.day_values import lambda_by_day, line_by_day
-from calibration.fitting.delay_line import FEWEST_PAIRS_TO_TRUST, fit_pairs
-from calibration.fitting.drift import CLEAR, Shift, holm, recent_shift
-from calibration.fitting.pairs import numbered
-from calibration.fitting.pooled_sums import followers_of
-from calibration.fitting.resampling import interval
-from calibration.fitting.verdicts import Verdict
+from calibration.delay_line.by_day import line_by_day
+from calibration.delay_line.fit import FEWEST_PAIRS_TO_TRUST, fit_pairs
 from calibration.models.recovery import recovery_curve
+from calibration.recovery.pooled.curve import lambda_by_day, pooled_curve
+from calibration.recovery.pooled.sums import followers_of
+from calibration.stats.drift import CLEAR, Shift, holm, recent_shift
+from calibration.stats.groups import numbered
+from calibration.stats.resampling import interval
+from calibration.stats.verdicts import Verdict
 from pipeline.config import Config
 from pipeline.fits.calendar import kind_of_day
 from pipeline.fits.fitted_line import FittedLine
-from pipeline.fits.recovery_point import pooled_curve
 from pipeline.fits.stream import Stream
 from pipeline.store.blocks import Block, Tables
 from pipeline.store.connection import Connection

@@ -3,14 +3,11 @@
 from dataclasses import dataclass
 
 from calibration.arrays import Floats, Ints
-from calibration.fitting.delay_line import (
-    FEWEST_PAIRS_TO_TRUST,
-    DelayLineFit,
-    fit_pairs,
-)
-from calibration.fitting.line_search import headway_grid
-from calibration.fitting.pairs import Pairs, numbered, pairs_of
-from calibration.fitting.placebo import Placebo, shuffle_days
+from calibration.delay_line.fit import FEWEST_PAIRS_TO_TRUST, DelayLineFit, fit_pairs
+from calibration.delay_line.placebo import Placebo, shuffle_days
+from calibration.delay_line.search import headway_grid
+from calibration.stats.groups import numbered
+from calibration.traffic.pairs import Pairs, pairs_of
 from pipeline.fits.stream import Stream
 
 

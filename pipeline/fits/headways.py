@@ -5,13 +5,13 @@ import math
 import numpy as np
 
 from calibration.arrays import Floats
-from calibration.fitting.estimate import Estimate
-from calibration.fitting.headway_limit import HeadwayCurve, Peak, headway_curve, uncertain_lines
-from calibration.fitting.line_noise import noise_about, room_behind
-from calibration.fitting.line_search import Line
-from calibration.fitting.line_simulation import Replay, replay
-from calibration.fitting.verdicts import Verdict
+from calibration.delay_line.headway_limit import HeadwayCurve, Peak, headway_curve, uncertain_lines
+from calibration.delay_line.noise import noise_about, room_behind
+from calibration.delay_line.search import Line
+from calibration.delay_line.simulation import Replay, replay
 from calibration.models.recovery import least_margin, recovery_curve
+from calibration.stats.estimate import Estimate
+from calibration.stats.verdicts import Verdict
 from pipeline.fits.fitted_line import FittedLine
 from pipeline.fits.stream import Stream
 from pipeline.store.blocks import Block, Tables

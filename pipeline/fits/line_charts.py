@@ -3,10 +3,10 @@
 import numpy as np
 
 from calibration.arrays import Floats
-from calibration.fitting.delay_line import FEWEST_PAIRS_TO_TRUST
-from calibration.fitting.line_search import Line
-from calibration.fitting.pairs import Pairs
-from calibration.fitting.resampling import UPPER, middle
+from calibration.delay_line.fit import FEWEST_PAIRS_TO_TRUST
+from calibration.delay_line.search import Line
+from calibration.stats.resampling import UPPER, middle
+from calibration.traffic.pairs import Pairs
 from pipeline.fits.fitted_line import FittedLine
 from pipeline.fits.stream import Stream
 from pipeline.store.blocks import Block, Tables

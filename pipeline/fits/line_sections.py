@@ -6,7 +6,7 @@ from datetime import date, timedelta
 import numpy as np
 
 from calibration.arrays import Ints
-from calibration.fitting.line_inputs import MIN_TRAINS, SAME_SPEED_MIN, Runs
+from calibration.capacity.classes import MIN_TRAINS, SAME_SPEED_MIN, Runs
 from pipeline.config.planning import LinePlan
 from pipeline.config.project import Config
 from pipeline.errors import InputError

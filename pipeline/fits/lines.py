@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from calibration.arrays import Bools
-from calibration.fitting.estimate import Estimate
-from calibration.fitting.headway_shape import MIN_HEADWAYS, fit_headway_shape
-from calibration.fitting.line_inputs import ClassFit, fit_class, group_by_speed, share_of
-from calibration.fitting.verdicts import Verdict
+from calibration.capacity.classes import ClassFit, fit_class, group_by_speed, share_of
+from calibration.capacity.headway_shape import MIN_HEADWAYS, fit_headway_shape
+from calibration.stats.estimate import Estimate
+from calibration.stats.verdicts import Verdict
 from pipeline.config.planning import LinePlan
 from pipeline.config.project import Config
 from pipeline.fits.line_sections import (

@@ -7,9 +7,9 @@ from datetime import date, timedelta
 import numpy as np
 
 from calibration.arrays import Floats, Ints
-from calibration.fitting.failure_rate import fit_failure_rate
-from calibration.fitting.incident_rate import RateFit, fit_incident_rate
-from calibration.fitting.verdicts import Verdict
+from calibration.inspection.failure_rate import fit_failure_rate
+from calibration.inspection.incident_rate import RateFit, fit_incident_rate
+from calibration.stats.verdicts import Verdict
 from pipeline.config.planning import RateChoice
 from pipeline.config.project import Config
 from pipeline.fits.lookups import Record, require, unused_name

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from calibration.fitting.episodes import Episodes
-from calibration.fitting.pooled_bands import scatter_of
-from calibration.fitting.pooled_diagnostics import diagnose
-from calibration.fitting.pooled_recovery import PooledFit, fit_pooled
-from calibration.fitting.pooled_sums import followers_of
-from calibration.fitting.recovery_episodes import fit_each
+from calibration.recovery.each_episode import fit_each
+from calibration.recovery.pooled.bands import scatter_of
+from calibration.recovery.pooled.diagnostics import diagnose
+from calibration.recovery.pooled.fit import PooledFit, fit_pooled
+from calibration.recovery.pooled.sums import followers_of
+from calibration.traffic.episodes import Episodes
 from pipeline.fits.recovery_charts import curve_blocks, example_blocks, residual_block
 from pipeline.fits.stream import Stream
 from pipeline.store.blocks import Block, Tables

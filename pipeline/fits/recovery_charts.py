@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from calibration.arrays import Bools, Floats, Ints
-from calibration.fitting.episodes import Episodes
-from calibration.fitting.pooled_bands import Scatter, curve_margin
-from calibration.fitting.recovery_episodes import fit_each
-from calibration.fitting.verdicts import Verdict
 from calibration.models.recovery import recovery_curve
+from calibration.recovery.each_episode import fit_each
+from calibration.recovery.pooled.bands import Scatter, curve_margin
+from calibration.stats.verdicts import Verdict
+from calibration.traffic.episodes import Episodes
 from pipeline.fits.stream import Stream
 from pipeline.store.blocks import Block
 

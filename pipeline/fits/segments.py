@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from calibration.arrays import Bools
-from calibration.fitting.delay_line import FEWEST_PAIRS_TO_TRUST, DelayLineFit, fit_pairs
-from calibration.fitting.line_periods import lines_by_period
-from calibration.fitting.pairs import numbered
-from calibration.fitting.pooled_recovery import fit_pooled
-from calibration.fitting.verdicts import Verdict
+from calibration.delay_line.fit import FEWEST_PAIRS_TO_TRUST, DelayLineFit, fit_pairs
+from calibration.delay_line.periods import lines_by_period
+from calibration.recovery.pooled.fit import fit_pooled
+from calibration.stats.groups import numbered
+from calibration.stats.verdicts import Verdict
 from pipeline.config.streams import clock_window
 from pipeline.fits.calendar import KINDS_OF_DAY, kind_of_day, periods_of
 from pipeline.fits.fitted_line import FittedLine

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from calibration.fitting.chain import Chain, Traffic
-from calibration.fitting.episodes import Episodes
+from calibration.traffic.chain import Chain, Traffic
+from calibration.traffic.episodes import Episodes
 from pipeline.config.streams import StreamSettings
 
 

@@ -3,15 +3,15 @@
 import numpy as np
 
 from calibration.arrays import Bools
-from calibration.fitting.delay_line import FEWEST_PAIRS_TO_FIT
-from calibration.fitting.holdout import Score, days_to_hold_out, score
-from calibration.fitting.line_search import best_line
-from calibration.fitting.pairs import numbered
-from calibration.fitting.pooled_sums import followers_of
-from calibration.fitting.verdicts import Verdict
+from calibration.delay_line.fit import FEWEST_PAIRS_TO_FIT
+from calibration.delay_line.search import best_line
 from calibration.models.recovery import recovery_curve
+from calibration.recovery.pooled.curve import pooled_curve
+from calibration.recovery.pooled.sums import followers_of
+from calibration.stats.groups import numbered
+from calibration.stats.holdout import Score, days_to_hold_out, score
+from calibration.stats.verdicts import Verdict
 from pipeline.fits.fitted_line import FittedLine
-from pipeline.fits.recovery_point import pooled_curve
 from pipeline.fits.stream import Stream
 from pipeline.store.blocks import Block
 

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from calibration.arrays import Ints
-from calibration.fitting.yard_days import TrackDays, count_track_days, never_logged_as_pulled
-from calibration.fitting.yard_factor import fit_yard_factor, mean_cars_per_day
+from calibration.yards.days import TrackDays, count_track_days, never_logged_as_pulled
+from calibration.yards.factor import fit_yard_factor, mean_cars_per_day
 from pipeline.config.project import Config
 from pipeline.store.blocks import Block, Tables
 from pipeline.store.connection import Connection

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
 
-from calibration.fitting.verdicts import MEANINGS
+from calibration.stats.verdicts import MEANINGS
 from pipeline.report.reading import Row, grouped
 
 MISSING = "–"

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from itertools import accumulate, pairwise
 from typing import Any
 
-from calibration.fitting.verdicts import Verdict
+from calibration.stats.verdicts import Verdict
 from pipeline.errors import InputError
 from pipeline.fits.lookups import Record
 from pipeline.store.choosing import choose, matching

@@ -7,8 +7,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from calibration.arrays import Floats, Ints
-from calibration.fitting.chain import Chain, Traffic
-from calibration.fitting.episodes import Episodes, after_delays, as_labelled, whole_periods
+from calibration.traffic.chain import Chain, Traffic
+from calibration.traffic.episodes import Episodes, after_delays, as_labelled, whole_periods
 from pipeline.config.streams import EpisodeSettings, clock_window
 from pipeline.digests import fitting_digest
 from pipeline.fits.lookups import unused_name

@@ -3,7 +3,7 @@
 import numpy as np
 
 from calibration.arrays import Floats
-from calibration.fitting.chain import Traffic
+from calibration.traffic.chain import Traffic
 from pipeline.fits.stream import Stream
 from pipeline.store.blocks import Block, Tables
 

@@ -104,7 +104,7 @@ def warmed_cores(config: Config) -> Iterator[Cores]:
 
 
 def _load_libraries() -> None:
-    from calibration.fitting.pooled_diagnostics import load_statsmodels
+    from calibration.recovery.pooled.diagnostics import load_statsmodels
 
     import_module("pipeline.streams.worker")
     load_statsmodels()

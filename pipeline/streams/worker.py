@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
 from calibration.arrays import Ints
-from calibration.fitting.chain import Traffic, link
+from calibration.traffic.chain import Traffic, link
 from pipeline.digests import fitting_digest
 from pipeline.errors import RunError
 from pipeline.fits.delay_line import delay_line_tables

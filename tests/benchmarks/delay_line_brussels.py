@@ -10,12 +10,12 @@ from pathlib import Path
 import numpy as np
 from scipy.optimize import curve_fit
 
-from calibration.fitting.pairs import pairs_of
+from calibration.traffic.pairs import pairs_of
 from pipeline.fits.delay_line import delay_line_tables
-from tests import brussels
-from tests.delay_lines import knock_on, rounded
-from tests.fitted_streams import database_of
-from tests.streams import make_stream
+from tests.support import brussels
+from tests.support.delay_lines import knock_on, rounded
+from tests.support.fitted_streams import database_of
+from tests.support.streams import make_stream
 
 CENTRAL = "point BETWEEN 'BRUSSEL-CENTRAAL 0/1' AND 'BRUSSEL-CENTRAAL 0/4' ORDER BY ALL"
 QUERIES = (

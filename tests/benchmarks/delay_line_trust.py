@@ -7,7 +7,7 @@ import sys
 
 import numpy as np
 
-from tests.delay_lines import TRAITS, fitted, independent, knock_on, rounded
+from tests.support.delay_lines import TRAITS, fitted, independent, knock_on, rounded
 
 TRUTH = {"lambda_s": 60.0, "k": 0.9, "headway_s": 150.0}
 TRUE_LINES = {

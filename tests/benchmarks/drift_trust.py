@@ -12,9 +12,9 @@ from pipeline.fits.fitted_line import fit_line
 from pipeline.store.connection import connect
 from pipeline.store.layout import lay_out
 from pipeline.store.results import write_results
-from tests.delay_lines import knock_on
-from tests.fitted_streams import configured
-from tests.streams import make_stream
+from tests.support.delay_lines import knock_on
+from tests.support.fitted_streams import configured
+from tests.support.streams import make_stream
 
 DAYS, STREAMS = 60, 20
 

@@ -10,8 +10,8 @@ import lmfit
 import numpy as np
 from scipy.optimize import curve_fit
 
-from calibration.fitting.recovery import fit_recovery_curves
-from tests.recovery_chains import NAKANO, OGIKUBO, RECOVERING, chains, curve
+from calibration.recovery.episode import fit_recovery_curves
+from tests.support.recovery_chains import NAKANO, OGIKUBO, RECOVERING, chains, curve
 
 EPISODES = 100_000
 ROUNDS = 5

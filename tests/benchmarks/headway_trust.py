@@ -10,8 +10,8 @@ import numpy as np
 from pipeline.config.streams import MarginSettings, StreamSettings
 from pipeline.fits.fitted_line import fit_line
 from pipeline.fits.headways import headway_tables
-from tests.delay_lines import knock_on, last_of_peaks
-from tests.streams import make_stream
+from tests.support.delay_lines import knock_on, last_of_peaks
+from tests.support.streams import make_stream
 
 SETTINGS = StreamSettings(margin=MarginSettings(initial_delay_s=300))
 

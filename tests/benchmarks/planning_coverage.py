@@ -7,14 +7,14 @@ import sys
 
 import numpy as np
 
-from calibration.fitting.draws import draw, summarise
-from calibration.fitting.failure_rate import fit_failure_rate
-from calibration.fitting.headway_shape import fit_headway_shape
-from calibration.fitting.incident_rate import fit_incident_rate
-from calibration.fitting.line_inputs import Runs, fit_class, share_of
-from calibration.fitting.yard_days import TrackDays, count_track_days
-from calibration.fitting.yard_factor import fit_yard_factor
+from calibration.capacity.classes import Runs, fit_class, share_of
+from calibration.capacity.headway_shape import fit_headway_shape
+from calibration.inspection.failure_rate import fit_failure_rate
+from calibration.inspection.incident_rate import fit_incident_rate
 from calibration.models.inspection import days_between_misses
+from calibration.stats.draws import draw, summarise
+from calibration.yards.days import TrackDays, count_track_days
+from calibration.yards.factor import fit_yard_factor
 from data import simulate_alarms, simulate_mixed_line, simulate_yard
 from data.simulate_alarms import FAILURE_RATE, OBSTRUCTION_RATE
 from data.simulate_yard import ALPHA, DAY_S

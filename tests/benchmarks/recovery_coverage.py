@@ -12,13 +12,13 @@ from pathlib import Path
 import numpy as np
 from scipy.special import stdtrit
 
-from calibration.fitting.pooled_bands import scatter_of
-from calibration.fitting.pooled_recovery import fit_pooled
-from calibration.fitting.pooled_sums import followers_of
-from calibration.fitting.recovery import fit_recovery_curve, fit_recovery_curves
-from tests import brussels
+from calibration.recovery.episode import fit_recovery_curve, fit_recovery_curves
+from calibration.recovery.pooled.bands import scatter_of
+from calibration.recovery.pooled.fit import fit_pooled
+from calibration.recovery.pooled.sums import followers_of
 from tests.benchmarks.episode_fits import by_curve_fit
-from tests.recovery_chains import (
+from tests.support import brussels
+from tests.support.recovery_chains import (
     NAKANO,
     NOISES,
     OGIKUBO,
@@ -27,7 +27,7 @@ from tests.recovery_chains import (
     chains,
     days_of_chains,
 )
-from tests.streams import make_stream
+from tests.support.streams import make_stream
 
 TRIALS = 1000
 TRAINS = 25

@@ -13,10 +13,10 @@ import tempfile
 import time
 from pathlib import Path
 
-from tests import brussels
 from tests.pipeline.report import chromium
 from tests.pipeline.report.reports import multiplied, report_of, size_mb
-from tests.projects import rows, run_project, small_project
+from tests.support import brussels
+from tests.support.projects import rows, run_project, small_project
 
 _POINTS = "ABCDEFGHIJ"
 _SORT_MS = """async () => {

@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 
 from tests.benchmarks.measuring import measure
-from tests.projects import CONFIG, KNOCKON
+from tests.support.projects import CONFIG, KNOCKON
 
 STREAMS, STREAMS_A_LINE, TRAINS = 250, 10, 220
 COMMAND = [*KNOCKON, "run", "--direct"]

@@ -9,9 +9,9 @@ import sys
 import tempfile
 from pathlib import Path
 
-from tests import brussels
 from tests.benchmarks.measuring import measure
-from tests.projects import KNOCKON, rows
+from tests.support import brussels
+from tests.support.projects import KNOCKON, rows
 
 ROUNDS = 9
 

@@ -10,8 +10,8 @@ import time
 import pytest
 
 from pipeline.errors import InputError, RunError
-from tests.databases import digest, leftovers
-from tests.projects import add_day, run_project, small_project
+from tests.support.databases import digest, leftovers
+from tests.support.projects import add_day, run_project, small_project
 
 KILLS = 50
 
@@ -26,7 +26,7 @@ def state(outputs):
 def test_a_run_killed_at_any_moment(tmp_path):
     # Each run is forked with its imports done, so that the kills fall within the work.
     context = multiprocessing.get_context("forkserver")
-    context.set_forkserver_preload(["flows.ordering", "tests.projects", "statsmodels.api"])
+    context.set_forkserver_preload(["flows.ordering", "tests.support.projects", "statsmodels.api"])
     config = small_project(tmp_path, days=2, settings="[run]\nkeep_runs = 2", points="A")
     outputs = run_project(config)
     pages = set(digest(outputs.report))

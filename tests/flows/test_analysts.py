@@ -11,8 +11,8 @@ from pipeline.errors import DatabaseBusy, InputError
 from pipeline.progress import silent
 from pipeline.report_again import report_again
 from pipeline.store.working_copy import claim
-from tests.databases import digest, leftovers
-from tests.projects import add_day, knockon, run_project, small_project
+from tests.support.databases import digest, leftovers
+from tests.support.projects import add_day, knockon, run_project, small_project
 
 SHELL = """
 import duckdb, sys

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.brussels import CENTRAAL
+from tests.support.brussels import CENTRAAL
 
 
 def test_every_row_is_accounted_for(brussels_run):

@@ -9,7 +9,7 @@ import pytest
 from calibration.errors import ImpossibleInput
 from pipeline.errors import InputError
 from tests.flows.calculator import COMMAND, MANUAL, calc, examples, printed
-from tests.projects import knockon
+from tests.support.projects import knockon
 
 EXAMPLES = {words[0]: (words, keys) for words, keys in examples() if "--db" not in words}
 RATES = "--failure-rate 0.001311 --obstruction-rate 0.005802"

@@ -6,8 +6,8 @@ from pipeline.errors import InputError
 from pipeline.store.connection import connect
 from pipeline.store.migrations import upgrade
 from pipeline.store.results import write_results
-from tests.databases import digest
 from tests.flows.calculator import calc, examples, printed
+from tests.support.databases import digest
 
 ODD = "O'Hare `k` \x1b[31m"
 PEAK = ("--initial", 217, "--trains", 30, "--allowed", 300)

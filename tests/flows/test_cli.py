@@ -11,8 +11,8 @@ import time
 import psutil
 import pytest
 
-from tests.databases import digest
-from tests.projects import CONFIG, KNOCKON, add_day, knockon, rows, small_project
+from tests.support.databases import digest
+from tests.support.projects import CONFIG, KNOCKON, add_day, knockon, rows, small_project
 
 
 def test_a_standard_log_needs_no_configuration(tmp_path):

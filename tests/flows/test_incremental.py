@@ -2,8 +2,8 @@
 
 import shutil
 
-from tests.databases import contents
-from tests.projects import CONFIG, add_day, run_project, small_project
+from tests.support.databases import contents
+from tests.support.projects import CONFIG, add_day, run_project, small_project
 
 
 def from_scratch(config, folder):

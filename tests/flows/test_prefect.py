@@ -11,7 +11,7 @@ import psutil
 import pytest
 
 from pipeline.store.working_copy import claim
-from tests.projects import KNOCKON, add_day, knockon, rows, small_project
+from tests.support.projects import KNOCKON, add_day, knockon, rows, small_project
 
 STEPS = {
     "ingest logs",

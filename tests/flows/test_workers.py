@@ -8,8 +8,8 @@ import pytest
 from distributed import Client, LocalCluster, get_task_stream
 
 from pipeline.errors import PassingFault
-from tests.databases import contents
-from tests.projects import knockon, run_project, small_project
+from tests.support.databases import contents
+from tests.support.projects import knockon, run_project, small_project
 
 # Enough streams for several batches.
 POINTS = [f"P{number}" for number in range(22)]

@@ -5,7 +5,7 @@ import pytest
 from pipeline.config import load_config
 from pipeline.errors import InputError
 from pipeline.request import configuration_for, output_paths
-from tests.projects import CONFIG
+from tests.support.projects import CONFIG
 
 
 def loaded(folder, text, encoding="utf-8"):

@@ -12,7 +12,7 @@ import pytest
 from pipeline import digests
 from pipeline.ingest.syncing import ingest
 from pipeline.streams.worker import fit_batch
-from tests.projects import rows, small_project
+from tests.support.projects import rows, small_project
 
 ROOT = Path(find_spec("pipeline").origin).parents[1]
 

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from scipy.stats import expon
 
 from calibration.errors import ImpossibleInput
-from calibration.models.line_capacity import Line, limit_capacity, quick_limit_capacity
 from calibration.models.mixed_traffic import MixedLine, mixed_capacity, mixed_limit_capacity
+from calibration.models.route_capacity import Line, limit_capacity, quick_limit_capacity
 
 THREE = MixedLine((0.2, 0.3, 0.5), (3, 4, 5), (8, 11, 16), 3, 3, 6)
 

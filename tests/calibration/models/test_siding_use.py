@@ -5,8 +5,8 @@ import math
 import pytest
 
 from calibration.errors import ImpossibleInput
-from calibration.models.line_capacity import Line, limit_capacity
 from calibration.models.mixed_traffic import MixedLine
+from calibration.models.route_capacity import Line, limit_capacity
 from calibration.models.siding_use import simulate_siding_use
 
 TWO = MixedLine((0.5, 0.5), (4, 8), (8, 13), 4, 5, 11)

@@ -6,8 +6,8 @@ import pytest
 from statsmodels.stats.rates import confint_poisson
 
 from calibration.models.inspection import days_between_misses
-from tests.planning import Planning, checks, with_incidents
-from tests.projects import run_project
+from tests.support.planning import Planning, checks, with_incidents
+from tests.support.projects import run_project
 
 FIXED = "inspection_plans WHERE policy = 'fixed'"
 

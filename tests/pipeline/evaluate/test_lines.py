@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from data.simulate_mixed_line import SUBURBAN_RUNNING_MIN, suburban_departures
-from tests.planning import Planning, holds, section, trunk
+from tests.support.planning import Planning, holds, section, trunk
 
 YAMADA = {
     "from": "A",

@@ -3,9 +3,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from tests.delay_lines import independent, knock_on, last_of_peaks
-from tests.fitted_streams import configured, database_of, rows
-from tests.streams import make_stream
+from tests.support.delay_lines import independent, knock_on, last_of_peaks
+from tests.support.fitted_streams import configured, database_of, rows
+from tests.support.streams import make_stream
 
 CONFIG = configured(
     margin={"initial_delay_s": 300},

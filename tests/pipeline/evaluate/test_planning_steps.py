@@ -9,10 +9,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from calibration.fitting.verdicts import Verdict
+from calibration.stats.verdicts import Verdict
 from data import simulate_alarms, simulate_yard
 from pipeline.store.schema import lines, rates, yards
-from tests.planning import Planning, at, car_log, checks, section, survey, trunk
+from tests.support.planning import Planning, at, car_log, checks, section, survey, trunk
 
 VIEWS = [result.name for module in (yards, rates, lines) for result in module.DEFINITIONS]
 WITH_VERDICT = (

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from pipeline.errors import InputError
-from tests.planning import Planning, survey
+from tests.support.planning import Planning, survey
 
 
 def origins(planning):

@@ -7,17 +7,17 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from scipy.optimize import least_squares
 
-from calibration.fitting.chain import Traffic
-from calibration.fitting.pairs import pairs_of
-from calibration.fitting.verdicts import MEANINGS
 from calibration.models.recovery import recovery_curve
+from calibration.stats.verdicts import MEANINGS
+from calibration.traffic.chain import Traffic
+from calibration.traffic.pairs import pairs_of
 from pipeline.config.streams import FitSettings, MarginSettings, StreamSettings
 from pipeline.fits.delay_line import delay_line_tables
 from pipeline.store.blocks import to_arrow
 from pipeline.store.schema import RESULTS
-from tests import brussels
-from tests.delay_lines import A_MONDAY, as_traffic, independent, knock_on, rounded
-from tests.streams import make_stream
+from tests.support import brussels
+from tests.support.delay_lines import A_MONDAY, as_traffic, independent, knock_on, rounded
+from tests.support.streams import make_stream
 
 
 def results(traffic, resolution_s=1.0, margin=None, **fit):

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from tests.delay_lines import knock_on
-from tests.fitted_streams import database_of, rows
-from tests.streams import make_stream
+from tests.support.delay_lines import knock_on
+from tests.support.fitted_streams import database_of, rows
+from tests.support.streams import make_stream
 
 RECENT = np.arange(60) >= 46
 

@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 
 from pipeline.errors import InputError
-from tests.planning import Planning, section, trunk
+from tests.support.planning import Planning, section, trunk
 
 A_TO_B = {"from": "A", "to": "B"}
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from pipeline.errors import InputError
-from tests.planning import Planning, checks, with_incidents
+from tests.support.planning import Planning, checks, with_incidents
 
 
 def events_by_kind(planning):

@@ -5,14 +5,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from calibration.fitting.chain import Traffic
-from calibration.fitting.recovery import fit_recovery_curve
+from calibration.recovery.episode import fit_recovery_curve
+from calibration.traffic.chain import Traffic
 from pipeline.fits.recovery import episode_block, recovery_tables
 from pipeline.store.blocks import to_arrow
 from pipeline.store.schema import RESULTS
-from tests import brussels
-from tests.recovery_chains import NAKANO, OGIKUBO, as_episodes, chains, curve
-from tests.streams import make_stream
+from tests.support import brussels
+from tests.support.recovery_chains import NAKANO, OGIKUBO, as_episodes, chains, curve
+from tests.support.streams import make_stream
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from data.simulate_yard import DAY_S, simulate_track
-from tests.planning import Planning, car_log, holds, survey
+from tests.support.planning import Planning, car_log, holds, survey
 
 
 def regular_yard(arrival_in_cycle, phase_h, pulls_a_day):

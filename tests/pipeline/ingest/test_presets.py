@@ -7,7 +7,7 @@ import pytest
 
 from pipeline.config.load import load_config
 from pipeline.ingest.syncing import ingest
-from tests import brussels
+from tests.support import brussels
 
 INFRABEL = """\
 DATDEP,TRAIN_NO,RELATION,PTCAR_LG_NM_NL,LINE_NO_DEP,LINE_NO_ARR,REAL_TIME_ARR,REAL_TIME_DEP,\

@@ -4,7 +4,7 @@ import json
 import pytest
 
 from tests.pipeline.report.reports import AWKWARD_NAMES
-from tests.projects import HEADER, run_project, simulated_day
+from tests.support.projects import HEADER, run_project, simulated_day
 
 
 @pytest.fixture(scope="session")

@@ -6,7 +6,7 @@ import pytest
 from pipeline.report.diagram import time_distance
 from pipeline.report.routes import Line
 from tests.pipeline.report.reports import pages
-from tests.projects import HEADER, project_of, run_project
+from tests.support.projects import HEADER, project_of, run_project
 
 MINUTES = {"Zoo": 0, "Mill": 4, "Abbey": 10, "Quay": 18}
 

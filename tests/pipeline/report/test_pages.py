@@ -4,11 +4,10 @@ from pathlib import Path
 
 import pytest
 
-from calibration.fitting.verdicts import MEANINGS
+from calibration.stats.verdicts import MEANINGS
 from pipeline.report import findings
 from pipeline.store.connection import connect
 from pipeline.store.schema import RESULTS
-from tests.brussels import CENTRAAL
 from tests.pipeline.report.reports import (
     AWKWARD_NAMES,
     Page,
@@ -17,7 +16,8 @@ from tests.pipeline.report.reports import (
     report_of,
     size_mb,
 )
-from tests.projects import HEADER, add_day, project_of, run_project, small_project
+from tests.support.brussels import CENTRAAL
+from tests.support.projects import HEADER, add_day, project_of, run_project, small_project
 
 LOGS = Path(__file__).parents[3] / "data" / "logs"
 POOLED = "Delay of the trains behind the first"

@@ -10,7 +10,7 @@ from pathlib import Path
 from pipeline.example import copy_example
 from pipeline.store.connection import connect
 from pipeline.store.migrations import current_format
-from tests.projects import run_project
+from tests.support.projects import run_project
 
 
 def frozen_file(version):

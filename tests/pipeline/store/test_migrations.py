@@ -11,9 +11,9 @@ from pipeline.example import copy_example
 from pipeline.report_again import report_again
 from pipeline.store import migrations
 from pipeline.store.reading import open_database
-from tests.databases import digest
 from tests.pipeline.store.freeze import frozen_file
-from tests.projects import rows, run_project, small_project
+from tests.support.databases import digest
+from tests.support.projects import rows, run_project, small_project
 
 FORMATS = range(1, migrations.current_format() + 1)
 COLUMNS = """SELECT schema_name || '.' || table_name, list(column_name ORDER BY column_index),

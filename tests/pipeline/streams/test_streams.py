@@ -7,8 +7,8 @@ from datetime import datetime, timedelta
 import pytest
 
 from pipeline.errors import InputError
-from tests.databases import contents
-from tests.projects import HEADER, project_of, run_project, simulated_day, small_project
+from tests.support.databases import contents
+from tests.support.projects import HEADER, project_of, run_project, simulated_day, small_project
 
 START = datetime(2025, 3, 3, 7)
 

@@ -1,0 +1,1 @@
+"""What the trains on a section measure for the capacity formulas."""

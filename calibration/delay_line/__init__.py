@@ -1,0 +1,1 @@
+"""The delay line: its fit, its placebo, and the headway plan that follows."""

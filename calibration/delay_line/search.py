@@ -1,0 +1,177 @@
+"""Least squares for the delay line, which has kinks and local minima in the minimum headway h.
+
+For a given h the line is linear in λ and k, and needs only five sums over the followers that
+are held up. Those sums are kept for each unit on a grid of h, so a resample of the units is one
+matrix product.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from calibration.arrays import Bools, Floats, Ints
+from calibration.traffic.pairs import Pairs
+
+HIGHEST_K = 1.5
+_GRID_STEPS = 120
+_PILOT_RESAMPLES = 24
+
+
+@dataclass(frozen=True)
+class Line:
+    """follower = λ + k · max(0, leader − gap + h)."""
+
+    lambda_s: float
+    k: float
+    min_headway_s: float
+
+    def excess_s(self, overrun_s: Floats) -> Floats:
+        """By how much the leader's delay exceeds the margin, given that delay less the gap."""
+        return np.maximum(overrun_s + self.min_headway_s, 0.0)
+
+    def __call__(self, overrun_s: Floats) -> Floats:
+        """The follower's expected delay, given the leader's delay less the gap."""
+        return self.lambda_s + self.k * self.excess_s(overrun_s)
+
+
+@dataclass(frozen=True)
+class Lines:
+    """Many lines, an element each."""
+
+    lambda_s: Floats
+    k: Floats
+    min_headway_s: Floats
+    knock_on_s: Floats
+    """Mean over the pairs of the line less λ."""
+    gain: Floats
+    """By how much the sum of squares lies below that of a constant."""
+
+    def line(self, at: int) -> Line:
+        """One of them."""
+        return Line(float(self.lambda_s[at]), float(self.k[at]), float(self.min_headway_s[at]))
+
+
+def headway_grid(min_headway_s: float | None, busy_gap_s: float = 600.0) -> Floats:
+    """The evenly spaced h to search: from 0 to the busy gap or 600 s, or the known h alone."""
+    if min_headway_s is not None:
+        return np.array([float(min_headway_s)])
+    return np.linspace(0.0, max(busy_gap_s, 600.0), _GRID_STEPS + 1)
+
+
+def held_sums(pairs: Pairs, grid: Floats, unit: Ints | None = None, units: int = 1) -> Floats:
+    """Sums of 1, x, y, x² and xy, for x the overrun and y the follower's delay.
+
+    The axes are the sum, the unit and the h of the grid; an h counts the pairs held up at it.
+    One more column at the end counts all pairs.
+    """
+    step = grid[1] - grid[0] if len(grid) > 1 else 1.0
+    first_held = np.clip(1 - (pairs.overrun_s + grid[0]) / step, 0, len(grid)).astype(np.int64)
+    cell = first_held if unit is None else first_held + unit * (len(grid) + 1)
+    sums = [np.bincount(cell, term, units * (len(grid) + 1)) for term in (None, *_terms(pairs))]
+    return np.array(sums, dtype=float).reshape(5, units, -1).cumsum(axis=2)
+
+
+def best_line(pairs: Pairs, grid: Floats, sums: Floats | None = None) -> Line:
+    """The least-squares line, with k from 0 to 1.5 and h anywhere in the grid's range.
+
+    Where several h fit equally well, it takes the least.
+    """
+    pooled = (held_sums(pairs, grid) if sums is None else sums).sum(axis=1)
+    total = pooled[:, -1]
+    on_grid = _lines(pooled[:, :-1], total, grid)
+    if len(grid) == 1:
+        return on_grid.line(0)
+
+    squares = len(pairs) * pairs.follower_s.var()
+    left_over = max(squares - on_grid.gain.max(), 0.0)
+    # Between two h of the grid, the sum of squares can fall by about n · (k · step / 4)².
+    reach = 20 * left_over / len(pairs) + 0.15 * len(pairs) * (grid[1] - grid[0]) ** 2
+    close = np.flatnonzero(on_grid.gain >= on_grid.gain.max() - reach)
+    first, last = max(close[0] - 1, 0), min(close[-1] + 1, len(grid) - 1)
+    exact = _between_kinks(pairs, pooled[:, first], total, grid[first], grid[last])
+    return exact.line(int(np.argmax(exact.gain >= exact.gain.max() - 1e-12 * squares)))
+
+
+def resampled_lines(sums: Floats, grid: Floats, weights: Floats) -> Lines:
+    """The best line for each row of weights on the units.
+
+    Where several h fit equally well, alternate rows take the least and the greatest, so that the
+    spread of the lines shows what the data leave open.
+    """
+    nodes = _contenders(sums, grid, weights[:_PILOT_RESAMPLES])
+    weighted = weights @ sums[:, :, np.append(nodes, -1)]
+    total, draws = weighted[:, :, -1], np.arange(len(weights))
+    gain = _lines(weighted[:, :, :-1], total[:, :, None], grid[nodes]).gain
+    tied = gain >= gain.max(axis=1, keepdims=True) * (1 - 1e-9)
+    best = np.where(draws % 2, len(nodes) - 1 - tied[:, ::-1].argmax(axis=1), tied.argmax(axis=1))
+    held = weighted[:, draws, best]
+    half_step = (grid[1] - grid[0]) / 2 if len(grid) > 1 else 0.0
+    low = np.maximum(grid[nodes[best]] - half_step, grid[0])
+    high = np.minimum(grid[nodes[best]] + half_step, grid[-1])
+    return _lines(held, total, _meeting_point(held, total, low, high))
+
+
+def resampled_lines_at(sums: Floats, grid: Floats, weights: Floats, headway_s: Floats) -> Lines:
+    """The best line for each row of weights, with that row's h given."""
+    node = np.abs(headway_s[:, None] - grid).argmin(axis=1)
+    held = np.einsum("du,sud->sd", weights, sums[:, :, node])
+    return _lines(held, sums[:, :, -1] @ weights.T, headway_s)
+
+
+def _contenders(sums: Floats, grid: Floats, weights: Floats) -> Ints:
+    """The places in the grid that come within five standard deviations of being best."""
+    weighted = weights @ sums
+    gain = _lines(weighted[:, :, :-1], weighted[:, :, -1:], grid).gain
+    behind = gain.max(axis=1, keepdims=True) - gain
+    return np.flatnonzero(behind.mean(axis=0) <= 5 * behind.std(axis=0) + 1e-9 * gain.max())
+
+
+def _terms(pairs: Pairs) -> tuple[Floats, ...]:
+    x, y = pairs.overrun_s, pairs.follower_s
+    return x, y, x * x, x * y
+
+
+def _lines(held: Floats, total: Floats, headway_s: Floats) -> Lines:
+    """The regression of the follower's delay on the excess, from the sums at each h."""
+    count, x, y, xx, xy = held
+    size = np.maximum(total[0], 1e-300)
+    mean_follower = total[2] / size
+    excess = x + headway_s * count
+    excess_squares = xx + headway_s * (x + excess)
+    mean_excess = excess / size
+    spread = excess_squares - excess * mean_excess
+    covariation = xy + headway_s * y - excess * mean_follower
+    k = np.clip(_ratio(covariation, spread, spread > 1e-10 * (excess_squares + xx)), 0, HIGHEST_K)
+    knock_on = k * mean_excess
+    gain = k * (2 * covariation - k * spread)
+    return Lines(mean_follower - knock_on, k, headway_s, knock_on, gain)
+
+
+def _meeting_point(held: Floats, total: Floats, low: Floats, high: Floats) -> Floats:
+    """The h, within limits, where the held trains' regression line meets the free trains' mean."""
+    count, x, y, xx, xy = held
+    free = total[0] - count
+    mean_x, mean_y = _ratio(x, count, count > 0), _ratio(y, count, count > 0)
+    spread = xx - x * mean_x
+    k = np.clip(_ratio(xy - x * mean_y, spread, spread > 1e-10 * xx), 0, HIGHEST_K)
+    rise = mean_y - _ratio(total[2] - y, free, free > 0.5)
+    meets = (k > 0) & (free > 0.5)
+    return np.where(meets, np.clip(_ratio(rise, k, meets) - mean_x, low, high), low)
+
+
+def _between_kinks(pairs: Pairs, at_low: Floats, total: Floats, low: float, high: float) -> Lines:
+    """Every line that can be best for h from `low` to `high`, in order of h.
+
+    Between two kinks the same trains are held up, so the best h is a kink or a meeting point.
+    """
+    inside = pairs.take(np.flatnonzero((-pairs.overrun_s >= low) & (-pairs.overrun_s < high)))
+    kinks, which = np.unique(-inside.overrun_s, return_inverse=True)
+    added = [np.bincount(which + 1, term, len(kinks) + 1) for term in (None, *_terms(inside))]
+    held = at_low[:, None] + np.cumsum(added, axis=1)
+    starts, ends = np.append(low, kinks), np.append(kinks, high)
+    candidates = np.column_stack((starts, _meeting_point(held, total, starts, ends))).ravel()
+    return _lines(np.column_stack((held.repeat(2, 1), held[:, -1])), total, np.r_[candidates, high])
+
+
+def _ratio(top: Floats, bottom: Floats, defined: Bools) -> Floats:
+    return np.divide(top, bottom, out=np.zeros(defined.shape), where=defined)

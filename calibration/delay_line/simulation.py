@@ -1,0 +1,99 @@
+"""Runs the fitted delay line train by train: on the real timetable, and on an even peak."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from calibration.arrays import Floats, Ints
+from calibration.delay_line.noise import QUANTILES, Noise
+from calibration.delay_line.search import Line
+from calibration.traffic.chain import Chain
+
+_REPLAYED_TRAINS = 100_000
+_LONGEST_REPLAY = 250
+_ROOM_STEP_S = 20.0
+_LATTICE_STEP = 377
+_LONGEST_HOLD_S = 86_400.0
+
+
+class Replay(NamedTuple):
+    """Mean delay of the same followers, as measured and as simulated."""
+
+    measured_s: float
+    simulated_s: float
+
+
+class Peaks(NamedTuple):
+    """The last train of simulated peaks, with an element for each line and its headway."""
+
+    expected_s: Floats
+    p90_s: Floats
+    held_share: Floats
+    """The share of all the peak's trains that their leader holds up."""
+
+
+def replay(
+    line: Line, noise: Noise, chain: Chain, room_s: Floats, rng: np.random.Generator
+) -> Replay:
+    """Simulates busy periods on their planned gaps, from their first train's measured delay.
+
+    About 100,000 trains are simulated: a short log several times, and a sample of a long one.
+    A period ends after 250 followers.
+    """
+    starts = np.flatnonzero(~chain.led)
+    followers = np.minimum(np.diff(starts, append=len(chain.led)) - 1, _LONGEST_REPLAY)
+    longest_first = np.argsort(-followers, kind="stable")[: np.count_nonzero(followers)]
+    times = _REPLAYED_TRAINS / followers.sum()
+    if times >= 1:
+        chosen = longest_first.repeat(round(times))
+    else:
+        chosen = longest_first[(np.arange(0.5, len(longest_first) * times) / times).astype(int)]
+    starts, followers = starts[chosen], followers[chosen]
+
+    # The trains are laid out by their place in the period, so that each step is one slice.
+    running = np.cumsum(np.bincount(followers)[::-1])[::-1][1:]
+    trains = np.concatenate([starts[:count] + z for z, count in enumerate(running.tolist(), 1)])
+    step_s = max(_ROOM_STEP_S, noise.rooms_s[-1] / 100)
+    level = np.rint(np.minimum(room_s[trains], noise.rooms_s[-1]) / step_s).astype(np.int64)
+    table = noise.with_room(step_s * np.arange(level.max() + 1))
+    drawn = level * table[0].size + rng.integers(QUANTILES, size=len(trains))
+    gap_s, delay_s, total_s, at = chain.gap_s[trains], chain.delay_s[starts], 0.0, 0
+    for count in running.tolist():
+        overrun_s = np.minimum(delay_s[:count] - gap_s[at : at + count], _LONGEST_HOLD_S)
+        cell = drawn[at : at + count] + noise.state(overrun_s) * np.int64(QUANTILES)
+        delay_s = line(overrun_s) + table.take(cell)
+        total_s += delay_s.sum()
+        at += count
+    return Replay(float(chain.delay_s[trains].mean()), float(total_s / len(trains)))
+
+
+def simulate_peaks(
+    lines: Floats, headway_s: Floats, noise: Noise, initial_s: float, shifts: Ints
+) -> Peaks:
+    """For each line and its headway, 610 peaks of evenly spaced trains behind a late one.
+
+    A row of `lines` is λ, k, h and a factor on the residuals. `shifts` holds a random number
+    below 610 for each train. At each train the peaks are ranked by delay and take the residuals
+    in lattice order, each once (array-RQMC), which is as exact as many more independent peaks.
+    """
+    lambda_s, k, min_headway_s, scatter = lines.T[:, :, None].astype(np.float32)
+    residuals_s = noise.with_room(headway_s).astype(np.float32)
+    table = lambda_s[:, None] + scatter[:, None] * residuals_s
+    first_cell = np.arange(0, table.size, table[0].size)[:, None]
+    lattice = (np.arange(QUANTILES) * _LATTICE_STEP + shifts[:, None]) % QUANTILES
+    gap_s = headway_s[:, None].astype(np.float32)
+
+    delay_s = np.full((len(lines), QUANTILES), initial_s, dtype=np.float32)
+    held = np.zeros(delay_s.shape, dtype=np.int16)
+    for drawn in lattice.astype(np.int16):
+        delay_s -= gap_s
+        state = noise.state(delay_s)
+        held += state > 0
+        delay_s += min_headway_s
+        delay_s.clip(0, _LONGEST_HOLD_S, out=delay_s)
+        delay_s *= k
+        delay_s += table.take(first_cell + (state * np.int16(QUANTILES) + drawn))
+        delay_s.sort()
+    ninth = round(0.9 * QUANTILES)
+    p90_s = delay_s[:, ninth - 1 : ninth + 1].mean(axis=1, dtype=float)
+    return Peaks(delay_s.mean(axis=1, dtype=float), p90_s, held.mean(axis=1) / len(shifts))

@@ -1,1 +1,0 @@
-"""Estimators, one module each, and what they share."""

@@ -1,0 +1,1 @@
+"""The rates of hidden failures and of incidents."""

@@ -1,0 +1,1 @@
+"""One recovery curve for all episodes of a stream."""

@@ -1,0 +1,1 @@
+"""What every estimator shares: estimates, verdicts, resampling, hold-out and drift."""

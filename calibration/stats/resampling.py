@@ -1,0 +1,81 @@
+"""Intervals from resampling whole days, since the trains of one day share their errors."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri, stdtrit
+
+from calibration.arrays import Floats, Ints
+from calibration.stats.estimate import LEVEL, Estimate
+from calibration.stats.groups import numbered
+
+FEWEST_DAYS_AS_UNITS = 5
+UPPER = (1 + LEVEL) / 2
+_MOST_UNITS = 64
+_STRETCHES = 20
+
+
+@dataclass(frozen=True)
+class Resampling:
+    """Resamples of some trains, as weights on their independent units."""
+
+    unit: Ints
+    """Each train's unit."""
+    weights: Floats
+    """How often each resample (a row) draws each unit (a column)."""
+    widening: float
+    """The factor by which resampling so few units understates an interval."""
+
+    @property
+    def units(self) -> int:
+        """The number of units."""
+        return int(self.weights.shape[1])
+
+    def sums(self, values: Floats) -> Floats:
+        """Each resample's sum of a value that every train has."""
+        return self.weights @ np.bincount(self.unit, values, self.units)
+
+    def widened(self, value: float | Floats, draws: Floats) -> Floats:
+        """The resamples' results, moved from the value so that they spread as its error does."""
+        return value + self.widening * (draws - value)
+
+
+def resample_days(day: Ints, resamples: int, rng: np.random.Generator) -> Resampling:
+    """Resamples one or more trains, given in planned order by their service day."""
+    unit = independent_units(day)
+    sizes = np.bincount(unit)
+    drawn = rng.integers(len(sizes), size=(resamples, len(sizes)))
+    drawn += len(sizes) * np.arange(resamples)[:, None]
+    weights = np.bincount(drawn.ravel(), minlength=drawn.size).reshape(drawn.shape)
+    effective = max(float(sizes.sum() ** 2 / (sizes @ sizes)), 2.0)
+    student_over_normal = stdtrit(effective - 1, UPPER) / ndtri(UPPER)
+    widening = float(student_over_normal * math.sqrt(effective / (effective - 1)))
+    return Resampling(unit, weights.astype(float), widening)
+
+
+def independent_units(day: Ints) -> Ints:
+    """A number from 0 for each train, shared by the trains whose errors may be related.
+
+    The unit is the service day. Beyond 64 days, neighbouring days share one. Fewer than 5 days
+    cannot show their own spread, so the trains are then cut into 20 stretches.
+    """
+    days, place = numbered(day)
+    if len(days) > _MOST_UNITS:
+        return (np.arange(len(days)) * _MOST_UNITS // len(days))[place]
+    if len(days) >= FEWEST_DAYS_AS_UNITS:
+        return place
+    return np.arange(len(day)) * min(_STRETCHES, len(day)) // max(len(day), 1)
+
+
+def middle(draws: Floats) -> tuple[Floats, Floats]:
+    """The ends of the middle 95% of the draws, which run along the first axis."""
+    ordered = np.sort(draws, axis=0)
+    beyond = max(round((1 - UPPER) * (len(draws) + 1)) - 1, 0)
+    return ordered[beyond], ordered[-1 - beyond]
+
+
+def interval(value: float, draws: Floats) -> Estimate:
+    """The value, with the middle 95% of the draws. The interval always holds the value."""
+    low, high = middle(draws)
+    return Estimate(float(value), float(min(value, float(low))), float(max(value, float(high))))

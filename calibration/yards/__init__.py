@@ -1,0 +1,1 @@
+"""The yard factor α, from the cars that stand on classification tracks."""
