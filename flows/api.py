@@ -6,10 +6,10 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from pipeline.progress import silent
+from pipeline.common.progress import silent
 
 if TYPE_CHECKING:
-    from pipeline.summary import Summary
+    from pipeline.run.summary import Summary
 
 StrPath = str | PathLike[str]
 
@@ -39,7 +39,7 @@ def run(
     Raises InputError for bad input and RunError for a fault of the machine. Either way the
     database and the report stay as they were.
     """
-    from pipeline.request import configuration_for
+    from pipeline.run.configuration import configuration_for
 
     config = configuration_for(
         [Path(path) for path in paths],
@@ -51,14 +51,15 @@ def run(
         from pipeline.streams.processes import warmed_cores
 
         with warmed_cores(config) as cores:
-            from flows.ordering import Executor, run_steps
+            from flows.orchestration.direct import DirectExecutor
+            from flows.ordering import run_steps
 
-            summary = run_steps(config, Executor(), cores, progress)
+            summary = run_steps(config, DirectExecutor(), cores, progress)
     else:
-        from flows.prefect_server import prefect_api
+        from flows.orchestration.prefect_server import prefect_api
 
         with prefect_api(progress):
-            from flows.prefect_flow import run_as_flow
+            from flows.orchestration.prefect_flow import run_as_flow
 
             summary = run_as_flow(config, progress)
     index = config.report / "index.html"

@@ -1,26 +1,43 @@
 """The order of a run's steps, whoever executes them."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import AbstractContextManager, ExitStack
 from contextvars import copy_context
+from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from flows.dask_cluster import Cluster, direct_cluster
-from pipeline import steps
+from pipeline.common.digests import fitting_digest
+from pipeline.common.progress import Progress
 from pipeline.config import Config
-from pipeline.faults import explained_faults
-from pipeline.progress import Progress
+from pipeline.run import steps
+from pipeline.run.faults import explained_faults
+from pipeline.run.summary import Summary
 from pipeline.streams.changes import Changes, cost
 from pipeline.streams.jobs import Batch
 from pipeline.streams.processes import Cores
-from pipeline.summary import Summary
+from pipeline.streams.worker import Files, files_in, put_files
 
 T = TypeVar("T")
 
 
-class Executor:
-    """Calls each step as a plain function. The Prefect flow makes each a task instead."""
+@dataclass(frozen=True)
+class Cluster:
+    """A connected cluster."""
+
+    size: int
+    """How many batches it can fit at once."""
+    send: Callable[[Batch, Files, str], Files]
+
+    def fit(self, batch: Batch) -> None:
+        """Has a worker fit the batch, and writes its results where a local fit would."""
+        with explained_faults():
+            put_files(self.send(batch, files_in(batch.folder), fitting_digest()), batch.results)
+
+
+class Executor(ABC):
+    """Executes the steps. How it does so changes no result."""
 
     flow_run_id: str | None = None
 
@@ -29,9 +46,9 @@ class Executor:
         with explained_faults():
             return step(*args)
 
+    @abstractmethod
     def cluster(self, address: str) -> AbstractContextManager[Cluster]:
         """Connects to a Dask cluster."""
-        return direct_cluster(address)
 
 
 def run_steps(config: Config, executor: Executor, cores: Cores, progress: Progress) -> Summary:

@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-from pipeline.example import copy_example
+from pipeline.run.example import copy_example
 from tests.support import brussels
 from tests.support.projects import run_project
 

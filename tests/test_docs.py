@@ -10,7 +10,7 @@ import pytest
 import calibration
 import flows
 from pipeline.config import parse_config
-from pipeline.query import answer
+from pipeline.run.query import answer
 from tests.support.reference_pages import DOCS, PAGES
 
 README = DOCS.parent / "README.md"

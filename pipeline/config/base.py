@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationInfo
 
-from pipeline.suggest import did_you_mean
+from pipeline.common.names import did_you_mean
 
 
 class Section(BaseModel):

@@ -7,10 +7,10 @@ from typing import Any, get_args
 
 from pydantic import BaseModel, ValidationError
 
+from pipeline.common.errors import InputError
+from pipeline.common.names import did_you_mean
 from pipeline.config.project import Config
 from pipeline.config.streams import StreamSettings
-from pipeline.errors import InputError
-from pipeline.suggest import did_you_mean
 
 Location = tuple[int | str, ...]
 

@@ -6,8 +6,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from pipeline.common.names import did_you_mean
 from pipeline.config.base import ConfigPath, Section, Zone
-from pipeline.suggest import did_you_mean
 
 TIME_FORMATS = (
     "unix_s",

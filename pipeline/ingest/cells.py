@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 import numpy as np
 import pyarrow as pa
 
+from pipeline.common.errors import InputError
 from pipeline.config.sources import Source
-from pipeline.errors import InputError
 from pipeline.ingest.expressions import BadExpression, evaluate
 from pipeline.ingest.formats.sheet import Batch, Rejection, Sheet
 from pipeline.ingest.layout import Layout

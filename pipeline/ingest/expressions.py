@@ -9,10 +9,10 @@ import duckdb
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from pipeline.common.names import did_you_mean
 from pipeline.ingest.layout import column_named
 from pipeline.ingest.values.text import distinct
 from pipeline.store.connection import Connection, connect
-from pipeline.suggest import did_you_mean
 
 _BEYOND_THE_ROW = {"SUBQUERY", "WINDOW", "STAR", "PARAMETER", "POSITIONAL_REFERENCE"}
 _CHANGING = {

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pipeline.errors import InputError
+from pipeline.common.errors import InputError
 from pipeline.ingest.formats.sheet import Batch, Sheet
 from pipeline.ingest.layout import Layout
 from pipeline.ingest.values.text import distinct, fold, without_placeholders

@@ -7,9 +7,9 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from pipeline.errors import InputError
-from pipeline.report_folder import MARK
-from pipeline.suggest import did_you_mean
+from pipeline.common.errors import InputError
+from pipeline.common.names import did_you_mean
+from pipeline.common.report_folder import MARK
 
 SUFFIXES = (
     *(".csv", ".tsv", ".tab", ".txt", ".parquet", ".pq", ".json", ".jsonl", ".ndjson"),

@@ -4,13 +4,13 @@ import re
 from dataclasses import dataclass, field
 from functools import lru_cache
 
+from pipeline.common.errors import InputError
+from pipeline.common.names import did_you_mean
 from pipeline.config.sources import PassagesSource, Source
-from pipeline.errors import InputError
 from pipeline.ingest.formats.sheet import SECOND, Wanted
 from pipeline.ingest.presets import Mapping, Preset, candidates, preset_for
 from pipeline.ingest.values.text import fold, tidy
 from pipeline.ingest.vocabulary import EVENTS, REQUIRED, TIME_COLUMNS, aliases, event_aliases
-from pipeline.suggest import did_you_mean
 
 _FORMAT_HINT = re.compile(r"\s*[(\[][hmsdy:/. -]{5,}[)\]]$", re.I)
 _MEASURED = REQUIRED["passages"][-1]

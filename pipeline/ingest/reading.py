@@ -9,16 +9,16 @@ from pathlib import Path
 
 import pyarrow as pa
 
+from pipeline.common.errors import InputError
 from pipeline.config.sources import PassagesSource, Source
-from pipeline.errors import InputError
 from pipeline.ingest.cells import Cells, DatesAmbiguous, Reading
 from pipeline.ingest.field_sheet import long_batches
 from pipeline.ingest.finding import readable
 from pipeline.ingest.formats import sheets_of
 from pipeline.ingest.formats.sheet import Place, Rejection
+from pipeline.ingest.kinds.other_rows import ROWS
+from pipeline.ingest.kinds.passages import passage_rows
 from pipeline.ingest.layout import Seeker, Unfit
-from pipeline.ingest.other_rows import ROWS
-from pipeline.ingest.passages import passage_rows
 from pipeline.ingest.timetable import Timetable
 from pipeline.ingest.values.dates import DateOrder
 

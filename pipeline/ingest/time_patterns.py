@@ -6,10 +6,10 @@ import duckdb
 import numpy as np
 import pyarrow as pa
 
+from pipeline.common.sql import literal
 from pipeline.ingest.expressions import query
 from pipeline.ingest.values.text import Ambiguous, distinct, floats, mask, without_placeholders
 from pipeline.ingest.values.times import Times, midnight
-from pipeline.sql import literal
 
 
 def read_by_pattern(cells: pa.Array, pattern: str) -> Times:

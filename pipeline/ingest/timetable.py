@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from pipeline.errors import InputError
+from pipeline.common.errors import InputError
 from pipeline.ingest.cells import Cells
 from pipeline.ingest.values.dates import DAY_S
 from pipeline.ingest.values.text import Floats, fold

@@ -2,14 +2,14 @@
 
 from pathlib import Path
 
-from pipeline.progress import Progress
-from pipeline.report.data_page import Quality
-from pipeline.report.line_page import LinePages
-from pipeline.report.network_tables import fits_page
-from pipeline.report.overview import Overview
+from pipeline.common.progress import Progress
+from pipeline.report.pages.data import Quality
+from pipeline.report.pages.fits import fits_page
+from pipeline.report.pages.overview import Overview
+from pipeline.report.pages.routes import LinePages
+from pipeline.report.pages.stream import StreamPages
 from pipeline.report.reading import ChartData
 from pipeline.report.site import Site
-from pipeline.report.stream_page import StreamPages
 from pipeline.store.connection import Connection, records
 
 __all__ = ["findings", "write_report"]

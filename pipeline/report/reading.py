@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from pipeline.sql import identifier
+from pipeline.common.sql import identifier
 from pipeline.store.connection import Connection, records
 
 Row = dict[str, Any]

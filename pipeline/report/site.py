@@ -11,9 +11,9 @@ from markupsafe import Markup
 from pydantic_core import to_json
 
 from pipeline.report import wording
-from pipeline.report.page import Page
+from pipeline.report.parts.page import Page
+from pipeline.report.parts.tables import Table
 from pipeline.report.reading import Row
-from pipeline.report.tables import Table
 
 INDEX = "index"
 

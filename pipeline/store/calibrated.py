@@ -10,10 +10,9 @@ from itertools import accumulate, pairwise
 from typing import Any
 
 from calibration.stats.verdicts import Verdict
-from pipeline.errors import InputError
-from pipeline.fits.lookups import Record
+from pipeline.common.errors import InputError
 from pipeline.store.choosing import choose, matching
-from pipeline.store.connection import Connection
+from pipeline.store.connection import Connection, Record
 
 Value = tuple[Any, Any, Any]
 """A number or a list of them, with the two ends of its 95% interval or None."""

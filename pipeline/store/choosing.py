@@ -2,11 +2,10 @@
 
 from collections.abc import Mapping, Sequence
 
-from pipeline.errors import InputError
-from pipeline.fits.lookups import Record
-from pipeline.sql import identifier
-from pipeline.store.connection import Connection, records
-from pipeline.suggest import did_you_mean
+from pipeline.common.errors import InputError
+from pipeline.common.names import did_you_mean
+from pipeline.common.sql import identifier
+from pipeline.store.connection import Connection, Record, records
 
 _MOST_OFFERED = 8
 

@@ -7,6 +7,8 @@ from typing import Any
 import duckdb
 
 Connection = duckdb.DuckDBPyConnection
+Record = dict[str, Any]
+"""A row by column name."""
 
 # Analysts bring their own clients, so the file is written as DuckDB 1.0 wrote it.
 _STORAGE_VERSION = "v1.0.0"
@@ -28,7 +30,7 @@ def connect(
     return con
 
 
-def records(con: Connection, query: str, parameters: Sequence[object] = ()) -> list[dict[str, Any]]:
+def records(con: Connection, query: str, parameters: Sequence[object] = ()) -> list[Record]:
     """The rows of a query, each by column name."""
     cursor = con.execute(query, parameters)
     names = [column[0] for column in cursor.description]

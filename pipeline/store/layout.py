@@ -3,8 +3,8 @@
 import hashlib
 from collections.abc import Iterator
 
-from pipeline.errors import InputError
-from pipeline.sql import identifier, literal
+from pipeline.common.errors import InputError
+from pipeline.common.sql import identifier, literal
 from pipeline.store.connection import Connection
 from pipeline.store.schema import RESULTS, TABLES, VIEWS
 from pipeline.store.schema.definitions import RUN_ID, Column, Table, View, count

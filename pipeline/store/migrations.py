@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from pipeline.errors import InputError
+from pipeline.common.errors import InputError
 from pipeline.store.connection import Connection
 from pipeline.store.layout import lay_out
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import duckdb
 
-from pipeline.errors import DatabaseBusy, InputError
+from pipeline.common.errors import DatabaseBusy, InputError
 from pipeline.store.connection import Connection, connect
 from pipeline.store.layout import write_comments
 from pipeline.store.migrations import current_format, format_of, upgrade

@@ -2,7 +2,7 @@
 
 import pyarrow as pa
 
-from pipeline.sql import identifier
+from pipeline.common.sql import identifier
 from pipeline.store.blocks import Tables, to_arrow
 from pipeline.store.connection import Connection
 from pipeline.store.layout import column_list

@@ -15,8 +15,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
 
-from pipeline.errors import InputError
-from pipeline.locks import exclusive
+from pipeline.common.errors import InputError
+from pipeline.common.locks import exclusive
 from pipeline.store.reading import held_read_write
 
 

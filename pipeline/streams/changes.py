@@ -8,13 +8,13 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
+from pipeline.common.digests import fitting_digest
+from pipeline.common.errors import InputError
+from pipeline.common.names import did_you_mean
+from pipeline.common.sql import literal
 from pipeline.config import Config
-from pipeline.digests import fitting_digest
-from pipeline.errors import InputError
-from pipeline.sql import literal
 from pipeline.store.connection import Connection
 from pipeline.streams.jobs import Batch, Digests, StreamJob
-from pipeline.suggest import did_you_mean
 
 Key = tuple[str, str, str]
 

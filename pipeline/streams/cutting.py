@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 from calibration.arrays import Floats, Ints
 from calibration.traffic.chain import Chain, Traffic
 from calibration.traffic.episodes import Episodes, after_delays, as_labelled, whole_periods
+from pipeline.common.digests import fitting_digest
+from pipeline.common.names import unused_name
 from pipeline.config.streams import EpisodeSettings, clock_window
-from pipeline.digests import fitting_digest
-from pipeline.fits.lookups import unused_name
 from pipeline.streams.jobs import Digests
 
 # A label that comes back on another service date after a longer pause is another episode.

@@ -18,8 +18,8 @@ from typing import TYPE_CHECKING
 
 import loky
 
+from pipeline.common.errors import InputError
 from pipeline.config import Config
-from pipeline.errors import InputError
 from pipeline.ingest.finding import Pattern
 
 if TYPE_CHECKING:

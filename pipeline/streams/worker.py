@@ -15,15 +15,15 @@ from threadpoolctl import threadpool_limits
 
 from calibration.arrays import Ints
 from calibration.traffic.chain import Traffic, link
-from pipeline.digests import fitting_digest
-from pipeline.errors import RunError
-from pipeline.fits.delay_line import delay_line_tables
-from pipeline.fits.recovery import episode_block, recovery_tables
-from pipeline.fits.stream import Stream
+from pipeline.analyses.delay.delay_line import delay_line_tables
+from pipeline.analyses.delay.describing import describe, resolution
+from pipeline.analyses.delay.recovery import episode_block, recovery_tables
+from pipeline.analyses.stream import Stream
+from pipeline.common.digests import fitting_digest
+from pipeline.common.errors import RunError
 from pipeline.store.blocks import Tables, to_arrow
 from pipeline.store.schema import RESULTS, TABLES
 from pipeline.streams.cutting import cut_automatically, cut_by_label, digests, local_seconds
-from pipeline.streams.describing import describe, resolution
 from pipeline.streams.jobs import Batch, StreamJob
 
 Columns = dict[str, NDArray[Any]]

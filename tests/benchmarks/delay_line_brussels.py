@@ -11,7 +11,7 @@ import numpy as np
 from scipy.optimize import curve_fit
 
 from calibration.traffic.pairs import pairs_of
-from pipeline.fits.delay_line import delay_line_tables
+from pipeline.analyses.delay.delay_line import delay_line_tables
 from tests.support import brussels
 from tests.support.delay_lines import knock_on, rounded
 from tests.support.fitted_streams import database_of

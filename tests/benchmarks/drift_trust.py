@@ -7,8 +7,8 @@ import sys
 
 import numpy as np
 
-from pipeline.fits.drift import drift_test_blocks, flag_drift
-from pipeline.fits.fitted_line import fit_line
+from pipeline.analyses.delay.drift import drift_test_blocks, flag_drift
+from pipeline.analyses.delay.fitted import fit_line
 from pipeline.store.connection import connect
 from pipeline.store.layout import lay_out
 from pipeline.store.results import write_results

@@ -7,9 +7,9 @@ import sys
 
 import numpy as np
 
+from pipeline.analyses.delay.fitted import fit_line
+from pipeline.analyses.headways.curves import headway_tables
 from pipeline.config.streams import MarginSettings, StreamSettings
-from pipeline.fits.fitted_line import fit_line
-from pipeline.fits.headways import headway_tables
 from tests.support.delay_lines import knock_on, last_of_peaks
 from tests.support.streams import make_stream
 

@@ -12,7 +12,7 @@ from tempfile import TemporaryDirectory
 import duckdb
 
 from pipeline.config.load import parse_config
-from pipeline.ingest.syncing import ingest
+from pipeline.ingest.sync.syncing import ingest
 from pipeline.store.connection import connect
 from pipeline.store.migrations import upgrade
 

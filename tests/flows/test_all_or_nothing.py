@@ -9,7 +9,7 @@ import time
 
 import pytest
 
-from pipeline.errors import InputError, RunError
+from pipeline.common.errors import InputError, RunError
 from tests.support.databases import digest, leftovers
 from tests.support.projects import add_day, run_project, small_project
 

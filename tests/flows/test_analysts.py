@@ -7,9 +7,9 @@ from contextlib import contextmanager
 import duckdb
 import pytest
 
-from pipeline.errors import DatabaseBusy, InputError
-from pipeline.progress import silent
-from pipeline.report_again import report_again
+from pipeline.common.errors import DatabaseBusy, InputError
+from pipeline.common.progress import silent
+from pipeline.run.report_again import report_again
 from pipeline.store.working_copy import claim
 from tests.support.databases import digest, leftovers
 from tests.support.projects import add_day, knockon, run_project, small_project

@@ -2,10 +2,10 @@
 
 from collections import defaultdict
 
+from pipeline.analyses.delay.delay_line import delay_line_tables
+from pipeline.analyses.delay.drift import flag_drift
+from pipeline.analyses.headways.plan import plan_margins
 from pipeline.config import Config
-from pipeline.evaluate.margins import plan_margins
-from pipeline.fits.delay_line import delay_line_tables
-from pipeline.fits.drift import flag_drift
 from pipeline.store.connection import connect
 from pipeline.store.layout import lay_out
 from pipeline.store.results import write_results

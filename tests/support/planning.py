@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from data import simulate_mixed_line
+from pipeline.analyses.capacity.fit import fit_lines
+from pipeline.analyses.capacity.plan import plan_lines
+from pipeline.analyses.inspection.fit import fit_rates
+from pipeline.analyses.inspection.plan import plan_inspections
+from pipeline.analyses.yards.fit import fit_yards
+from pipeline.analyses.yards.plan import plan_yards
 from pipeline.config.load import parse_config
-from pipeline.evaluate.inspection import plan_inspections
-from pipeline.evaluate.lines import plan_lines
-from pipeline.evaluate.yards import plan_yards
-from pipeline.fits.lines import fit_lines
-from pipeline.fits.rates import fit_rates
-from pipeline.fits.yards import fit_yards
 from pipeline.store.connection import connect, records
 from pipeline.store.layout import lay_out
 from pipeline.store.results import write_results

@@ -2,8 +2,8 @@
 
 from calibration.traffic.chain import link
 from calibration.traffic.episodes import after_delays
+from pipeline.analyses.stream import Stream
 from pipeline.config.streams import StreamSettings
-from pipeline.fits.stream import Stream
 
 
 def make_stream(traffic, settings=None, resolution_s=1.0, point="simulated"):

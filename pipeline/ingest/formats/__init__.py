@@ -7,9 +7,9 @@ from collections.abc import Generator, Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from pipeline.errors import InputError
-from pipeline.ingest import limits
+from pipeline.common.errors import InputError
 from pipeline.ingest.finding import looks_like_a_log, natural
+from pipeline.ingest.formats import limits
 from pipeline.ingest.formats.delimited import read_delimited
 from pipeline.ingest.formats.encoding import detect_encoding
 from pipeline.ingest.formats.packed import Unpacker, open_member, undamaged

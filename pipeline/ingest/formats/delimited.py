@@ -12,8 +12,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from pipeline.errors import InputError
-from pipeline.ingest import limits
+from pipeline.common.errors import InputError
+from pipeline.ingest.formats import limits
 from pipeline.ingest.formats.encoding import undecodable
 from pipeline.ingest.formats.sheet import (
     Batch,

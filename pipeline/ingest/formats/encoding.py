@@ -4,7 +4,7 @@ import codecs
 import re
 from pathlib import Path
 
-from pipeline.errors import InputError
+from pipeline.common.errors import InputError
 from pipeline.ingest.formats.sheet import Place
 
 _MARKS = (

@@ -10,8 +10,8 @@ from pathlib import Path
 from tempfile import NamedTemporaryFile
 from typing import IO
 
-from pipeline.errors import InputError
-from pipeline.ingest import limits
+from pipeline.common.errors import InputError
+from pipeline.ingest.formats import limits
 from pipeline.ingest.formats.sheet import Place
 
 _DAMAGE = (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError)

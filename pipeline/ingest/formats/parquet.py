@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet
 
-from pipeline.errors import InputError
+from pipeline.common.errors import InputError
 from pipeline.ingest.formats.sheet import BATCH_ROWS, Batch, Place, Sheet, check_width, header_of
 
 

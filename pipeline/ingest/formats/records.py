@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from pipeline.errors import InputError
-from pipeline.ingest import limits
+from pipeline.common.errors import InputError
+from pipeline.ingest.formats import limits
 from pipeline.ingest.formats.delimited import blocks_of
 from pipeline.ingest.formats.encoding import undecodable
 from pipeline.ingest.formats.sheet import (

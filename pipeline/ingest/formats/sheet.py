@@ -10,8 +10,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from pipeline.errors import InputError
-from pipeline.ingest import limits
+from pipeline.common.errors import InputError
+from pipeline.ingest.formats import limits
 from pipeline.ingest.values.text import fold, mask, tidy
 
 BATCH_ROWS = 200_000

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from python_calamine import CalamineError, CalamineWorkbook
 
-from pipeline.errors import InputError
-from pipeline.ingest import limits
+from pipeline.common.errors import InputError
+from pipeline.ingest.formats import limits
 from pipeline.ingest.formats.sheet import (
     Batch,
     Place,

@@ -5,10 +5,10 @@ from functools import cache
 from importlib.resources import files
 from typing import Literal
 
+from pipeline.common.errors import InputError
+from pipeline.common.names import did_you_mean
 from pipeline.config.base import Section, Zone
-from pipeline.errors import InputError
 from pipeline.ingest.values.text import fold
-from pipeline.suggest import did_you_mean
 
 
 class Mapping(Section):

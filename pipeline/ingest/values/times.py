@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from pipeline.ingest.values import zones
+from pipeline.common import local_time
 from pipeline.ingest.values.dates import DAY_S, FIRST_YEAR, LAST_YEAR, DateOrder, seconds_of
 from pipeline.ingest.values.text import (
     Ambiguous,
@@ -114,7 +114,9 @@ class Times:
         wall = np.where(self.dated, self.seconds, np.nan)
         naive = np.isnan(self.offset)
         return (
-            wall if naive.all() else np.where(naive, wall, zones.to_wall(wall - self.offset, zone))
+            wall
+            if naive.all()
+            else np.where(naive, wall, local_time.to_wall(wall - self.offset, zone))
         )
 
     def utc(self, zone: str) -> tuple[Floats, Floats]:
@@ -123,7 +125,7 @@ class Times:
         naive = np.isnan(self.offset)
         if not naive.any():
             return wall - self.offset, wall - self.offset
-        first, last = zones.to_utc(wall, zone)
+        first, last = local_time.to_utc(wall, zone)
         if naive.all():
             return first, last
         return np.where(naive, first, wall - self.offset), np.where(naive, last, wall - self.offset)

@@ -1,9 +1,9 @@
 """A folder of logs and the database that they are read into."""
 
 from pipeline.config.load import parse_config
-from pipeline.ingest.grouping import sources_for
-from pipeline.ingest.syncing import ingest
-from pipeline.ingest.writing import TABLES
+from pipeline.ingest.detect.grouping import sources_for
+from pipeline.ingest.sync.syncing import ingest
+from pipeline.ingest.sync.writing import TABLES
 
 HEADER = "train,point,planned,actual\n"
 VIEWS = {

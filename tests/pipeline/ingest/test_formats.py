@@ -13,9 +13,8 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from pipeline.errors import InputError
-from pipeline.ingest import limits
-from pipeline.ingest.formats import delimited
+from pipeline.common.errors import InputError
+from pipeline.ingest.formats import delimited, limits
 from tests.pipeline.ingest.project import HEADER
 
 EXAMPLES = Path(__file__).parents[3] / "data" / "logs"

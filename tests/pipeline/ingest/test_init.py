@@ -4,9 +4,9 @@ import tomllib
 
 import pytest
 
-from pipeline.errors import InputError
-from pipeline.ingest.grouping import sources_for
-from pipeline.ingest.init import propose
+from pipeline.common.errors import InputError
+from pipeline.ingest.detect.grouping import sources_for
+from pipeline.ingest.detect.proposal import propose
 from tests.pipeline.ingest.project import HEADER
 
 LOG = HEADER + "1,A,2025-04-01 07:00,2025-04-01 07:01\n"

@@ -1,6 +1,6 @@
 import pytest
 
-from pipeline.errors import InputError
+from pipeline.common.errors import InputError
 from tests.pipeline.ingest.project import HEADER
 
 DAY = {"date": "2025-04-01"}

@@ -6,7 +6,7 @@ import duckdb
 import pytest
 
 from pipeline.config.load import load_config
-from pipeline.ingest.syncing import ingest
+from pipeline.ingest.sync.syncing import ingest
 from tests.support import brussels
 
 INFRABEL = """\

@@ -2,7 +2,7 @@
 
 import pytest
 
-from pipeline.errors import InputError
+from pipeline.common.errors import InputError
 
 LOG = """Nr,Ort,planned,actual,cars
 0123,A,2025-04-01 07:00,2025-04-01 07:01,8

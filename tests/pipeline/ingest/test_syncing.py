@@ -5,8 +5,8 @@ import shutil
 
 import pytest
 
-from pipeline.errors import InputError
-from pipeline.ingest import duplicates, writing
+from pipeline.common.errors import InputError
+from pipeline.ingest.sync import duplicates, writing
 from tests.pipeline.ingest.project import HEADER, Project
 
 

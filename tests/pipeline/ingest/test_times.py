@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from pipeline.errors import InputError
-from pipeline.ingest.values import zones
+from pipeline.common import local_time
+from pipeline.common.errors import InputError
 from pipeline.ingest.values.dates import DateOrder
 from pipeline.ingest.values.numeric_times import read_numeric
 from pipeline.ingest.values.times import read_times
@@ -75,12 +75,12 @@ def test_zones_agree_with_zoneinfo_around_every_change(name, year):
     days = [datetime(year, 1, 1) + timedelta(days=n) for n in range(365)]
     eves = [d for d in days if zone.utcoffset(d) != zone.utcoffset(d + timedelta(days=1))]
     walls = [day + timedelta(minutes=15 * n) for day in [days[0], *eves] for n in range(120)]
-    first, last = zones.to_utc(np.array(list(map(epoch, walls))), name)
+    first, last = local_time.to_utc(np.array(list(map(epoch, walls))), name)
     folds = [[w.replace(tzinfo=zone, fold=fold).timestamp() for w in walls] for fold in (0, 1)]
     assert first.tolist() == folds[0]
     assert last.tolist() == np.max(folds, axis=0).tolist()
     shown = [epoch(datetime.fromtimestamp(moment, zone)) for moment in last]
-    assert zones.to_wall(last, name).tolist() == shown
+    assert local_time.to_wall(last, name).tolist() == shown
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ import json
 import shutil
 from html.parser import HTMLParser
 
-from pipeline.progress import silent
+from pipeline.common.progress import silent
 from pipeline.report import write_report
 from pipeline.store.connection import connect
 from pipeline.store.schema import RESULTS

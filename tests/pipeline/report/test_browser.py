@@ -2,9 +2,9 @@ import csv
 
 import pytest
 
-from pipeline.report.data_page import Quality
-from pipeline.report.line_page import LinePages
-from pipeline.report.overview import Overview
+from pipeline.report.pages.data import Quality
+from pipeline.report.pages.overview import Overview
+from pipeline.report.pages.routes import LinePages
 from pipeline.report.reading import ChartData
 from pipeline.report.site import Site
 from pipeline.store.connection import connect, records

@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pipeline.report import headways
 from pipeline.report.names import file_stem, stream_name
-from pipeline.report.tables import Table
+from pipeline.report.parts import headways
+from pipeline.report.parts.tables import Table
 from pipeline.report.wording import NUMBER, PERCENT, RATIO, SECONDS
 
 PLAN = {

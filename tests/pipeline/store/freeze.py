@@ -7,7 +7,7 @@ import lzma
 import tempfile
 from pathlib import Path
 
-from pipeline.example import copy_example
+from pipeline.run.example import copy_example
 from pipeline.store.connection import connect
 from pipeline.store.migrations import current_format
 from tests.support.projects import run_project

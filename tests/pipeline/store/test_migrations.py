@@ -6,9 +6,9 @@ import shutil
 import duckdb
 import pytest
 
-from pipeline.errors import InputError
-from pipeline.example import copy_example
-from pipeline.report_again import report_again
+from pipeline.common.errors import InputError
+from pipeline.run.example import copy_example
+from pipeline.run.report_again import report_again
 from pipeline.store import migrations
 from pipeline.store.reading import open_database
 from tests.pipeline.store.freeze import frozen_file

@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 
 import pytest
 
-from pipeline.errors import InputError
+from pipeline.common.errors import InputError
 from tests.support.databases import contents
 from tests.support.projects import HEADER, project_of, run_project, simulated_day, small_project
 

@@ -1,0 +1,202 @@
+"""The command line. Each command imports what it needs when it runs, so that --help is quick."""
+
+import atexit
+import gc
+import io
+import signal
+import sys
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from calibration.errors import ImpossibleInput
+from flows import api
+from flows.cli import calc
+from flows.cli.terminal import short, show_result, shown_progress
+from pipeline.common.errors import InputError, RunError
+from pipeline.common.text import printable
+
+app = typer.Typer(
+    help="Measures how delay passes from train to train in a railway's own logs, and says what "
+    "follows for headways, line capacity, yards and inspection. Start with `knockon demo`.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+Database = Annotated[
+    Path | None,
+    typer.Option("--db", help="The DuckDB file; else the configuration's, or knockon.duckdb."),
+]
+Report = Annotated[
+    Path | None,
+    typer.Option("--report", help="The report's folder; else the configuration's, or report."),
+]
+Timezone = Annotated[
+    str | None,
+    typer.Option(metavar="ZONE", help="Zone of times that carry no offset, like Asia/Tokyo."),
+]
+Direct = Annotated[bool, typer.Option("--direct", help="Run the same steps without Prefect.")]
+
+
+class Format(StrEnum):
+    """How `query` prints."""
+
+    TABLE = "table"
+    CSV = "csv"
+    JSON = "json"
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib import metadata
+
+        print(f"knockon {metadata.version('knockon')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None: ...
+
+
+@app.command()
+def demo(
+    folder: Annotated[Path, typer.Argument(metavar="[DIR]")] = Path("demo"), direct: Direct = False
+) -> None:
+    """Copy the simulated example project to DIR, and run it."""
+    from pipeline.run.example import copy_example
+
+    run([copy_example(folder)], direct=direct)
+
+
+@app.command()
+def init(
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Logs, or their folder.")],
+    output: Annotated[Path, typer.Option(help="The file to write.")] = Path("knockon.toml"),
+    timezone: Timezone = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace an existing file.")] = False,
+) -> None:
+    """Look at logs, and write a commented knockon.toml."""
+    from pipeline.ingest.detect.proposal import propose
+    from pipeline.run.configuration import check_zone
+
+    check_zone(timezone)
+    if output.exists() and not force:
+        raise InputError(f"{output} exists. Name another with --output, or add --force.")
+    proposal = propose(files, output.absolute().parent, timezone)
+    try:
+        output.parent.mkdir(parents=True, exist_ok=True)
+        output.write_text(proposal.toml, encoding="utf-8")
+    except OSError as error:
+        raise InputError(f"Cannot write {output}: {error.strerror}. Use --output.") from None
+    print(*map(printable, proposal.guesses), sep="\n")
+    print(f"\nWrote {output}. Check it, then: knockon run {output}")
+
+
+@app.command()
+def run(
+    paths: Annotated[
+        list[Path] | None,
+        typer.Argument(metavar="[CONFIG.toml | LOG...]", help="knockon.toml, if none is named."),
+    ] = None,
+    database: Database = None,
+    report: Report = None,
+    timezone: Timezone = None,
+    direct: Direct = False,
+) -> None:
+    """Read the logs, fit, plan, and write the database and the report."""
+    with shown_progress() as progress:
+        result = api.run(
+            *paths or (),
+            database=database,
+            report=report,
+            timezone=timezone,
+            direct=direct,
+            progress=progress,
+        )
+    show_result(result)
+
+
+@app.command("report")
+def rewrite_report(database: Database = None, report: Report = None) -> None:
+    """Write the report again from the database."""
+    from pipeline.run.configuration import output_paths
+    from pipeline.run.report_again import report_again
+
+    database, report = output_paths(database, report)
+    with shown_progress() as progress:
+        report_again(database, report, progress)
+    print(f"Report: {short(report / 'index.html')}")
+
+
+@app.command()
+def query(
+    sql: Annotated[str, typer.Argument(metavar="SQL", help="The query, or - to read it in.")],
+    database: Database = None,
+    style: Annotated[Format, typer.Option("--format", help="How to print.")] = Format.TABLE,
+) -> None:
+    """Ask the database a read-only question in SQL."""
+    from flows.cli.query_output import print_csv, print_json, print_table
+    from pipeline.run.configuration import output_paths
+    from pipeline.run.query import answer
+
+    # DuckDB can be deaf to signals within a long query, and a reader has nothing to undo.
+    for stop in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(stop, signal.SIG_DFL)
+    printer = {Format.TABLE: print_table, Format.CSV: print_csv, Format.JSON: print_json}[style]
+    if style != Format.TABLE and isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")
+    with answer(output_paths(database)[0], sys.stdin.read() if sql == "-" else sql) as result:
+        printer(*result)
+
+
+@app.command()
+def serve(
+    cron: Annotated[
+        str, typer.Option(metavar="EXPR", help="When to run, like '30 3 * * *', in the zone.")
+    ],
+    config: Annotated[Path, typer.Argument(metavar="[CONFIG.toml]")] = Path("knockon.toml"),
+    name: Annotated[
+        str | None, typer.Option(help="The deployment's name; else made from the file's path.")
+    ] = None,
+) -> None:
+    """Run a configuration on a schedule, as a Prefect deployment, until stopped."""
+    from flows.orchestration.serving import serve_schedule
+
+    serve_schedule(config, cron, name)
+
+
+app.add_typer(calc.app, name="calc")
+
+
+def main() -> None:
+    """Exits with 0 when done, 2 for bad input or configuration, and 1 for anything else."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    # Looking for garbage among the libraries' own objects costs a second of a short run.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        app(prog_name="knockon")
+    except (InputError, ImpossibleInput, RunError) as error:
+        print("Error:", "\n".join(map(printable, str(error).split("\n"))), file=sys.stderr)
+        sys.exit(1 if isinstance(error, RunError) else 2)
+    except RuntimeError as error:
+        if str(error) == "Query interrupted":  # DuckDB's form of KeyboardInterrupt.
+            sys.exit("Interrupted.")
+        raise
+    except SystemExit as stop:
+        if stop.code == 128 + signal.SIGINT:
+            sys.exit("Interrupted.")
+        raise

@@ -1,0 +1,1 @@
+"""Who executes a run's steps: this process, Prefect or a Dask cluster."""

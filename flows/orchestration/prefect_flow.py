@@ -1,0 +1,132 @@
+"""A run as a Prefect flow, with a task for each step and for each batch of streams."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from pathlib import Path
+from typing import Any, TypeVar
+
+from prefect import Task, flow, get_run_logger
+from prefect.artifacts import create_markdown_artifact
+from prefect.cache_policies import NO_CACHE
+from prefect.runtime import flow_run
+from prefect.states import State
+
+from flows.orchestration.direct import DirectExecutor
+from flows.orchestration.markdown import as_markdown
+from flows.ordering import Cluster, run_steps
+from pipeline.common.errors import DatabaseBusy, InputError, PassingFault, RunError
+from pipeline.common.progress import Progress, silent
+from pipeline.common.text import printable
+from pipeline.config import Config, load_config
+from pipeline.run.summary import Summary
+from pipeline.streams.jobs import Batch
+from pipeline.streams.processes import warmed_cores
+from pipeline.streams.worker import Files, fit_remotely
+
+T = TypeVar("T")
+
+# A person waits for `knockon run`, and has had run.wait_s for a busy database already.
+_ATTENDED_PAUSES_S = [2.0, 10.0]
+_SCHEDULED_PAUSES_S = [10.0, 60.0, 300.0]
+
+# Not a parameter of the flow, since those are sent to the server and to Dask's workers.
+_progress: ContextVar[Progress] = ContextVar("progress", default=silent)
+
+
+class PrefectExecutor(DirectExecutor):
+    """Makes each step a task of the current flow run."""
+
+    def __init__(self, scheduled: bool) -> None:
+        self.flow_run_id = flow_run.id
+        self._scheduled = scheduled
+
+    def call(self, name: str, step: Callable[..., T], *args: Any, repeatable: bool = False) -> T:
+        """Executes one step as a task."""
+        plain_call = super().call
+
+        def execute() -> T:
+            return plain_call(name, step, *args)
+
+        return self._task(execute, name, repeatable)()
+
+    @contextmanager
+    def cluster(self, address: str) -> Iterator[Cluster]:
+        """Connects to a Dask cluster, whose workers execute the tasks that fit."""
+        with super().cluster(address) as cluster:
+            from prefect_dask import DaskTaskRunner
+
+            fit = self._task(fit_remotely, "fit streams", repeatable=True)
+            with DaskTaskRunner(address=address) as runner:
+                runner.client  # noqa: B018  Connects once, before several threads would.
+
+                def send(batch: Batch, passages: Files, code: str) -> Files:
+                    parameters = {"batch": batch, "passages": passages, "code": code}
+                    return runner.submit(fit, parameters).result()
+
+                yield Cluster(cluster.size, send)
+
+    def _task(self, function: Callable[..., T], name: str, repeatable: bool) -> Task[..., T]:
+        pauses = _SCHEDULED_PAUSES_S if self._scheduled else _ATTENDED_PAUSES_S
+        return Task(
+            function,
+            name=name,
+            cache_policy=NO_CACHE,
+            persist_result=False,
+            retries=len(pauses) if repeatable else 0,
+            retry_delay_seconds=pauses,
+            retry_condition_fn=self._may_pass,
+        )
+
+    def _may_pass(self, _task: Any, _task_run: Any, state: State[Any]) -> bool:
+        if isinstance(state.data, DatabaseBusy):
+            return self._scheduled
+        return isinstance(state.data, PassingFault)
+
+
+def run_as_flow(config: Config, progress: Progress) -> Summary:
+    """Runs the flow now, in this process."""
+    token = _progress.set(progress)
+    try:
+        return run_now(config)
+    finally:
+        _progress.reset(token)
+
+
+@flow(name="knockon", validate_parameters=False, persist_result=False, retries=0)
+def run_now(config: Config) -> Summary:
+    """Ingests the logs, fits, plans, and publishes the database and the report."""
+    return _run(config, scheduled=False)
+
+
+@flow(name="knockon", persist_result=False, retries=0)
+def scheduled_run(config_path: str) -> None:
+    """Reads the configuration anew, and brings its database and report up to date."""
+    started = f"{flow_run.scheduled_start_time:%Y-%m-%d %H:%M %Z}"
+    try:
+        summary = _run(load_config(Path(config_path)), scheduled=True)
+    except Exception as error:
+        kind = "" if isinstance(error, InputError | RunError) else f"{type(error).__name__}: "
+        print(f"{started} Failed: {kind}{printable(str(error))}", file=sys.stderr, flush=True)
+        raise
+    print(f"{started} {summary.headline}", flush=True)
+
+
+def _run(config: Config, scheduled: bool) -> Summary:
+    shown, logger = _progress.get(), get_run_logger()
+
+    def progress(line: str) -> None:
+        shown(line)
+        logger.info("%s", line.strip())
+
+    with warmed_cores(config) as cores:
+        summary = run_steps(config, PrefectExecutor(scheduled), cores, progress)
+    try:
+        create_markdown_artifact(
+            as_markdown(summary, config), key="knockon-summary", description=summary.headline
+        )
+    except Exception as error:
+        # The run is published by now, so it has not failed.
+        shown(f"the summary did not reach Prefect: {error}")
+    return summary

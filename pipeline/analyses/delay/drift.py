@@ -1,0 +1,123 @@
+"""Tests each stream's recent days against its earlier ones, and flags drift over all streams."""
+
+from collections.abc import Iterator
+from dataclasses import astuple, replace
+from itertools import starmap
+
+import numpy as np
+
+from calibration.arrays import Floats, Ints
+from calibration.delay_line.by_day import line_by_day
+from calibration.delay_line.fit import FEWEST_PAIRS_TO_TRUST, fit_pairs
+from calibration.models.recovery import recovery_curve
+from calibration.recovery.pooled.curve import lambda_by_day, pooled_curve
+from calibration.recovery.pooled.sums import followers_of
+from calibration.stats.drift import CLEAR, Shift, holm, recent_shift
+from calibration.stats.groups import numbered
+from calibration.stats.resampling import interval
+from calibration.stats.verdicts import Verdict
+from pipeline.analyses.delay.calendar import kind_of_day
+from pipeline.analyses.delay.fitted import FittedLine
+from pipeline.analyses.stream import Stream
+from pipeline.config import Config
+from pipeline.store.blocks import Block, Tables
+from pipeline.store.connection import Connection
+
+# Half of the 5% of runs that may raise a false alarm, because days are not quite independent.
+_FALSE_ALARMS = 0.025
+_MATERIAL_SHARE = 0.1
+_LEAST_MATERIAL = {"lambda_s": 3.0, "k": 0.05, "min_headway_s": 5.0}
+_FEWEST_EPISODES = 6
+
+
+def drift_test_blocks(stream: Stream, fitted: FittedLine) -> list[Block]:
+    """A row for each parameter that the stream has enough trains to follow from day to day."""
+    settings, blocks = stream.settings.fit, []
+    for model, parameter, days, values in _series(stream, fitted):
+        known = np.isfinite(values)
+        days, values = days[known], values[known]
+        shift = recent_shift(values, kind_of_day(days, settings.holidays), settings.recent_days)
+        row: Block = {"model": model, "parameter": parameter}
+        if shift:
+            recent_from = int(days[-shift.n_recent])
+            if model == "delay_line" and shift.p_value < CLEAR:
+                shift = _refitted(stream, fitted, parameter, recent_from, shift)
+            least = max(_MATERIAL_SHARE * abs(shift.earlier), _LEAST_MATERIAL[parameter])
+            row = {
+                **row,
+                "recent_from": recent_from,
+                "n_earlier_days": len(days) - shift.n_recent,
+                "n_recent_days": shift.n_recent,
+                "earlier": shift.earlier,
+                "recent": shift.earlier + shift.change.value,
+                **shift.change.columns("change"),
+                "p_value": shift.p_value,
+                "least_p_value": shift.least_p_value,
+                "material": abs(shift.change.value) >= least,
+            }
+        blocks.append(row)
+    return blocks
+
+
+def flag_drift(con: Connection, config: Config) -> Tables:
+    """Flags the material changes that stand out among all tests of the run."""
+    query = "FROM drift_tests ORDER BY source, point, track, model, parameter"
+    tests = con.sql(query).to_arrow_table()
+    if not tests.num_rows:
+        return {"drift": []}
+    p_value, least = (tests[name].to_numpy() for name in ("p_value", "least_p_value"))
+    tested = ~np.isnan(p_value)
+    adjusted = np.full(len(p_value), np.nan)
+    adjusted[tested] = holm(p_value[tested])
+    significant = adjusted < _FALSE_ALARMS
+    able = significant | (least * tested.sum() < _FALSE_ALARMS)
+    flags = {
+        "adjusted_p_value": adjusted,
+        "drifted": significant & tests["material"].fill_null(False).to_numpy(),
+        "verdict": np.where(able, Verdict.OK.value, Verdict.TOO_FEW_DAYS.value),
+    }
+    return {"drift": [{**tests.to_pydict(), **flags}]}
+
+
+def _refitted(
+    stream: Stream, fitted: FittedLine, parameter: str, recent_from: int, shift: Shift
+) -> Shift:
+    """The shift with its size from a fit to each side, if h clearly differs between them.
+
+    The days' values hold h at the stream's, and so lay part of a change in h on λ.
+    """
+    if fitted.fit.verdict != Verdict.OK or len(fitted.grid) == 1:
+        return shift
+    day, rng = stream.traffic.day, stream.generator("drift")
+    sides = (fitted.pairs.among(trains) for trains in (day < recent_from, day >= recent_from))
+    earlier, recent = (fit_pairs(side, day, None, fitted.grid, 0.0, rng) for side in sides)
+    if not (len(earlier.draws) and len(recent.draws)):
+        return shift
+    changes = np.subtract(astuple(recent.line), astuple(earlier.line))
+    by_parameter = zip(changes, (recent.draws - earlier.draws).T, strict=True)
+    change = dict(zip(vars(recent.line), starmap(interval, by_parameter), strict=True))
+    if change["min_headway_s"].low <= 0 <= change["min_headway_s"].high:
+        return shift
+    return replace(shift, earlier=getattr(earlier.line, parameter), change=change[parameter])
+
+
+def _series(stream: Stream, fitted: FittedLine) -> Iterator[tuple[str, str, Ints, Floats]]:
+    """Model, parameter, dates, and the parameter on each date."""
+    if fitted.has_line and len(fitted.pairs) >= FEWEST_PAIRS_TO_TRUST:
+        for parameter, values in line_by_day(fitted.fit.line, fitted.pairs, fitted.day).items():
+            yield "delay_line", parameter, fitted.days, values
+
+    episodes = stream.episodes
+    followers = followers_of(episodes)
+    if len(episodes) >= _FEWEST_EPISODES and (curve := pooled_curve(followers)):
+        lambda_s, k = curve
+        first_rows = episodes.rows[episodes.bounds[:-1]]
+        days, day = numbered(stream.traffic.day[first_rows][followers.episode])
+        residual_s = followers.delay_s - recovery_curve(followers.z, *curve, followers.first_s)
+        by_lambda = recovery_curve(followers.z, 1.0, k, 0.0)
+        yield (
+            "recovery_curve",
+            "lambda_s",
+            days,
+            lambda_by_day(lambda_s, residual_s, by_lambda, day),
+        )

@@ -1,0 +1,1 @@
+"""Failure and obstruction rates, and the inspection intervals that follow from them."""

@@ -1,0 +1,1 @@
+"""The yard factor, and the tracks and trains that follow from it."""

@@ -1,1 +1,0 @@
-"""Planning steps: they evaluate the formulas with the fits of the run."""

@@ -1,0 +1,1 @@
+"""Works out the sources of logs that come with no configuration."""

@@ -1,0 +1,1 @@
+"""Keeps the stored rows in line with the files."""

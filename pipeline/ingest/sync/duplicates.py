@@ -1,0 +1,137 @@
+"""Of the rows that speak of one thing, marks one as kept."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from pipeline.ingest.sync.writing import TABLES, of_files
+from pipeline.store.connection import Connection
+
+_DAY_US = 86_400 * 10**6
+_SPAN_ROWS = 2_500_000
+_SPAN_GAP_DAYS = 7
+
+
+@dataclass(frozen=True)
+class _Rule:
+    key: str
+    """The columns that two rows share if they speak of one thing."""
+    informative: str = "true"
+    """A row for which this holds is not corrected by one for which it does not."""
+    separate: str = "true"
+    """Rows of one file that differ in this are separate things, even with the same key."""
+
+
+_RULES = {
+    "passages": _Rule(
+        "train, point, planned_at", "actual_at IS NOT NULL OR cancelled", "episode_label"
+    ),
+    "yard_cars": _Rule("yard, track, car, arrived_at", "pulled_at IS NOT NULL"),
+    "yard_surveys": _Rule("yard, track, date, likeness", separate="if(date IS NULL, row_id, 0)"),
+    "inspections": _Rule("unit, kind, checked_at, likeness"),
+    "incidents": _Rule("kind, occurred_at, likeness", "duration_min IS NOT NULL", "row_id"),
+}
+
+
+@dataclass(frozen=True)
+class Span:
+    """Some days of passages, counted in UTC from 1970."""
+
+    first: int
+    last: int
+
+    def condition(self, margin: int = 0) -> str:
+        """The SQL for the passages planned on these days, and on `margin` more at each end."""
+        start, end = (
+            f"make_timestamptz({day * _DAY_US})"
+            for day in (self.first - margin, self.last + margin + 1)
+        )
+        return f"planned_at >= {start} AND planned_at < {end}"
+
+
+def days_of(con: Connection, file_ids: list[int]) -> Counter[int]:
+    """How many passages these files have on each day."""
+    rows = con.execute(
+        f"""SELECT floor(epoch_us(planned_at) / {_DAY_US})::INTEGER, count(*)
+            FROM _store.passage_rows WHERE {of_files(file_ids)} GROUP BY 1"""
+    )
+    return Counter(dict(rows.fetchall()))
+
+
+def spans(days: Counter[int]) -> Iterator[Span]:
+    """The days in stretches that are small enough to be worked on in memory."""
+    stretch: list[int] = []
+    n_rows = 0
+    for day in sorted(days):
+        if stretch and (n_rows + days[day] > _SPAN_ROWS or day - stretch[-1] > _SPAN_GAP_DAYS):
+            yield Span(stretch[0], stretch[-1])
+            stretch, n_rows = [], 0
+        stretch.append(day)
+        n_rows += days[day]
+    if stretch:
+        yield Span(stretch[0], stretch[-1])
+
+
+def resolve(con: Connection, kind: str, precedence: dict[int, str], span: Span | None) -> None:
+    """Marks the rows of these files. The later file wins, and within a file the later row."""
+    table, rule = TABLES[kind], _RULES[kind]
+    scope = of_files(list(precedence)) + (f" AND {span.condition()}" if span else "")
+    # Sorting hashes finds the few suspects much faster than grouping the rows would.
+    hashes = con.execute(f"SELECT hash({rule.key}) AS h FROM {table} WHERE {scope}").fetchnumpy()
+    ordered = np.sort(hashes["h"])
+    repeated = ordered[1:][ordered[1:] == ordered[:-1]]
+    if not len(repeated):
+        con.execute(f"UPDATE {table} SET kept = true WHERE NOT kept AND {scope}")
+        return
+    con.register("repeated", pa.table({"h": repeated}))
+    con.register(
+        "ranks", pa.table({"file_id": list(precedence), "rank": list(precedence.values())})
+    )
+    con.execute(
+        f"""CREATE OR REPLACE TEMP TABLE suspects AS
+            SELECT *, dense_rank() OVER (PARTITION BY file_id, {rule.key}
+                                         ORDER BY ({rule.separate})) AS occurrence
+            FROM {table} WHERE {scope} AND hash({rule.key}) IN (FROM repeated);
+            UPDATE {table} SET kept = NOT kept WHERE {scope} AND kept = (row_id IN (
+                SELECT row_id FROM suspects JOIN ranks USING (file_id)
+                QUALIFY 1 < row_number() OVER (
+                    PARTITION BY {rule.key}, occurrence
+                    ORDER BY ({rule.informative}) DESC, rank DESC, row_id DESC)))"""
+    )
+    _note_doubts(con, kind)
+    con.execute("DROP TABLE suspects")
+    con.unregister("repeated")
+    con.unregister("ranks")
+
+
+_DOUBTS = {
+    "passages": (
+        "count(DISTINCT track) FILTER (tracked) > 1",
+        "Some rows have the same train, point and planned time, and another track. The last is "
+        "taken as a change of platform; if they are different trains, map a column that tells "
+        "them apart as train.",
+    ),
+    "incidents": (
+        "count(*) > 1",
+        "Some rows are alike in every column. Within one file they count as separate incidents.",
+    ),
+    "yard_surveys": (
+        "count(DISTINCT (mean_cars, cars_per_day, pulls_per_day)) > 1",
+        "Some tracks have several rows for one date. The last is taken as a correction.",
+    ),
+}
+
+
+def _note_doubts(con: Connection, kind: str) -> None:
+    if kind in _DOUBTS:
+        condition, note = _DOUBTS[kind]
+        con.execute(
+            f"""INSERT INTO _store.notes
+                SELECT source, file_id, ? FROM suspects
+                GROUP BY source, file_id, {_RULES[kind].key} HAVING {condition}
+                EXCEPT FROM _store.notes""",
+            [note],
+        )

@@ -1,0 +1,116 @@
+"""Writes rows into the store, in statements large enough to be cheap."""
+
+from concurrent.futures import Future, ThreadPoolExecutor
+
+import numpy as np
+import pyarrow as pa
+
+from pipeline.ingest.formats import limits
+from pipeline.ingest.formats.sheet import Rejection
+from pipeline.store.connection import Connection
+
+TABLES = {
+    "passages": "_store.passage_rows",
+    "yard_cars": "_store.yard_car_rows",
+    "yard_surveys": "_store.yard_survey_rows",
+    "inspections": "_store.inspection_rows",
+    "incidents": "_store.incident_rows",
+}
+# DuckDB's row group. Groups that are written part full are all rewritten at the next checkpoint.
+_GROUP_ROWS = 122_880
+_GROUPS_AT_ONCE = 4
+
+_Rejected = tuple[int, int, str, str, str | None]
+
+
+def insert(
+    con: Connection, table: str, rows: pa.Table, columns: str = "*", *values: object
+) -> None:
+    """Adds the rows to the table, matching columns by name."""
+    con.register("new_rows", rows)
+    con.execute(f"INSERT INTO {table} BY NAME SELECT {columns} FROM new_rows", list(values))
+    con.unregister("new_rows")
+
+
+class Writer:
+    """Collects the rows of one source's files, and stores them while the next are being read.
+
+    Nothing else may use the connection until `flush` or `close` has returned.
+    """
+
+    def __init__(self, con: Connection, kind: str, source: str) -> None:
+        self._con, self._kind, self._source = con, kind, source
+        self._rows: list[pa.Table] = []
+        self._rejections: list[_Rejected] = []
+        self._written: dict[int, int] = {}
+        self._thread = ThreadPoolExecutor(1)
+        self._storing: Future[None] | None = None
+
+    def add(
+        self, file_id: int, rows: pa.Table, rejections: list[Rejection], part: str | None
+    ) -> None:
+        """Takes a batch of the file."""
+        first = self._written.get(file_id, 0)
+        self._written[file_id] = first + rows.num_rows
+        coded = [c.dictionary_encode() if c.type == pa.string() else c for c in rows.columns]
+        row_ids = pa.array(np.arange(rows.num_rows) + ((file_id << 32) + first))
+        self._rows.append(pa.table([*coded, row_ids], names=[*rows.column_names, "row_id"]))
+        self._rejections += [
+            (file_id, line, reason, text[: limits.ROW_TEXT_CHARS], part)
+            for line, reason, text in rejections
+        ]
+        n_rows = sum(map(len, self._rows))
+        if n_rows >= _GROUPS_AT_ONCE * _GROUP_ROWS or len(self._rejections) >= _GROUP_ROWS:
+            self._hand_over(n_rows - n_rows % _GROUP_ROWS)
+
+    def flush(self) -> None:
+        """Stores all that has been collected."""
+        self._hand_over(sum(map(len, self._rows)))
+        self._wait()
+
+    def close(self) -> None:
+        """Gives the connection back, whatever has happened."""
+        self._thread.shutdown()
+
+    def take_back(self, file_id: int) -> None:
+        """Undoes a reading that was broken off."""
+        if self._written.pop(file_id, None) is not None:
+            self.flush()
+            delete_rows(self._con, self._kind, [file_id])
+
+    def _wait(self) -> None:
+        if self._storing:
+            self._storing.result()
+
+    def _hand_over(self, n_rows: int) -> None:
+        self._wait()
+        if self._rows:
+            rows = pa.concat_tables(self._rows)
+            self._storing = self._thread.submit(self._store, rows[:n_rows], self._rejections)
+            self._rows, self._rejections = [rows[n_rows:]], []
+
+    def _store(self, rows: pa.Table, rejections: list[_Rejected]) -> None:
+        if len(rows):
+            starts = range(0, len(rows), _GROUP_ROWS)
+            groups = pa.concat_tables(rows[n : n + _GROUP_ROWS].combine_chunks() for n in starts)
+            own = "* REPLACE (coalesce(track, '') AS track)" if self._kind == "passages" else "*"
+            columns = f"{own}, row_id >> 32 AS file_id, true AS kept, ? AS source"
+            insert(self._con, TABLES[self._kind], groups, columns, self._source)
+        if rejections:
+            names = ["file_id", "line", "reason", "row_text", "part"]
+            rejected = pa.table(list(zip(*rejections, strict=True)), names=names)
+            insert(self._con, "_store.rejections", rejected)
+
+
+def delete_rows(con: Connection, kind: str, file_ids: list[int]) -> None:
+    """Removes all that came from these files."""
+    for table in (TABLES[kind], "_store.rejections", "_store.notes"):
+        con.execute(f"DELETE FROM {table} WHERE {of_files(file_ids)}")
+
+
+def of_files(file_ids: list[int]) -> str:
+    """The SQL condition for these files' rows. Its range lets DuckDB skip the rest of a table."""
+    if not file_ids:
+        return "false"
+    listed = ", ".join(map(str, file_ids))
+    return f"file_id BETWEEN {min(file_ids)} AND {max(file_ids)} AND file_id IN ({listed})"

@@ -1,0 +1,1 @@
+"""The report's pages, a module for each kind."""

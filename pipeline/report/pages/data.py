@@ -1,0 +1,178 @@
+"""Data quality and the run's provenance."""
+
+import json
+from collections.abc import Iterator
+
+from pipeline.report.network import Network, called
+from pipeline.report.parts.page import Block, Finding, Listing, Page, Section
+from pipeline.report.parts.tables import STREAM_NAME, Field, Table
+from pipeline.report.reading import Row, labelled_rows
+from pipeline.report.wording import COUNT, FINE_PERCENT, PERCENT, SECONDS, counted, listed
+
+STEM, TITLE = "data", "Data and provenance"
+
+_FATES = ("read", "kept", "filtered", "duplicate", "rejected")
+_TOTALS = f"""(
+    SELECT source, kind, preset, timezone, count(file) AS n_files,
+           {", ".join(f"coalesce(sum(rows_{f}), 0)::BIGINT AS rows_{f}" for f in _FATES)}
+    FROM sources LEFT JOIN input_files USING (source) GROUP BY ALL)"""
+_REASONS = """(
+    SELECT source, reason, count(*) AS n_rows, min((file, line))[1] AS first_file,
+           min((file, line))[2] AS first_line
+    FROM rejected_rows GROUP BY source, reason ORDER BY n_rows DESC, source, reason LIMIT 200)"""
+
+_SOURCE = Field("Source", "source", names_row=True)
+_ROWS = tuple(Field(f"Rows {fate}", f"rows_{fate}", COUNT) for fate in _FATES)
+_LEAST_PASSAGES = 30
+_NOTABLE_SHARE = 0.1
+_COARSE_S = 30
+_STREAM_WARNINGS = {
+    "n_unmeasured": "have no measured time, and each such train breaks the chain of trains",
+    "n_overtaken": "were overtaken, and so are left out of the fits",
+    "n_cancelled": "were cancelled",
+}
+
+
+class Quality:
+    """What became of the logs' rows."""
+
+    def __init__(self, network: Network) -> None:
+        self._network = network
+        self.sources = labelled_rows(network.con, _TOTALS, "source")
+        self.simulated = [source["source"] for source in self.sources if source["simulated"]]
+        self._reasons = labelled_rows(network.con, _REASONS, "n_rows DESC, source, reason")
+        self._notes = labelled_rows(network.con, "data_notes", "source, file NULLS FIRST, note")
+
+    def warnings(self) -> Iterator[Finding]:
+        """What a reader should know about the data before trusting the figures."""
+        for source in self.sources:
+            if rejected := source["rows_rejected"]:
+                reasons = [r["reason"] for r in self._reasons if r["source"] == source["source"]]
+                share = FINE_PERCENT.amount(rejected / source["rows_read"])
+                text = (
+                    f"{source['source']}: {rejected:,} of {counted(source['rows_read'], 'row')} "
+                    f"({share}) could not be used."
+                )
+                text += "".join(f" The commonest reason: {r.rstrip('.')}." for r in reasons[:1])
+                yield Finding(text, STEM, caution=True)
+        streams = [s for s in self._network.streams.values() if s["n_passages"] >= _LEAST_PASSAGES]
+        for count, what in _STREAM_WARNINGS.items():
+            if found := [s for s in streams if s[count] > _NOTABLE_SHARE * s["n_passages"]]:
+                worst = max(found, key=lambda stream: stream[count])
+                text = (
+                    f"In {counted(len(found), 'stream')}, over {PERCENT.amount(_NOTABLE_SHARE)} of "
+                    f"the trains {what}. Most are at {called(worst)}: {worst[count]:,} of "
+                    f"{worst['n_passages']:,}."
+                )
+                yield Finding(text, STEM, caution=True)
+        if coarse := [s for s in streams if (s["resolution_s"] or 0) >= _COARSE_S]:
+            sources = listed(sorted({stream["source"] for stream in coarse}))
+            text = (
+                f"In {counted(len(coarse), 'stream')} of {sources}, "
+                f"times are rounded to {SECONDS.amount(min(s['resolution_s'] for s in coarse))} or "
+                "more, which blurs small delays and the minimum headway."
+            )
+            yield Finding(text, STEM, caution=True)
+
+    def pointer(self) -> Finding | None:
+        """A pointer to the notes, if there are any."""
+        text = f"Reading the logs left {counted(len(self._notes), 'note')} on what was assumed."
+        return Finding(text, STEM) if self._notes else None
+
+    def totals(self) -> Table:
+        """The count of every row, by source."""
+        columns = (
+            _SOURCE,
+            Field("Kind", "kind"),
+            Field("Format", "preset"),
+            Field("Time zone", "timezone"),
+            Field("Files", "n_files", COUNT),
+            *_ROWS,
+        )
+        note = "Rows read are the sum of those kept, filtered, duplicate and rejected."
+        return Table("sources", "What became of every row", columns, self.sources, note)
+
+    def page(self, runs: list[Row]) -> Page:
+        """The page. The newest of the runs comes first."""
+        reasons = (
+            _SOURCE,
+            Field("Reason", "reason"),
+            Field("Rows", "n_rows", COUNT),
+            Field("First in file", "first_file"),
+            Field("Line", "first_line", COUNT),
+        )
+        notes = (_SOURCE, Field("Note", "note"), Field("File", "file"))
+        counts = (
+            STREAM_NAME,
+            *(
+                Field(name.capitalize(), f"n_{name}", COUNT)
+                for name in (
+                    "passages",
+                    "measured",
+                    "overtaken",
+                    "cancelled",
+                    "unmeasured",
+                    "days",
+                    "pairs",
+                    "episodes",
+                )
+            ),
+            Field("Rounded to", "resolution_s", SECONDS),
+        )
+        streams = sorted(self._network.streams.values(), key=lambda s: -s["n_passages"])
+        quality: list[Block] = [
+            *(Finding(warning.text, caution=True) for warning in self.warnings()),
+            self.totals(),
+            Table(
+                "rejected",
+                "Why rows were rejected",
+                reasons,
+                self._reasons,
+                "The view rejected_rows holds each row.",
+                first_rows=10,
+            ),
+            Table(
+                "notes",
+                "What was assumed or noticed",
+                notes,
+                self._notes,
+                first_rows=10,
+                most_rows=500,
+            ),
+            Table("streams", "Passages by stream", counts, streams),
+        ]
+        sections = (Section("Data quality", quality), Section("Provenance", self._provenance(runs)))
+        subtitle = "What was read, what was left out, and what produced this report."
+        return Page(STEM, TITLE, subtitle, sections, self.simulated)
+
+    def _provenance(self, runs: list[Row]) -> Iterator[Table | Listing]:
+        run = (
+            Field("Run", "run_id", COUNT),
+            Field("Started", "started_at"),
+            Field("Finished", "finished_at"),
+            Field("Version of knockon", "version"),
+            Field("Seed", "seed"),
+            Field("Streams fitted", "streams_fitted", COUNT),
+            Field("Streams unchanged", "streams_reused", COUNT),
+        )
+        more = (Field("Libraries", "_libraries"), Field("Prefect flow run", "prefect_flow_run"))
+        listed_runs = [{k: v for k, v in row.items() if k != "configuration"} for row in runs]
+        libraries = json.loads(runs[0]["libraries"]).items()
+        listed_runs[0]["_libraries"] = ", ".join(f"{name} {version}" for name, version in libraries)
+        yield Table("run", "This run", (*run, *more), listed_runs[:1], upright=True)
+        files = labelled_rows(self._network.con, "input_files", "source, file")
+        for file in files:
+            file["_hash"] = (file["sha256"] or "")[:12]
+        columns = (
+            _SOURCE,
+            Field("File", "file"),
+            Field("Read as", "read_as"),
+            Field("SHA-256 begins", "_hash"),
+            *_ROWS,
+        )
+        yield Table("files", "Input files", columns, files, first_rows=10, most_rows=1000)
+        yield Table("runs", "Earlier runs", run, listed_runs[1:], first_rows=5, most_rows=100)
+        configuration = json.dumps(
+            json.loads(runs[0]["configuration"]), indent=2, ensure_ascii=False
+        )
+        yield Listing("The whole configuration, defaults included", configuration)

@@ -1,0 +1,232 @@
+"""The page on failure rates and inspection intervals."""
+
+from collections.abc import Iterator
+
+from pipeline.report.names import file_stem
+from pipeline.report.parts.charts import FITTED, MEASURED, STYLES, Figure, Series, Spec, axis, mark
+from pipeline.report.parts.fields import inputs_table
+from pipeline.report.parts.page import Block, Finding, Page, Section, Text
+from pipeline.report.parts.tables import VERDICT, Field, Table
+from pipeline.report.reading import (
+    PLAN,
+    ChartData,
+    Columns,
+    Key,
+    Row,
+    grouped,
+    indexed,
+    labelled_rows,
+    where,
+)
+from pipeline.report.wording import (
+    COUNT,
+    DAYS,
+    NUMBER,
+    RATIO,
+    YEARS,
+    Unit,
+    counted,
+    doubt,
+    is_ok,
+    named,
+    period,
+    sentences,
+)
+from pipeline.store.connection import Connection, records
+
+STEM, TITLE = "inspection", "Inspection"
+
+_PLANS = """
+    SELECT *, EXISTS (FROM sources WHERE simulated
+                      AND source IN (failure_source, obstruction_source)) AS simulated
+    FROM inspection_plans ORDER BY plan, policy DESC"""
+_ORIGINS = {"paper": "the paper’s", "default": "a default", "configured": "configured"}
+_INTERVAL = axis("Interval between checks", DAYS, type="log")
+_PLAN = (
+    Field("Policy", "policy", names_row=True),
+    Field("Today’s interval", "interval_days", DAYS),
+    Field("Time between misses at that interval", "years_between_misses", YEARS),
+    Field("Cost a day at that interval", "cost_per_day", NUMBER),
+    Field("Time for which the line is blocked", "blocked_share", Unit("%", None, 100)),
+    Field("Target time between misses", "target_years", YEARS),
+    Field("Longest interval that meets it", "longest_interval_days", DAYS),
+    Field("Cheapest interval", "cheapest_interval_days", DAYS),
+    Field("Least cost a day", "cheapest_cost_per_day", NUMBER),
+    VERDICT,
+)
+_RATES = (
+    Field("Source", "source", names_row=True),
+    Field("Kind", "kind"),
+    Field("Events", "n_events", COUNT),
+    Field("Units", "units", COUNT),
+    Field("Events a day and unit", "rate_per_day", NUMBER),
+    Field("Dispersion", "dispersion", RATIO),
+    VERDICT,
+)
+
+
+class Inspections:
+    """The rates of failures and incidents, and the inspection plans."""
+
+    def __init__(self, con: Connection) -> None:
+        self._con = con
+        self._plans = grouped(records(con, _PLANS), PLAN)
+        self._rates = labelled_rows(con, "rate_fits", "source, n_events DESC, kind")
+
+    def findings(self) -> list[Finding]:
+        """A finding for each plan. Of one that is not ok, it gives only the measured rates."""
+        rates = indexed(self._rates, ("source", "kind"))
+        found = []
+        for plan, *_ in self._plans.values():
+            if is_ok(plan):
+                found.append(_finding(plan, STEM))
+                continue
+            measured = [_rate(rates[key]) for key in _rates_of(plan) if key in rates]
+            text = f"Take care with {_name(plan)}: {doubt(plan['verdict'])}"
+            found.append(Finding(sentences(text, *measured), STEM, caution=True))
+        return found
+
+    def page(self) -> Page | None:
+        """The page, if the run has a rate or a plan."""
+        if not self._plans and not self._rates:
+            return None
+        con = self._con
+        curves = ChartData(con, "inspection_curves", "policy, interval_days", PLAN)
+        inputs = grouped(records(con, "FROM inspection_plan_inputs ORDER BY input"), PLAN)
+        terms = Text(
+            "A miss is an obstruction that finds the equipment failed. Under the reset policy a "
+            "check falls due one interval after the last check or use. Under the fixed policy it "
+            "falls due every interval. All figures are for one unit."
+        )
+        sections = [Section("", [terms] * bool(self._plans), summary=True)]
+        for key, policies in self._plans.items():
+            title = named(policies[0]["plan"], policies[0])
+            sections.append(Section(title, _plan(policies, curves[key], inputs[key])))
+        sections.append(Section("The rates in the logs", self._rate_blocks()))
+        simulated = sorted({rate["source"] for rate in self._rates if rate["simulated"]})
+        subtitle = "How often to check equipment that fails unseen."
+        return Page(STEM, TITLE, subtitle, sections, simulated)
+
+    def _rate_blocks(self) -> Iterator[Block]:
+        weeks = ChartData(self._con, "rate_weeks", "week_start", ("source", "kind"))
+        used = {key for plan, *_ in self._plans.values() for key in _rates_of(plan)}
+        for rate in self._rates:
+            key = rate["source"], rate["kind"]
+            if key in used or (rate["kind"] == "all" and key[0] not in dict(used)):
+                yield _weekly(rate, weeks[key])
+        note = (
+            "Dispersion is 1 under a constant rate, which the plans assume, and higher where "
+            "events cluster."
+        )
+        yield Table("rates", "Failures and incidents", _RATES, self._rates, note, first_rows=15)
+
+
+def _rates_of(plan: Row) -> list[Key]:
+    return [(plan[f"{rate}_source"], plan[f"{rate}_kind"]) for rate in ("failure", "obstruction")]
+
+
+def _rate(rate: Row) -> str:
+    events = counted(rate["n_events"], "failure" if rate["log"] == "inspections" else "incident")
+    text = f"The log {rate['source']} has {events}"
+    if not rate["rate_per_day"]:
+        return f"{text}."
+    return f"{text}, or {NUMBER.estimate(rate, 'rate_per_day')} a day for each unit."
+
+
+def _name(plan: Row) -> str:
+    return named(f"the inspection plan “{plan['plan']}”", plan)
+
+
+def _finding(plan: Row, link: str | None = None) -> Finding:
+    if plan["years_between_misses"] is None:
+        text = f"There is no answer for {_name(plan)}: {doubt(plan['verdict'])}"
+        return Finding(text, link, caution=True)
+    target = f"the target of {YEARS.amount(plan['target_years'])}"
+    text = (
+        f"In {_name(plan)}, a check every {DAYS.amount(plan['interval_days'])} gives a miss every "
+        f"{YEARS.estimate(plan, 'years_between_misses')} under the {plan['policy']} policy. "
+    )
+    if plan["longest_interval_days"] is None:
+        text += f"Even with no checks it meets {target}."
+    else:
+        longest = DAYS.estimate(plan, "longest_interval_days")
+        text += f"To meet {target}, check at least every {longest}."
+    assumed = [
+        f"The {rate} rate is {_ORIGINS[origin]}, not measured."
+        for rate in ("failure", "obstruction")
+        if (origin := plan[f"{rate}_rate_origin"]) in _ORIGINS
+    ]
+    warning = None if is_ok(plan) else f"Take care: {doubt(plan['verdict'])}"
+    return Finding(sentences(text, *assumed, warning), link, caution=bool(assumed or warning))
+
+
+def _plan(policies: list[Row], curves: Columns, inputs: list[Row]) -> Iterator[Block]:
+    plan = policies[0]
+    name = file_stem("plan", plan["plan"])
+    yield _finding(plan)
+    if notes := sentences(*dict.fromkeys(policy["note"] for policy in policies)):
+        yield Text(notes)
+    interval = plan["interval_days"]
+    today = mark("x", interval, f"Today: {DAYS.amount(interval)}")
+    target = mark("y", plan["target_years"], f"Target: {YEARS.amount(plan['target_years'])}")
+    yield Figure(
+        "Years between misses against the interval",
+        _INTERVAL,
+        axis("Time between misses", YEARS, type="log"),
+        _policies(
+            policies, curves, "years_between_misses", "longest_interval_days", "target_years"
+        ),
+        "Bands are 95% intervals. Markers show the longest interval that meets the target.",
+        [today, target],
+        plan["verdict"],
+        plan["simulated"],
+    )
+    yield Figure(
+        "Cost against the interval",
+        _INTERVAL,
+        axis("Cost a day, in the plan’s currency", NUMBER, rangemode="tozero"),
+        _policies(
+            policies, curves, "cost_per_day", "cheapest_interval_days", "cheapest_cost_per_day"
+        ),
+        "The cost of misses, uses and checks. Markers show the cheapest interval, where checks "
+        "save more than they cost.",
+        [today],
+        plan["verdict"],
+        plan["simulated"],
+    )
+    yield Table(f"{name}-policies", "The two policies", _PLAN, policies, upright=True)
+    yield inputs_table(name, inputs, plan["simulated"])
+
+
+def _policies(policies: list[Row], curves: Columns, y: str, best_x: str, best_y: str) -> list[Spec]:
+    """Each policy's curve with its band, and a marker at its best interval."""
+    traces = []
+    for plan, (colour, dash), symbol in zip(
+        policies, STYLES, ("circle", "diamond-open"), strict=False
+    ):
+        name = f"{plan['policy'].capitalize()} policy"
+        curve = Series(where(curves, "policy", plan["policy"]), "interval_days")
+        traces += [
+            curve.interval_band(name, y, colour, 0.13),
+            Series([plan], best_x).points(name, best_y, colour, 10, symbol=symbol),
+            curve.line(name, y, colour, dash),
+        ]
+    return traces
+
+
+def _weekly(rate: Row, weeks: Columns) -> Figure:
+    counts = Series(weeks, "week_start")
+    what = "Failures found" if rate["log"] == "inspections" else "Incidents"
+    kind = "" if rate["kind"] == "all" else f": {rate['kind']}"
+    return Figure(
+        f"{rate['source']}{kind}",
+        axis("Week", type="date"),
+        axis(f"{what} a week", NUMBER),
+        [
+            counts.bars(what, "n_events", MEASURED),
+            counts.line("At the fitted constant rate", "expected_events", FITTED),
+        ],
+        f"{period(rate['first_day'], rate['last_day'])}.",
+        verdict=rate["verdict"],
+        simulated=rate["simulated"],
+    )

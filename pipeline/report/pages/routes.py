@@ -1,0 +1,156 @@
+"""The page of each line: time–distance diagrams of its worst days."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+
+import pyarrow as pa
+
+from pipeline.report.names import file_stem, stream_name
+from pipeline.report.network import Network
+from pipeline.report.parts import fields
+from pipeline.report.parts.diagram import time_distance
+from pipeline.report.parts.page import Finding, Page, Section, Text
+from pipeline.report.parts.tables import STREAM_NAME, VERDICT, Field, Table
+from pipeline.report.reading import ChartData, Key, Row, grouped
+from pipeline.report.routes import Line, main_lines
+from pipeline.report.wording import COUNT, RATIO, SECONDS, counted, is_ok
+
+_WORST_DAYS = 3
+
+_DAYS = f"""
+    FROM (SELECT line, service_date, sum(n_trains) AS trains, sum(total_delay_s) / trains AS mean_s,
+                 sum(sum(total_delay_s)) OVER lines / sum(sum(n_trains)) OVER lines AS usual_s
+          FROM delay_by_day JOIN report_stops USING (source, point, track)
+          GROUP BY line, service_date WINDOW lines AS (PARTITION BY line))
+    SELECT *, row_number() OVER (PARTITION BY line ORDER BY round(trains * (mean_s - usual_s)) DESC,
+                                 service_date) AS place
+    QUALIFY place = 1 OR (place <= {_WORST_DAYS} AND mean_s > usual_s) ORDER BY line, place"""
+
+# A train belongs to a line if it uses two of its streams. It is then drawn at every point of the
+# line, also where it takes another track.
+_PASSAGES = """(
+    SELECT line, service_date, train, place,
+           round(epoch(timezone(coalesce(timezone, 'UTC'), planned_at))
+                 - epoch(service_date))::BIGINT AS planned_s,
+           round(epoch(actual_at) - epoch(planned_at)) AS delay_s
+    FROM (SELECT p.*, s.line, s.place FROM _store.passage_log p
+          JOIN (FROM report_stops JOIN report_days USING (line)) s
+               USING (source, point, service_date)
+          WHERE NOT cancelled AND service_date IN ({dates})
+          QUALIFY count_if(p.track = s.track) OVER (PARTITION BY line, service_date, train) > 1)
+    JOIN sources USING (source))"""
+
+
+class LinePages:
+    """The main lines of a network, with the passages of their worst days."""
+
+    def __init__(self, network: Network) -> None:
+        con = network.con
+        self._network = network
+        self._lines = dict(enumerate(main_lines(con)))
+        self.rows: list[Row] = []
+        self.through: dict[Key, list[Finding]] = defaultdict(list)
+        """For each stream, the links to the lines that it lies on."""
+        if not self._lines:
+            return
+        stops = [
+            {"line": number, "place": place, "source": line.source, "point": point, "track": track}
+            for number, line in self._lines.items()
+            for place, (point, track) in enumerate(line.stops)
+        ]
+        con.register("report_stops", pa.Table.from_pylist(stops))
+        worst: pa.Table = con.sql(_DAYS).to_arrow_table()
+        con.register("report_days", worst)
+        days = worst.to_pylist()
+        dates = ", ".join(f"DATE '{row['service_date']}'" for row in days) or "NULL"
+        order, keys = "train, planned_s, delay_s, place", ("line", "service_date")
+        self._passages = ChartData(con, _PASSAGES.format(dates=dates), order, keys)
+        con.unregister("report_stops")
+        con.unregister("report_days")
+        self._days = grouped(days, ["line"])
+        self._lines = {n: line for n, line in self._lines.items() if self._days[n,]}
+        self.rows = [self._summary(number, line) for number, line in self._lines.items()]
+
+    def _summary(self, number: int, line: Line) -> Row:
+        streams = [self._network.streams[key] for key in line.streams]
+        track = Counter(track for _, track in line.stops).most_common(1)[0]
+        ends = f"{line.stops[0][0]} to {line.stops[-1][0]}"
+        name = stream_name(
+            {"point": ends, "track": track[0] if 2 * track[1] >= len(streams) else ""}
+        )
+        worst = self._days[number,][0]
+        row = {
+            "source": line.source,
+            "line": name,
+            "n_points": len(streams),
+            "mean_delay_s": worst["usual_s"],
+            "worst_day": worst["service_date"],
+            "worst_day_mean_delay_s": worst["mean_s"],
+            "simulated": streams[0]["simulated"],
+            "_link": file_stem("line", name, line.source, line.stops),
+        }
+        for key in line.streams:
+            text = f"The time–distance diagrams of {name} show this stream’s trains on bad days."
+            self.through[key].append(Finding(text, row["_link"]))
+        return row
+
+    def table(self) -> Table:
+        """The lines, each with a link to its diagrams."""
+        columns = (
+            Field("Line", "line", names_row=True),
+            Field("Points", "n_points", COUNT),
+            Field("Mean delay", "mean_delay_s", SECONDS),
+            Field("Worst day", "worst_day"),
+            Field("Mean delay that day", "worst_day_mean_delay_s", SECONDS),
+        )
+        note = (
+            "The busiest routes that the trains themselves run. The worst day has the most delay "
+            "beyond the usual. Early trains count as on time."
+        )
+        return Table("lines", "Time–distance diagrams of the worst days", columns, self.rows, note)
+
+    def contents(self) -> Page | None:
+        """The page that lists the lines, if there are any."""
+        simulated = sorted({row["source"] for row in self.rows if row["simulated"]})
+        subtitle = "Choose a line to see its trains on its worst days, planned against actual."
+        sections = [Section("", [self.table()], summary=True)]
+        return Page("lines", "Worst days", subtitle, sections, simulated) if self.rows else None
+
+    def pages(self) -> Iterator[Page]:
+        """A page for each line."""
+        for (number, line), row in zip(self._lines.items(), self.rows, strict=True):
+            diagrams = (
+                time_distance(line, worst, self._passages[number, worst["service_date"]])
+                for worst in self._days[number,]
+            )
+            reading = Text(
+                "Trains run from top to bottom: dotted as planned, solid as they ran. Where "
+                "delay knocks on, solid lines crowd behind a late train and take on its colour. "
+                "Cancelled trains are left out, and so are stretches on which the logged time "
+                "runs backwards."
+            )
+            sections = (
+                Section("The worst days", [reading, *diagrams]),
+                Section("Along the line", [self._streams(line)]),
+            )
+            subtitle = f"{counted(len(line.stops), 'point')} in {line.source}"
+            yield Page(
+                row["_link"], row["line"], subtitle, sections, [line.source] * row["simulated"]
+            )
+
+    def _streams(self, line: Line) -> Table:
+        network = self._network
+        found = []
+        for key in line.streams:
+            fit = network.delay_lines.get(key, {})
+            shown = fit if is_ok(fit) else {"verdict": fit.get("verdict")}
+            found.append(network.streams[key] | shown)
+        columns = (
+            STREAM_NAME,
+            Field("Mean delay", "mean_delay_s", SECONDS),
+            *fields.KNOCK_ON,
+            Field("k of the delay line", "k", RATIO),
+            fields.MIN_HEADWAY,
+            VERDICT,
+        )
+        return Table("streams", "The line’s streams, in order", columns, found, first_rows=100)

@@ -1,0 +1,202 @@
+"""The page on yards."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from pipeline.report.names import file_stem
+from pipeline.report.parts.charts import (
+    GREEN,
+    GREY,
+    MEASURED,
+    Figure,
+    Series,
+    axis,
+    fit_colour,
+    label,
+)
+from pipeline.report.parts.fields import inputs_table
+from pipeline.report.parts.page import Block, Finding, Page, Section, Text
+from pipeline.report.parts.tables import VERDICT, Field, Table
+from pipeline.report.reading import PLAN, ChartData, Columns, Row, grouped, labelled_rows
+from pipeline.report.wording import (
+    COUNT,
+    HOURS,
+    METRES,
+    MINUTES,
+    PERCENT,
+    RATIO,
+    TENTHS,
+    counted,
+    doubt,
+    is_ok,
+    named,
+    sentences,
+)
+from pipeline.store.connection import Connection, records
+
+STEM, TITLE = "yards", "Yards"
+
+_YARD = ("source", "yard")
+_PAPER_ALPHA = (1.5, 3.5)
+_MOST_DAYS = 1500
+_DAYS = f"""(FROM yard_days WHERE cars_per_pull IS NOT NULL QUALIFY row_number() OVER (
+    PARTITION BY source, yard ORDER BY hash(track, date, mean_cars)) <= {_MOST_DAYS})"""
+_TRACK = Field("Track", "track")
+_ALPHA = Field("Yard factor α", "alpha", RATIO)
+_CARS = Field("Cars a day", "cars_per_day", COUNT)
+_FIT = (
+    _ALPHA,
+    Field("Exponent, 1 if the model holds", "exponent", RATIO),
+    Field("A day’s peak over the mean", "peak_ratio", RATIO),
+    Field("Tracks", "n_tracks", COUNT),
+    Field("Track-days", "n_track_days", COUNT),
+    VERDICT,
+)
+_TRACKS = (
+    _TRACK,
+    _CARS,
+    Field("Pulls a day today", "measured_pulls_per_day", TENTHS),
+    Field("Best trains a day", "trains_per_day", TENTHS),
+    Field("Cars a block", "block_cars", TENTHS),
+    Field("Dwell", "dwell_h", HOURS),
+    Field("Cars standing today", "measured_mean_cars", TENTHS),
+    Field("Cars standing under the plan", "mean_cars", TENTHS),
+    Field("Length", "length_m", METRES),
+    Field("Through train pays", "through_train"),
+    VERDICT,
+)
+_LAYOUT = (
+    _CARS,
+    Field("Classification tracks", "classification_tracks", COUNT),
+    Field("Their total length", "total_length_m", METRES),
+    Field("Cars a day above which a through train pays", "through_cars_per_day", COUNT),
+    Field("Arrival tracks", "arrival_tracks", COUNT),
+    Field("Longest wait for the hump", "max_wait_min", MINUTES),
+    Field("Load on one flat-shunting lead", "shunting_load", PERCENT),
+    VERDICT,
+)
+
+
+class Yards:
+    """The yards' fits and plans."""
+
+    def __init__(self, con: Connection) -> None:
+        self._con = con
+        self._fits = labelled_rows(con, "yard_fits", "source, yard")
+        self._layouts = grouped(labelled_rows(con, "yard_layouts", "plan"), _YARD)
+
+    def findings(self) -> list[Finding]:
+        """A finding for each yard, with its first plan."""
+        found = []
+        for fit in self._fits:
+            needs = map(_needs, self._layouts[fit["source"], fit["yard"]][:1])
+            found.append(Finding(sentences(_factor(fit), *needs), STEM, caution=not is_ok(fit)))
+        return found
+
+    def page(self) -> Page | None:
+        """The page, if the run has a yard."""
+        if not self._fits:
+            return None
+        con = self._con
+        days = ChartData(con, _DAYS, "track, date, cars_per_pull, mean_cars", _YARD)
+        order = "plan, try_cast(track AS DOUBLE), track"
+        tracks = grouped(labelled_rows(con, "yard_plans", order), PLAN)
+        inputs = grouped(
+            records(con, "FROM yard_plan_inputs ORDER BY plan, applies_to NULLS FIRST, input"), PLAN
+        )
+        sections = []
+        for fit in self._fits:
+            key = fit["source"], fit["yard"]
+            name = file_stem("yard", *key)
+            blocks: list[Block] = [
+                Finding(_factor(fit), caution=not is_ok(fit)),
+                _standing(fit, days[key]),
+                Table(f"{name}-fit", "Fitted values", _FIT, [fit], upright=True),
+            ]
+            for layout in self._layouts[key]:
+                blocks += _plan(layout, tracks[layout["plan"],], inputs[layout["plan"],])
+            sections.append(Section(named(f"Yard {fit['yard']}", fit), blocks))
+        simulated = sorted({fit["source"] for fit in self._fits if fit["simulated"]})
+        subtitle = "How long cars stand, and the tracks and trains that follow from it."
+        return Page(STEM, TITLE, subtitle, sections, simulated)
+
+
+def _factor(fit: Row) -> str:
+    name = named(f"Yard {fit['yard']}", fit)
+    if not is_ok(fit):
+        return f"{name}: for the yard factor α, {doubt(fit['verdict'])}"
+    low, high = _PAPER_ALPHA
+    side = "below" if fit["alpha"] < low else "above" if fit["alpha"] > high else "within"
+    return (
+        f"{name}: cars stand α = {RATIO.estimate(fit, 'alpha')} times as long as under even "
+        f"flow, {side} the paper’s range of {low} to {high}."
+    )
+
+
+def _needs(layout: Row) -> str:
+    if not layout["classification_tracks"]:
+        return ""
+    text = (
+        f"For {COUNT.amount(layout['cars_per_day'])} cars a day the plan needs "
+        f"{counted(layout['classification_tracks'], 'classification track')} of "
+        f"{METRES.estimate(layout, 'total_length_m')} in all"
+    )
+    if layout["arrival_tracks"] is not None:
+        text += f", and {counted(round(layout['arrival_tracks']), 'arrival track')}"
+    elif layout["arriving_trains"]:
+        text += ", and the hump cannot keep up with the arrivals"
+    return f"{text}."
+
+
+def _standing(fit: Row, days: Columns) -> Figure:
+    """Cars standing against cars per pull, with α and the paper's range."""
+    per_pull = np.linspace(0, days["cars_per_pull"].max(initial=0), 21)
+    factors = {name: fit[name] for name in ("alpha", "alpha_low", "alpha_high")}
+    factors |= {"even": 1, "paper_low": _PAPER_ALPHA[0], "paper_high": _PAPER_ALPHA[1]}
+    columns = {name: ((alpha or np.nan) / 2 * per_pull).round(2) for name, alpha in factors.items()}
+    lines = Series(columns | {"per_pull": per_pull.round(2)}, "per_pull")
+    colour = fit_colour(fit["verdict"])
+    measured = Series(days, "cars_per_pull").points(
+        "A track on a day", "mean_cars", MEASURED, 5, opacity=0.5
+    )
+    traces = [
+        lines.interval_band(
+            "The paper’s range: α = {} to {}".format(*_PAPER_ALPHA), "paper", GREEN, 0.12
+        ),
+        lines.line("Even flow: α = 1", "even", GREY, "dot"),
+        measured | {"hovertext": [f"Track {label(track)}" for track in days["track"]]},
+        lines.interval_band("95% interval", "alpha", colour, 0.3),
+        lines.line(f"Fitted: α = {RATIO.amount(fit['alpha'])}", "alpha", colour),
+    ]
+    return Figure(
+        "Cars standing against cars per pull",
+        axis("Cars per pull", TENTHS),
+        axis("Mean cars standing", TENTHS),
+        traces * bool(per_pull.any()),
+        "The line is α/2 times the cars per pull. The paper is Morishima’s of 1961, on the yards "
+        "at Suita, Himeji and Umekōji.",
+        verdict=fit["verdict"],
+        simulated=fit["simulated"],
+        options={"height": 400},
+    )
+
+
+def _plan(layout: Row, tracks: list[Row], inputs: list[Row]) -> Iterator[Block]:
+    name, simulated = file_stem("plan", layout["plan"]), layout["simulated"]
+    yield Text(sentences(_needs(layout), layout["note"]), f"Track plan: {layout['plan']}")
+    series = Series(tracks, "track")
+    yield Figure(
+        "Length that each classification track needs",
+        axis("Length for an average day’s peak", METRES),
+        axis("Track", type="category"),
+        [series.ranking("Length", "length_m", MEASURED)],
+        "Whiskers are 95% intervals.",
+        verdict=layout["verdict"],
+        simulated=simulated,
+        options={"height": 110 + 22 * len(tracks)},
+    )
+    note = "The best number of trains a day is the one that wastes the fewest car-hours."
+    yield Table(f"{name}-tracks", "Classification tracks", _TRACKS, tracks, note)
+    yield Table(f"{name}-layout", "The yard as a whole", _LAYOUT, [layout], upright=True)
+    yield inputs_table(name, inputs, simulated)

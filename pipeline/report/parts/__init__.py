@@ -1,0 +1,1 @@
+"""What pages are made of: sections, charts, tables and findings."""

@@ -1,0 +1,187 @@
+"""What the streams' fits say, in sentences."""
+
+from statistics import median
+
+from calibration.models.recovery import steady_delay
+from pipeline.report.network import MODELS, Network, called
+from pipeline.report.parts import headways
+from pipeline.report.parts.page import Finding
+from pipeline.report.reading import Row, key_of
+from pipeline.report.wording import (
+    PERCENT,
+    RATIO,
+    SECONDS,
+    SECONDS_AS_MINUTES,
+    counted,
+    doubt,
+    is_ok,
+    listed,
+    main_verdict,
+    sentences,
+)
+
+FITS = "fits"
+"""The stem of the page with every stream's fits."""
+
+_MOST_NAMED = 3
+_FALSE_ALARMS = 0.05
+"""The share of streams with no knock-on that may still get an ok delay line."""
+
+
+def spread(network: Network) -> list[Finding]:
+    """Where delay passes from train to train."""
+    if not network.streams:
+        return []
+    ranked, lines = network.ranked, network.delay_lines.values()
+    streams, reason = counted(len(network.streams), "stream"), main_verdict(lines, "n_pairs")
+    if not ranked:
+        text = f"No stream can be ranked by knock-on delay: of {streams}, none has a delay line "
+        text = sentences(text + "that the data support.", reason)
+        return [Finding(text, FITS, caution=True), *_latest(network)]
+    text = f"Knock-on delay can be measured in {len(ranked):,} of {streams}."
+    if 2 * len(ranked) < len(network.streams):
+        tested = sum(line["placebo_p_value"] is not None for line in lines)
+        by_chance = len(ranked) <= _FALSE_ALARMS * tested
+        text = sentences(
+            text,
+            "So few could pass the test by chance." * by_chance,
+            "It may occur in the others too, but their data cannot measure it.",
+            reason,
+        )
+        return [Finding(text, FITS, caution=True), _greatest(ranked, by_chance), *_latest(network)]
+    if unstable := sum(bool(line["unstable_without_margin"]) for line in ranked):
+        text += (
+            f" In {unstable:,} of them a held-up train may lose as much as the train ahead or "
+            "more (k ≥ 1), which leaves only the timetable’s margins to absorb delay."
+        )
+    return [_greatest(ranked), Finding(text, FITS)]
+
+
+def _greatest(ranked: list[Row], caution: bool = False) -> Finding:
+    first, *others = ranked[:_MOST_NAMED]
+    text = f"The most knock-on delay is measured at {called(first)}: {_knock_on(first)}."
+    following = [
+        f"{called(line)}, with {SECONDS_AS_MINUTES.estimate(line, 'knock_on_per_day_s')}"
+        for line in others
+    ]
+    text = sentences(text, f"Next: {listed(following)}." * bool(others))
+    return Finding(text, first["_link"], caution)
+
+
+def _knock_on(line: Row) -> str:
+    """How much delay a stream passes on."""
+    return (
+        f"{SECONDS_AS_MINUTES.estimate(line, 'knock_on_per_day_s')} a day, or "
+        f"{SECONDS.amount(line['knock_on_per_train_s'])} for each train that follows another"
+    )
+
+
+def _latest(network: Network) -> list[Finding]:
+    """The plain measurement, for a run in which the model seldom holds."""
+    measured = [s for s in network.streams.values() if (s["mean_delay_s"] or 0) > 0]
+    if not measured:
+        return []
+    usual = median(stream["n_measured"] for stream in measured)
+    worst = max((s for s in measured if s["n_measured"] >= usual), key=lambda s: s["mean_delay_s"])
+    text = (
+        f"Of the busier streams, {called(worst)} has the highest mean delay: "
+        f"{SECONDS.amount(worst['mean_delay_s'])} over {counted(worst['n_passages'], 'passage')}."
+    )
+    return [Finding(text, worst["_link"])]
+
+
+def match(network: Network) -> list[Finding]:
+    """How well the two models describe what was measured."""
+    if not network.streams:
+        return []
+    found = [_held_out(network, model) for model in MODELS]
+    supported = list(filter(is_ok, network.recovery.values()))
+    text = (
+        f"The data support the recovery curve in {len(supported):,} of "
+        f"{counted(len(network.streams), 'stream')}."
+    )
+    if supported:
+        best = max(supported, key=lambda fit: fit["n_episodes"])
+        text += (
+            f" The one with the most episodes ({best['n_episodes']:,}) is {called(best)}, with "
+            f"{_parameters(best)}."
+        )
+    else:
+        text = sentences(text, main_verdict(network.recovery.values(), "n_followers"))
+    found.append(Finding(text, FITS, caution=not supported))
+    for fit, published in network.one_of_each_published()[:_MOST_NAMED]:
+        if fit["k"] is not None:
+            found.append(_beside_published(fit, published))
+    return list(filter(None, found))
+
+
+def _held_out(network: Network, model: str) -> Finding | None:
+    scores = [r for r in network.validation if r["model"] == model and r["improvement"] is not None]
+    if not scores:
+        return None
+    better = sum(map(is_ok, scores))
+    gain = median(score["improvement"] for score in scores)
+    text = (
+        f"On days left out of the fit, the {MODELS[model].lower()} clearly beats both simple "
+        f"baselines in {better:,} of {counted(len(scores), 'stream')} tested. The median "
+        f"stream’s error is {PERCENT.amount(abs(gain))} {'below' if gain >= 0 else 'above'} the "
+        "better baseline’s."
+    )
+    return Finding(text, FITS, caution=2 * better < len(scores))
+
+
+def _parameters(fit: Row) -> str:
+    return f"λ = {SECONDS.estimate(fit, 'lambda_s')} and k = {RATIO.estimate(fit, 'k')}"
+
+
+def _beside_published(fit: Row, published: Row) -> Finding:
+    """The fitted recovery curve against the published one."""
+    text = (
+        f"{called(fit)} gives {_parameters(fit)}, against the published "
+        f"{SECONDS.amount(published['lambda_s'])} and {RATIO.amount(published['k'])}."
+    )
+    if not is_ok(fit):
+        text += f" But {doubt(fit['verdict'])}"
+    return Finding(text, fit["_link"], caution=not is_ok(fit))
+
+
+def _recovery(fit: Row) -> str:
+    """What a supported recovery curve says."""
+    text = f"Under today’s timetable the recovery curve has {_parameters(fit)}"
+    steady_s = steady_delay(fit["lambda_s"], fit["k"])
+    if steady_s is None or steady_s < 0 or (fit["k_high"] or 1) >= 1:
+        return f"{text}."
+    return (
+        f"{text}: from a first delay of {SECONDS.amount(fit['i_s'])}, the following trains’ "
+        f"delay {'falls' if steady_s < fit['i_s'] else 'rises'} towards {SECONDS.amount(steady_s)}."
+    )
+
+
+def of_stream(network: Network, stream: Row) -> list[Finding]:
+    """One stream's findings."""
+    key = key_of(stream)
+    line, fit, plan = (
+        rows.get(key) for rows in (network.delay_lines, network.recovery, network.plans)
+    )
+    if line and fit and line["verdict"] == fit["verdict"] != "ok":
+        return [Finding(f"Plan with neither model here: {doubt(fit['verdict'])}", caution=True)]
+    found = []
+    if line and is_ok(line):
+        text = (
+            f"Trains here pass on {_knock_on(line)}. Once a train is later than its margin, the "
+            f"next takes on the share k = {RATIO.estimate(line, 'k')} of the excess."
+        )
+        if line["unstable_without_margin"]:
+            text += " As k may be 1 or more, rely only on the margins to absorb delay."
+        found.append(Finding(text))
+    elif line:
+        text = f"Do not plan with the delay line here: {doubt(line['verdict'])}"
+        found.append(Finding(text, caution=True))
+    if fit and is_ok(fit):
+        found.append(Finding(_recovery(fit)))
+    elif fit:
+        text = f"For the recovery curve, {doubt(fit['verdict'])}"
+        found.append(Finding(text, caution=True))
+    if plan and is_ok(line):
+        found.append(headways.advice(plan, "Headways"))
+    return found

@@ -1,0 +1,98 @@
+"""Charts of the recovery curve."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from calibration.models.recovery import recovery_curve
+from pipeline.report.parts.charts import (
+    BLUE,
+    GREEN,
+    GREY,
+    INK,
+    MEASURED,
+    PURPLE,
+    Figure,
+    Series,
+    axis,
+    fit_colour,
+)
+from pipeline.report.reading import Columns, Row, where
+from pipeline.report.wording import COUNT, RATIO, SECONDS, counted, day, is_ok
+
+_Z = axis("Trains after the first, z", COUNT)
+_DELAY = axis("Delay", SECONDS, rangemode="tozero")
+_SIZES = (("large", PURPLE, "diamond"), ("medium", GREEN, "square"), ("small", BLUE, "circle"))
+
+
+def pooled(fit: Row, curves: Columns, published: Row | None) -> Figure:
+    """Measured and fitted delay against z, over all episodes."""
+    data, colour = where(curves, "size_class", "all"), fit_colour(fit["verdict"])
+    curve = Series(data, "z")
+    traces = [
+        curve.band("95% of single trains", "prediction_low_s", "prediction_high_s", colour, 0.1),
+        curve.interval_band("95% interval of the curve", "fitted_s", colour, 0.3),
+        curve.line("Fitted curve", "fitted_s", colour),
+    ]
+    caption = f"The mean of {counted(fit['n_episodes'] or 0, 'episode')}."
+    if fit["k"] is not None:
+        caption += f" Fitted: {_values(fit)}."
+    if published:
+        parameters = (published[name] for name in ("lambda_s", "k", "i_s"))
+        with np.errstate(over="ignore", invalid="ignore"):
+            data["published_s"] = recovery_curve(data["z"], *parameters).round(1)
+        traces.append(curve.line("Published curve", "published_s", INK, "dash", width=1.6))
+        citation = f" ({published['citation']})" if published["citation"] else ""
+        caption += f" Published: {_values(published)}{citation}."
+    measured = "Simulated mean" if fit["simulated"] else "Measured mean"
+    traces.append(curve.points(measured, "measured_mean_s", MEASURED))
+    title = "Delay of the trains behind the first"
+    return Figure(title, _Z, _DELAY, traces, caption, verdict=fit["verdict"])
+
+
+def _values(curve: Row) -> str:
+    return (
+        f"λ = {SECONDS.amount(curve['lambda_s'])}, k = {RATIO.amount(curve['k'])}, "
+        f"i = {SECONDS.amount(curve['i_s'])}"
+    )
+
+
+def by_first_delay(fit: Row, curves: Columns) -> Figure:
+    """The same for the thirds of the episodes with a small, medium and large first delay."""
+    traces = []
+    for size, colour, symbol in _SIZES:
+        data = where(curves, "size_class", size)
+        if not len(data["z"]):
+            continue
+        least, most = data["first_delay_from_s"][0], data["first_delay_to_s"][0]
+        name = f"First delay {SECONDS.figure(least)} to {SECONDS.amount(most)}"
+        curve, shade = Series(data, "z"), colour if is_ok(fit) else GREY
+        traces += [
+            curve.interval_band(name, "fitted_s", shade),
+            curve.line(name, "fitted_s", shade),
+            curve.points(name, "measured_mean_s", colour, symbol=symbol),
+        ]
+    caption = (
+        "Markers are mean delays. Lines are the one fitted curve, started from each group’s "
+        "first delay, with its 95% interval. Markers that keep to one side of their line show "
+        "delays of a size that the curve describes less well."
+    )
+    return Figure("By size of the first delay", _Z, _DELAY, traces, caption, verdict=fit["verdict"])
+
+
+def single_episodes(fit: Row, examples: Columns) -> Iterator[Figure]:
+    """Each example episode, with its own curve and the stream's."""
+    colour = fit_colour(fit["verdict"])
+    for number in dict.fromkeys(examples["example"].tolist()):
+        data = where(examples, "example", number)
+        episode, verdict = Series(data, "z"), data["episode_verdict"][0]
+        own = "Its own curve" if verdict == "ok" else f"Its own curve ({verdict})"
+        traces = [
+            episode.band("95% of trains", "prediction_low_s", "prediction_high_s", colour, 0.1),
+            episode.line("The stream’s curve", "recovery_fit_s", colour),
+            episode.line(own, "episode_fit_s", GREEN if verdict == "ok" else GREY, "dash"),
+            episode.points("Trains", "measured_s", MEASURED),
+        ]
+        title = f"{day(data['service_date'][0].item())}, {data['start_time'][0]}"
+        caption = f"Chosen as: {data['chosen_as'][0]}."
+        yield Figure(title, _Z, _DELAY, traces, caption, options={"height": 240})

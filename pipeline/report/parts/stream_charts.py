@@ -1,0 +1,215 @@
+"""A stream's charts, apart from those of the recovery curve."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from calibration.arrays import Floats
+from pipeline.report.network import MODELS
+from pipeline.report.parts.charts import (
+    BLUE,
+    FITTED,
+    GREEN,
+    GREY,
+    INK,
+    MEASURED,
+    ORANGE,
+    PURPLE,
+    SKY,
+    STYLES,
+    Figure,
+    Series,
+    axis,
+    fit_colour,
+    mark,
+)
+from pipeline.report.reading import Columns, Row, where
+from pipeline.report.wording import COUNT, RATIO, SECONDS, TENTHS, chance, day, sentences
+
+_OVERRUN = "leader_less_gap_s"
+_OVERRUN_AXIS = axis("Leader’s delay less the planned gap", SECONDS)
+_NEARLY_ALL = 0.98
+_DAY_MS = 86_400_000
+_RESIDUAL = "Measured less fitted delay"
+_DELAY = axis("Delay", SECONDS, rangemode="tozero")
+_PARAMETER_AXES = {"k": axis("k, share passed on", RATIO), "lambda_s": axis("λ", SECONDS)}
+
+
+def delay_line(fit: Row, sample: Columns, bins: Columns, bands: Columns) -> Figure:
+    """The delay line over the measured pairs, with the placebo."""
+    colour, line = fit_colour(fit["verdict"]), Series(bands, _OVERRUN)
+    measured, placebo = (
+        Series(where(bins, "series", s), _OVERRUN) for s in ("measured", "placebo")
+    )
+    pairs = Series(sample, _OVERRUN)
+    traces = [
+        line.band("95% of single trains", "prediction_low_s", "prediction_high_s", colour, 0.1),
+        pairs.points("A sample of pairs", "follower_s", SKY, 4, opacity=0.55),
+        line.line("Placebo", "placebo_s", INK, "dash", width=1.4),
+        placebo.points("Placebo means", "mean_s", INK, 6, symbol="diamond-open"),
+        line.interval_band("95% interval of the line", "line_s", colour, 0.3),
+        line.line("Delay line", "line_s", colour),
+        measured.points("Means of all pairs", "mean_s", MEASURED),
+    ]
+    caption = "Left of the bend a train runs free. Right of it, it is held up by the train ahead."
+    if (fit["held_share"] or 0) > _NEARLY_ALL:
+        caption = "Nearly every train is held up by the one ahead, so the line shows no flat part."
+    if fit["placebo_k"] is not None:
+        caption += (
+            " The placebo is the same fit to delays shuffled across days, which cannot knock on. "
+            f"Its k is {RATIO.amount(fit['placebo_k'])}. Chance that independent trains would be "
+            f"as closely linked as these: {chance(fit['placebo_p_value'])}."
+        )
+    return Figure(
+        "The follower’s delay against its leader’s",
+        _OVERRUN_AXIS,
+        axis("Follower’s delay", SECONDS),
+        traces,
+        caption,
+        verdict=fit["verdict"],
+        options={"height": 420},
+    )
+
+
+def line_residuals(fit: Row, sample: Columns, bins: Columns) -> Figure:
+    """What the delay line leaves over, along the line."""
+    means = Series(where(bins, "series", "measured"), _OVERRUN)
+    traces = [
+        Series(sample, _OVERRUN).points("A sample of pairs", "residual_s", SKY, 4, opacity=0.55),
+        means.points("Means of all pairs", "mean_residual_s", MEASURED),
+    ]
+    return Figure(
+        "Residuals along the delay line",
+        _OVERRUN_AXIS,
+        axis(_RESIDUAL, SECONDS),
+        traces,
+        "Where the line has the right shape, the means keep to zero.",
+        verdict=fit["verdict"],
+    )
+
+
+def histogram(model: str, fit: Row, start: Floats, end: Floats, counts: Floats) -> Figure:
+    """How a model's residuals are distributed."""
+    data = {"middle": ((start + end) / 2).round(1), "count": counts}
+    return Figure(
+        f"Residuals of the {model}",
+        axis(_RESIDUAL, SECONDS),
+        axis("Trains", COUNT),
+        [Series(data, "middle").bars("Trains", "count", MEASURED)],
+        f"The typical error is {SECONDS.amount(fit['rmse_s'])}. The outer bars also hold all "
+        "trains beyond them.",
+        verdict=fit["verdict"],
+    )
+
+
+def held_out(scores: Sequence[Row]) -> Figure:
+    """Each model's error on days that it was not fitted to, beside the baselines'."""
+    errors = Series(scores, "_model")
+    traces = [
+        errors.bars("The model", "rmse_s", FITTED),
+        errors.bars("Baseline: the mean delay", "mean_baseline_rmse_s", BLUE),
+        errors.bars("Baseline: the last known delay", "carried_baseline_rmse_s", SKY),
+    ]
+    since = next((score["held_out_from"] for score in scores if score["held_out_from"]), None)
+    return Figure(
+        "Error on days left out of the fit",
+        axis("Model"),
+        axis("Typical error", SECONDS),
+        traces,
+        f"Fitted on the days before {day(since)} and scored on the rest. Lower is better. The "
+        "two models predict different trains, so compare each only with its own baselines.",
+    )
+
+
+def by_hour(hours: Columns) -> Figure:
+    """Measured delay by planned hour."""
+    hour = Series(hours, "hour")
+    trains = [f"{number:.1f} trains an hour" for number in hours["trains_per_hour"].tolist()]
+    traces = [
+        hour.bars("Mean", "mean_delay_s", MEASURED) | {"hovertext": trains, "width": 0.8},
+        hour.points("Median", "median_delay_s", ORANGE),
+        hour.points("1 train in 10 is later", "p90_delay_s", INK, 6, symbol="diamond-open"),
+    ]
+    along = axis(
+        "Planned local time", range=[-0.7, 23.7], dtick=4, ticksuffix=":00", zeroline=False
+    )
+    return Figure("Delay by hour", along, _DELAY, traces)
+
+
+def by_day(days: Columns) -> Figure:
+    """Measured delay by service date."""
+    bars = Series(days, "service_date").bars("Mean", "mean_delay_s", MEASURED)
+    traces = [bars | {"width": 0.8 * _DAY_MS}]
+    along = axis("Service date", type="date")
+    return Figure("Mean delay by day", along, _DELAY, traces * (len(days["service_date"]) > 1))
+
+
+def over_time(fit: Row, periods: Columns, name: str) -> Figure:
+    """A parameter of the delay line in each day, week or month."""
+    period = periods["period"][0] if len(periods["period"]) else ""
+    traces = [Series(periods, "first_date").estimates(f"One {period}", name, MEASURED)]
+    return Figure(
+        f"The delay line’s {'k' if name == 'k' else 'λ'} by {period}",
+        axis("Service date", type="date"),
+        _PARAMETER_AXES[name],
+        traces * (len(periods["period"]) > 1),
+        "Whiskers are 95% intervals. The dashed line is the fit to all days.",
+        [mark("y", fit[name])],
+        fit["verdict"],
+    )
+
+
+def over_runs(history: Columns, name: str) -> Figure:
+    """A parameter of both models in the latest runs, if it ever changed."""
+    traces, changed = [], False
+    for (model, title), (colour, _) in zip(MODELS.items(), STYLES, strict=False):
+        runs = where(history, "model", model)
+        changed |= len(set(runs[name][~np.isnan(runs[name])].tolist())) > 1
+        symbol = "circle" if model == "delay_line" else "diamond"
+        traces.append(Series(runs, "run_id").estimates(title, name, colour, symbol=symbol))
+    return Figure(
+        f"{'k' if name == 'k' else 'λ'} from run to run",
+        axis("Run", COUNT, dtick=1 + len(history["run_id"]) // 16),
+        _PARAMETER_AXES[name],
+        traces * changed,
+        "Only fits that were ok. Runs share most of their days, so a change shows here slowly.",
+    )
+
+
+def headways(plan: Row, line: Row, curve: Columns) -> Figure:
+    """Delay against trains per hour, with today's service and the allowed delay."""
+    rates = curve["trains_per_hour"]
+    formula_s = np.where(curve["formula_valid"].astype(bool), curve["formula_delay_s"], np.nan)
+    simulated = Series(curve | {"formula_s": formula_s}, "trains_per_hour")
+    answer = Series([plan], "trains_per_hour")
+    allowed_s, today = plan["allowed_delay_s"], plan["today_trains_per_hour"]
+    traces = [
+        simulated.interval_band("95% interval", "expected_delay_s", FITTED),
+        simulated.line("1 peak in 10 is later", "p90_delay_s", PURPLE, "dash"),
+        simulated.line("Expected delay", "expected_delay_s", FITTED),
+        simulated.line("The paper’s formula, where it holds", "formula_s", GREY, "dot"),
+        answer.points("Most trains an hour", "expected_delay_s", GREEN, 12, symbol="diamond"),
+    ]
+    marks = [
+        mark("y", allowed_s, f"Allowed: {SECONDS.amount(allowed_s)}"),
+        mark("x", today, f"Today: {COUNT.amount(today)}"),
+    ]
+    # Past the limit delay soon runs to hours, which would flatten the part that matters.
+    top_s = max(4 * allowed_s, 1.3 * (plan["today_expected_delay_s"] or 0))
+    in_sight = [*rates[: np.sum(curve["expected_delay_s"] <= top_s) + 1].tolist(), today or 1]
+    first, last = 0.95 * min(in_sight), 1.03 * max(in_sight)
+    densest = min(line["busiest_trains_per_hour"], 3600 / max(line["shortest_gap_s"], 1))
+    return Figure(
+        "Delay against trains per hour",
+        axis("Trains per hour", TENTHS, range=[first, last]),
+        axis("Delay of the peak’s last train", SECONDS, range=[0, top_s]),
+        traces,
+        sentences(
+            f"From a simulation of the delay line: a peak of {plan['peak_trains']:,} evenly spaced "
+            f"trains behind one that is {SECONDS.amount(plan['initial_delay_s'])} late.",
+            "The grey area is denser than any traffic in the data." * (densest < last),
+        ),
+        marks,
+        plan["verdict"],
+        options={"height": 400, "shade_from": densest},
+    )

@@ -1,0 +1,1 @@
+"""A whole run: its configuration, its steps, its summary and its faults."""

@@ -1,0 +1,58 @@
+"""From what the user named to a validated configuration."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from pipeline.common.errors import InputError
+from pipeline.config import Config, load_config, parse_config
+from pipeline.config.base import known_zone
+
+DEFAULT_CONFIG = Path("knockon.toml")
+
+
+def configuration_for(
+    paths: Sequence[Path],
+    database: Path | None = None,
+    report: Path | None = None,
+    timezone: str | None = None,
+) -> Config:
+    """The configuration in a TOML file, or one for the given logs, with the overrides applied."""
+    check_zone(timezone)
+    if not paths and not DEFAULT_CONFIG.exists():
+        raise InputError(
+            f"There is no {DEFAULT_CONFIG} here. Name a configuration or some logs, write one "
+            "with `knockon init LOG`, or try `knockon demo`."
+        )
+    paths = paths or [DEFAULT_CONFIG]
+    if not any(path.suffix.lower() == ".toml" for path in paths):
+        from pipeline.ingest.detect.grouping import sources_for
+
+        config = parse_config(sources_for(list(paths), timezone), Path.cwd())
+    elif len(paths) == 1:
+        config = load_config(paths[0])
+    else:
+        raise InputError("Name either one configuration or some logs. Add the logs to the TOML.")
+    overrides = {
+        "database": database and database.expanduser().absolute(),
+        "report": report and report.expanduser().absolute(),
+        "timezone": timezone,
+    }
+    return config.model_copy(update={key: value for key, value in overrides.items() if value})
+
+
+def output_paths(database: Path | None, report: Path | None = None) -> tuple[Path, Path]:
+    """The database and report that are meant: as given, else as knockon.toml here names them."""
+    if database is None and DEFAULT_CONFIG.exists():
+        config = load_config(DEFAULT_CONFIG)
+        return config.database, report or config.report
+    database = database or Config.model_fields["database"].default
+    return database, report or database.parent / Config.model_fields["report"].default
+
+
+def check_zone(timezone: str | None) -> None:
+    """Refuses a `--timezone` that names no zone."""
+    try:
+        if timezone is not None:
+            known_zone(timezone)
+    except ValueError as error:
+        raise InputError(f"--timezone: {error}") from None

@@ -1,0 +1,170 @@
+"""The steps of a run. Each reads the tables of the steps before it, and writes its own."""
+
+import json
+import platform
+import tempfile
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from importlib import metadata
+from pathlib import Path
+
+from pipeline.analyses.capacity.fit import fit_lines
+from pipeline.analyses.capacity.plan import plan_lines
+from pipeline.analyses.delay.drift import flag_drift
+from pipeline.analyses.headways.plan import plan_margins
+from pipeline.analyses.inspection.fit import fit_rates
+from pipeline.analyses.inspection.plan import plan_inspections
+from pipeline.analyses.yards.fit import fit_yards
+from pipeline.analyses.yards.plan import plan_yards
+from pipeline.common.progress import Progress
+from pipeline.common.report_folder import ReportFolder, claim_report
+from pipeline.config import Config
+from pipeline.ingest.sync.syncing import ingest
+from pipeline.report import write_report
+from pipeline.run.summary import Summary, summarise
+from pipeline.store.blocks import Tables
+from pipeline.store.connection import Connection
+from pipeline.store.layout import write_comments
+from pipeline.store.migrations import upgrade
+from pipeline.store.reading import opened
+from pipeline.store.results import prune, write_results
+from pipeline.store.session import Session
+from pipeline.store.working_copy import WorkingCopy, claim
+from pipeline.streams.changes import Changes, cost, find_changes
+from pipeline.streams.storing import store_streams
+
+_LIBRARIES = ("duckdb", "numpy", "pandas", "scipy", "statsmodels")
+# Beyond this many passages, DuckDB gives its memory back to the processes that fit.
+_LARGE_COST = 2_000_000
+
+
+@dataclass(frozen=True)
+class Run:
+    """A run's settings and the paths that it has claimed."""
+
+    config: Config
+    copy: WorkingCopy
+    session: Session
+    report: ReportFolder
+    started_at: datetime
+
+
+@contextmanager
+def claimed(config: Config) -> Iterator[Run]:
+    """Holds the database and the report. What is not published by the end is thrown away."""
+    wait_s = config.run.wait_s
+    with (
+        claim(config.database, wait_s) as copy,
+        claim_report(config.report, wait_s) as report,
+        closing(Session(copy.path, config.run.memory_mb)) as session,
+    ):
+        yield Run(config, copy, session, report, datetime.now(UTC))
+
+
+def ingest_logs(run: Run, progress: Progress) -> None:
+    """Copies the database, migrates the copy, and brings its rows in line with the logs."""
+    run.copy.reset()
+    if run.copy.path.exists():
+        opened(run.copy.path, shown_as=run.config.database, read_only=False).close()
+    with run.session.connected() as con:
+        upgrade(con, run.config.database)
+        ingest(con, run.config, _run_id(con), _scratch(run), progress)
+
+
+def find_changed_streams(run: Run) -> Changes:
+    """Writes out the streams that must be fitted, in batches."""
+    with run.session.connected() as con:
+        changes = find_changes(con, run.config, _scratch(run))
+    if cost(changes.jobs) > _LARGE_COST:
+        run.session.save_and_close()
+    return changes
+
+
+def store_stream_fits(run: Run, changes: Changes) -> None:
+    """Stores the batches' results, and tests all streams together for drift."""
+    with run.session.transaction() as con:
+        store_streams(con, _run_id(con), changes)
+        _store(con, run.config, flag_drift)
+
+
+def fit_planning_inputs(run: Run) -> None:
+    """Fits the yard factor, the rates, and the running times and headways of lines."""
+    with run.session.transaction() as con:
+        _store(con, run.config, fit_yards, fit_rates, fit_lines)
+
+
+def evaluate_plans(run: Run) -> None:
+    """Answers the planning questions with this run's fits."""
+    with run.session.transaction() as con:
+        _store(con, run.config, plan_margins, plan_yards, plan_inspections, plan_lines)
+
+
+def record_run(run: Run, changes: Changes, flow_run_id: str | None) -> None:
+    """Adds the run to the history, and forgets the runs that are no longer kept."""
+    config = run.config
+    libraries = {name: metadata.version(name) for name in _LIBRARIES}
+    with run.session.transaction() as con:
+        run_id = _run_id(con)
+        row = {
+            "run_id": run_id,
+            "started_at": run.started_at,
+            "finished_at": datetime.now(UTC),
+            "version": metadata.version("knockon"),
+            "title": config.title,
+            "configuration": config.model_dump_json(by_alias=True),
+            "seed": config.seed,
+            "libraries": json.dumps({"python": platform.python_version(), **libraries}),
+            "prefect_flow_run": flow_run_id,
+            "streams_fitted": changes.n_fitted,
+            "streams_reused": len(changes.states) - changes.n_fitted,
+        }
+        values = ", ".join(f"${name} AS {name}" for name in row)
+        con.execute(f"INSERT INTO _store.runs BY NAME SELECT {values}", row)
+        if config.run.keep_runs:
+            prune(con, run_id - config.run.keep_runs + 1)
+
+
+def stage_report(run: Run, progress: Progress) -> Summary:
+    """Writes the report beside the old one, and sums the run up.
+
+    This only reads, on one core, so another core writes a new database's comments meanwhile.
+    """
+    with run.session.connected() as con, con.cursor() as second, ThreadPoolExecutor(1) as thread:
+        commenting = thread.submit(write_comments, second)
+        with run.report.staged() as folder:
+            write_report(con, folder, progress)
+        summary = summarise(con)
+        commenting.result()
+    return summary
+
+
+def publish(run: Run) -> None:
+    """Puts the new database and report in place. Nothing before this changes either."""
+    run.session.save_and_close()
+    run.copy.flush()
+
+    def swap() -> None:
+        run.copy.publish()
+        run.report.publish()
+
+    # Ctrl-C interrupts only the main thread, so it cannot come between the two.
+    with ThreadPoolExecutor(1) as thread:
+        thread.submit(swap).result()
+
+
+def _store(con: Connection, config: Config, *steps: Callable[[Connection, Config], Tables]) -> None:
+    for step in steps:
+        write_results(con, _run_id(con), step(con, config))
+
+
+def _run_id(con: Connection) -> int:
+    [(run_id,)] = con.execute("SELECT coalesce(max(run_id), 0) + 1 FROM _store.runs").fetchall()
+    return run_id
+
+
+def _scratch(run: Run) -> Path:
+    """A folder with a new name, which no process of a killed run can still be writing to."""
+    return Path(tempfile.mkdtemp(dir=run.copy.folder))

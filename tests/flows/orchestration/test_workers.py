@@ -1,0 +1,65 @@
+"""The same fits, whoever computes them."""
+
+import threading
+from contextlib import suppress
+
+import psutil
+import pytest
+from distributed import Client, LocalCluster, get_task_stream
+
+from pipeline.common.errors import PassingFault
+from tests.support.databases import contents
+from tests.support.projects import knockon, run_project, small_project
+
+# Enough streams for several batches.
+POINTS = [f"P{number}" for number in range(22)]
+
+
+def project(folder, run_table):
+    return small_project(folder, days=8, settings=f"[run]\n{run_table}", points=POINTS, trains=40)
+
+
+@pytest.fixture(scope="module")
+def one_process(tmp_path_factory):
+    return contents(run_project(project(tmp_path_factory.mktemp("one"), "workers = 1")).database)
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=2, threads_per_worker=1, **options) as local, Client(local):
+        yield local
+
+
+def test_two_processes(one_process, tmp_path):
+    assert contents(run_project(project(tmp_path, "workers = 2")).database) == one_process
+
+
+def test_a_fitting_process_that_is_killed_is_a_passing_fault(tmp_path):
+    others, finished = set(psutil.Process().children()), threading.Event()
+
+    def kill_new_workers():
+        while not finished.wait(0.05):
+            for child in set(psutil.Process().children()) - others:
+                with suppress(psutil.Error):
+                    if "LokyProcess" in " ".join(child.cmdline()):
+                        child.kill()
+
+    threading.Thread(target=kill_new_workers).start()
+    try:
+        with pytest.raises(PassingFault, match="fitting process was killed"):
+            run_project(project(tmp_path, "workers = 2"))
+    finally:
+        finished.set()
+    assert not (tmp_path / "knockon.duckdb").exists()
+
+
+@pytest.mark.parametrize("flags", [[], ["--direct"]])
+def test_a_dask_cluster(one_process, cluster, tmp_path, flags):
+    project(tmp_path, f'dask_address = "{cluster.scheduler_address}"')
+    with get_task_stream() as executed:
+        done = knockon("run", *flags, cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    assert "Warning" not in done.stderr
+    assert len(executed.data) >= 2
+    assert contents(tmp_path / "knockon.duckdb") == one_process
