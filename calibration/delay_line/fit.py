@@ -10,19 +10,19 @@ from calibration.arrays import Floats, Ints
 from calibration.delay_line.placebo import Placebo, PlaceboTest, compare_with_placebo, shuffle_days
 from calibration.delay_line.search import (
     HIGHEST_K,
-    Line,
-    best_line,
+    DelayLine,
     headway_grid,
-    held_sums,
-    resampled_lines,
-    resampled_lines_at,
+    resample_at_headways,
+    resample_delay_lines,
+    search_delay_line,
+    sum_held_pairs,
 )
 from calibration.errors import ImpossibleInput
 from calibration.stats.estimate import Estimate
 from calibration.stats.groups import numbered, runs
 from calibration.stats.resampling import Resampling, interval, resample_days
 from calibration.stats.verdicts import Verdict
-from calibration.traffic.chain import link
+from calibration.traffic.chain import chain_trains
 from calibration.traffic.from_arrays import traffic_from
 from calibration.traffic.pairs import Pairs, joined, pairs_of
 
@@ -64,9 +64,11 @@ class DelayLineFit:
     """The resamples of the pairs that gave those rows."""
 
     @property
-    def line(self) -> Line:
+    def delay_line(self) -> DelayLine:
         """The fitted line. Call it with the leader's delay less the gap."""
-        return Line(self.lambda_s.value, self.k.value, self.min_headway_s.value)
+        return DelayLine(self.lambda_s.value, self.k.value, self.min_headway_s.value)
+
+    line = delay_line
 
     @property
     def unstable_without_margin(self) -> bool:
@@ -107,7 +109,7 @@ def fit_delay_line(
         raise ImpossibleInput(f"busy_gap_s must be above 0, not {busy_gap_s}.")
     traffic = traffic_from(planned_s, delay_s, day, train)
     rng = np.random.default_rng(seed)
-    pairs = pairs_of(link(traffic.planned_s, traffic.delay_s, busy_gap_s))
+    pairs = pairs_of(chain_trains(traffic.planned_s, traffic.delay_s, busy_gap_s))
     whole_minutes = len(pairs) > 0 and not (pairs.follower_s % 60).any()
     placebo = shuffle_days(traffic, busy_gap_s, rng)
     grid = headway_grid(min_headway_s, busy_gap_s)
@@ -132,42 +134,45 @@ def fit_pairs(
         return DelayLineFit(Verdict.FLAT, len(pairs), n_days)
 
     resampling = resample_days(day_number, resamples, rng)
-    sums = held_sums(pairs, grid, resampling.unit, resampling.units)
-    line = best_line(pairs, grid, sums)
-    lines = resampled_lines(sums, grid, resampling.weights)
-    best = np.array(astuple(line))
-    draws = np.column_stack((lines.lambda_s, lines.k, lines.min_headway_s))
+    sums = sum_held_pairs(pairs, grid, resampling.unit, resampling.units)
+    delay_line = search_delay_line(pairs, grid, sums)
+    delay_lines = resample_delay_lines(sums, grid, resampling.weights)
+    best = np.array(astuple(delay_line))
+    draws = np.column_stack((delay_lines.lambda_s, delay_lines.k, delay_lines.min_headway_s))
     draws = resampling.widened(best, draws)
     if resolution_s >= _COARSE_STEP_S:
         # The intervals reach further on the side from which rounding has drawn the fit.
-        bias = _rounding_bias(pairs, grid, line, resolution_s)
+        bias = _rounding_bias(pairs, grid, delay_line, resolution_s)
         draws -= bias * ((draws - best) * bias < 0)
     draws = draws.clip([-np.inf, 0, grid[0]], [np.inf, HIGHEST_K, grid[-1]])
 
-    excess_s = line.excess_s(pairs.overrun_s)
+    excess_s = delay_line.excess_s(pairs.overrun_s)
     test, knock_on = None, Estimate()
     if placebo is not None and len(placebo.pairs):
         sham = placebo.pairs
         sham_unit = _units_of(sham.rows, pairs.rows, resampling.unit, len(day))
-        test = compare_with_placebo(line, pairs, resampling.unit, placebo, sham_unit)
-        sham_lines = resampled_lines_at(
-            held_sums(sham, grid, sham_unit, resampling.units),
+        test = compare_with_placebo(delay_line, pairs, resampling.unit, placebo, sham_unit)
+        sham_delay_lines = resample_at_headways(
+            sum_held_pairs(sham, grid, sham_unit, resampling.units),
             grid,
             np.vstack((resampling.weights, np.ones(resampling.units))),
-            np.append(lines.min_headway_s, line.min_headway_s),
+            np.append(delay_lines.min_headway_s, delay_line.min_headway_s),
         )
-        net = np.append(lines.knock_on_s, line.k * excess_s.mean()) - sham_lines.knock_on_s
+        net = (
+            np.append(delay_lines.knock_on_s, delay_line.k * excess_s.mean())
+            - sham_delay_lines.knock_on_s
+        )
         knock_on = interval(max(net[-1], 0), np.maximum(resampling.widened(net[-1], net[:-1]), 0))
 
     fit = DelayLineFit(
         Verdict.OK,
         len(pairs),
         n_days,
-        lambda_s=interval(line.lambda_s, draws[:, 0]),
-        k=interval(line.k, draws[:, 1]),
-        min_headway_s=interval(line.min_headway_s, draws[:, 2]),
+        lambda_s=interval(delay_line.lambda_s, draws[:, 0]),
+        k=interval(delay_line.k, draws[:, 1]),
+        min_headway_s=interval(delay_line.min_headway_s, draws[:, 2]),
         knock_on_per_train_s=knock_on,
-        rmse_s=float((pairs.follower_s - line.k * excess_s).std()),
+        rmse_s=float((pairs.follower_s - delay_line.k * excess_s).std()),
         constant_rmse_s=float(pairs.follower_s.std()),
         held_share=np.count_nonzero(excess_s) / len(pairs),
         placebo_p_value=test.p_value if test else math.nan,
@@ -177,13 +182,13 @@ def fit_pairs(
     return replace(fit, verdict=_verdict(fit, test, grid, excess_s, resolution_s))
 
 
-def _rounding_bias(pairs: Pairs, grid: Floats, line: Line, step_s: float) -> Floats:
+def _rounding_bias(pairs: Pairs, grid: Floats, delay_line: DelayLine, step_s: float) -> Floats:
     """How λ, k and h move when the leaders' delays get a second error like their rounding."""
     some = pairs.take(slice(None, None, 1 + len(pairs) // 20_000))
-    before = line if len(some) == len(pairs) else best_line(some, grid)
+    before = delay_line if len(some) == len(pairs) else search_delay_line(some, grid)
     errors_s = step_s * np.array([-1, 0, 1]) / math.sqrt(8)
     blurred = joined([replace(some, overrun_s=some.overrun_s + error_s) for error_s in errors_s])
-    return np.subtract(astuple(best_line(blurred, grid)), astuple(before))
+    return np.subtract(astuple(search_delay_line(blurred, grid)), astuple(before))
 
 
 def _units_of(rows: Ints, known_rows: Ints, known_unit: Ints, trains: int) -> Ints:

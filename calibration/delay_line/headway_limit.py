@@ -46,16 +46,16 @@ class HeadwayCurve:
     """That headway less the minimum headway."""
 
 
-def uncertain_lines(fit: DelayLineFit, resampling: Resampling, pairs: Pairs) -> Floats:
+def draw_delay_lines(fit: DelayLineFit, resampling: Resampling, pairs: Pairs) -> Floats:
     """Rows of λ, k, h and a factor on the residuals: the fit's, and then each resample's."""
-    size_s = np.abs(pairs.follower_s - fit.line(pairs.overrun_s)) + 1e-3
+    size_s = np.abs(pairs.follower_s - fit.delay_line(pairs.overrun_s)) + 1e-3
     scatter = resampling.sums(size_s) / resampling.sums(np.ones(len(pairs))) / size_s.mean()
     draws = np.column_stack((fit.draws, resampling.widened(1.0, scatter).clip(0)))
     return np.vstack(([fit.lambda_s.value, fit.k.value, fit.min_headway_s.value, 1.0], draws))
 
 
-def headway_curve(
-    lines: Floats, noise: Noise, peak: Peak, today_s: float, rng: np.random.Generator
+def simulate_headways(
+    delay_lines: Floats, noise: Noise, peak: Peak, today_s: float, rng: np.random.Generator
 ) -> HeadwayCurve:
     """Simulates the first of the `lines`, and carries the others through as its uncertainty.
 
@@ -69,15 +69,17 @@ def headway_curve(
         peaks = simulate_peaks(*each, noise, peak.initial_s, shifts)
         return np.reshape(peaks, (3, len(some), -1))
 
-    rough_s = _rough_headways(lines[0], noise, peak)
-    rough = simulate(lines[:1], rough_s)[:, 0]
+    rough_s = _rough_headways(delay_lines[0], noise, peak)
+    rough = simulate(delay_lines[:1], rough_s)[:, 0]
     guess_s = float(_crossing(rough_s, _falling(rough[:1]), peak.allowed_s)[0])
     shown = rough_s <= max(rough_s[_CURVE_POINTS - 1], 2 * guess_s)
-    more_s = _more_headways(lines, guess_s, today_s)
+    more_s = _more_headways(delay_lines, guess_s, today_s)
     headway_s, first = np.unique(np.append(rough_s[shown], more_s), return_index=True)
-    mean_s, p90_s, held = np.hstack((rough[:, shown], simulate(lines[:1], more_s)[:, 0]))[:, first]
+    mean_s, p90_s, held = np.hstack((rough[:, shown], simulate(delay_lines[:1], more_s)[:, 0]))[
+        :, first
+    ]
 
-    probes, along = _probes(lines)
+    probes, along = _probes(delay_lines)
     probed = _probed(headway_s, guess_s)
     probed_s = np.vstack((mean_s[probed], simulate(probes[1:], headway_s[probed])[0]))
     knock_on = _KnockOn(noise, headway_s)
@@ -85,13 +87,13 @@ def headway_curve(
     effects = np.array(
         [np.interp(headway_s, headway_s[probed], e - effects[0]) for e in effects[1:]]
     )
-    carried = knock_on.log_of(mean_s, lines[:1], slice(None)) + along @ effects
-    expected_s = _falling(knock_on.delay_of(carried, lines))
+    carried = knock_on.log_of(mean_s, delay_lines[:1], slice(None)) + along @ effects
+    expected_s = _falling(knock_on.delay_of(carried, delay_lines))
     low_s, high_s = middle(expected_s[1:])
 
-    limit_s = np.maximum(_crossing(headway_s, expected_s, peak.allowed_s), lines[:, 2])
+    limit_s = np.maximum(_crossing(headway_s, expected_s, peak.allowed_s), delay_lines[:, 2])
     limit_s = np.maximum(limit_s, _SHORTEST_HEADWAY_S)
-    margin_s = limit_s - lines[:, 2]
+    margin_s = limit_s - delay_lines[:, 2]
     return HeadwayCurve(
         headway_s,
         expected_s[0],
@@ -104,19 +106,19 @@ def headway_curve(
     )
 
 
-def _rough_headways(line: Floats, noise: Noise, peak: Peak) -> Floats:
+def _rough_headways(delay_line: Floats, noise: Noise, peak: Peak) -> Floats:
     """From the minimum headway to where trains run free, and three far beyond."""
-    lambda_s, _, min_headway_s, _ = line
+    lambda_s, _, min_headway_s, _ = delay_line
     shortest_s = max(min_headway_s, _SHORTEST_HEADWAY_S)
     free_s = shortest_s + max(3 * (max(lambda_s, 0) + noise.scatter_s), shortest_s)
     far_s = (free_s + max(peak.initial_s, 0)) * np.array([1.2, 2, 4])
     return np.append(np.geomspace(shortest_s, free_s, _CURVE_POINTS), far_s)
 
 
-def _more_headways(lines: Floats, guess_s: float, today_s: float) -> Floats:
+def _more_headways(delay_lines: Floats, guess_s: float, today_s: float) -> Floats:
     """Today's, the least that the minimum headway may be, and some around the limit."""
-    shortest_s = max(lines[0, 2], _SHORTEST_HEADWAY_S)
-    more_s = np.array([today_s, max(float(middle(lines[1:, 2])[0]), _SHORTEST_HEADWAY_S)])
+    shortest_s = max(delay_lines[0, 2], _SHORTEST_HEADWAY_S)
+    more_s = np.array([today_s, max(float(middle(delay_lines[1:, 2])[0]), _SHORTEST_HEADWAY_S)])
     if math.isinf(guess_s):
         return more_s
     return np.unique(np.append(more_s, np.maximum(guess_s * _AROUND_THE_LIMIT, shortest_s)))
@@ -129,19 +131,19 @@ def _probed(headway_s: Floats, guess_s: float) -> Ints:
     return np.unique(np.abs(headway_s - wanted_s[:, None]).argmin(axis=1))
 
 
-def _probes(lines: Floats) -> tuple[Floats, Floats]:
+def _probes(delay_lines: Floats) -> tuple[Floats, Floats]:
     """The first line, and lines two standard errors from it along each axis of the uncertainty.
 
     Also each line as a combination of those steps.
     """
-    changes = lines - lines[0]
+    changes = delay_lines - delay_lines[0]
     scale = np.sqrt((changes**2).mean(axis=0)) + 1e-9
-    variances, axes = np.linalg.eigh((changes / scale).T @ (changes / scale) / len(lines))
+    variances, axes = np.linalg.eigh((changes / scale).T @ (changes / scale) / len(delay_lines))
     variances[-1] = max(variances[-1], 1.0)  # One axis stays, even if the fit is exact.
     kept = variances > 1e-6
     axes, lengths = axes[:, kept], _PROBE_ERRORS * np.sqrt(variances[kept])
     axes = axes * np.where(axes.sum(axis=0) < 0, -1, 1)
-    probes = np.vstack((lines[0], lines[0] + (axes * lengths).T * scale))
+    probes = np.vstack((delay_lines[0], delay_lines[0] + (axes * lengths).T * scale))
     return probes, changes / scale @ axes / lengths
 
 
@@ -153,13 +155,13 @@ class _KnockOn:
         # The cushion keeps a knock-on delay near 0 from changing by huge factors.
         self.cushion_s = 0.1 * noise.scatter_s + 1e-3
 
-    def log_of(self, delay_s: Floats, lines: Floats, at: Ints | slice) -> Floats:
-        own_s = lines[:, :1] + self.least_residual_s[at]
+    def log_of(self, delay_s: Floats, delay_lines: Floats, at: Ints | slice) -> Floats:
+        own_s = delay_lines[:, :1] + self.least_residual_s[at]
         return np.log(np.maximum(delay_s - own_s, 0) + self.cushion_s)
 
-    def delay_of(self, log: Floats, lines: Floats) -> Floats:
+    def delay_of(self, log: Floats, delay_lines: Floats) -> Floats:
         beyond_s = np.maximum(np.exp(np.minimum(log, 20)) - self.cushion_s, 0)
-        return lines[:, :1] + self.least_residual_s + beyond_s
+        return delay_lines[:, :1] + self.least_residual_s + beyond_s
 
 
 def _falling(delay_s: Floats) -> Floats:

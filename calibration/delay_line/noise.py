@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from calibration.arrays import Floats
-from calibration.delay_line.search import Line
+from calibration.delay_line.search import DelayLine
 from calibration.traffic.chain import Chain
 from calibration.traffic.pairs import Pairs
 
@@ -58,21 +58,21 @@ def room_behind(chain: Chain, busy_gap_s: float) -> Floats:
     return np.minimum(np.append(chain.gap_s[1:], np.inf), busy_gap_s)
 
 
-def noise_about(line: Line, pairs: Pairs, room_s: Floats) -> Noise:
+def measure_noise(delay_line: DelayLine, pairs: Pairs, room_s: Floats) -> Noise:
     """The pairs' residuals, given the room behind each follower.
 
     A held train's residuals have mean 0 whatever its room: that mean would compound along a
     peak, and a plan must not gain from it. A free train's have mean 0 over all rooms together.
     """
-    held_s = pairs.overrun_s.compress(pairs.overrun_s > -line.min_headway_s)
+    held_s = pairs.overrun_s.compress(pairs.overrun_s > -delay_line.min_headway_s)
     held_s = _sorted_sample(held_s)
-    long_s = float(held_s[len(held_s) // 2]) if len(held_s) else -line.min_headway_s
+    long_s = float(held_s[len(held_s) // 2]) if len(held_s) else -delay_line.min_headway_s
     room = _room_classes(room_s)
     sizes = np.bincount(room)
     table = np.empty((len(sizes), _STATES, QUANTILES))
-    noise = Noise((-line.min_headway_s, long_s), np.bincount(room, room_s) / sizes, table)
+    noise = Noise((-delay_line.min_headway_s, long_s), np.bincount(room, room_s) / sizes, table)
 
-    residual_s, state = pairs.follower_s - line(pairs.overrun_s), noise.state(pairs.overrun_s)
+    residual_s, state = pairs.follower_s - delay_line(pairs.overrun_s), noise.state(pairs.overrun_s)
     for number in range(_STATES):
         rows = np.flatnonzero(state == number)
         if len(rows) < _FEWEST_IN_A_CELL:

@@ -14,7 +14,7 @@ _FEWEST_DAYS_AS_UNITS = 4
 _STRETCHES = 8
 
 
-class PeriodLines(NamedTuple):
+class PeriodFits(NamedTuple):
     """The rows of `lambda_s` and `k` are the value, low and high. NaN is "not determined"."""
 
     n_pairs: Ints
@@ -22,9 +22,9 @@ class PeriodLines(NamedTuple):
     k: Floats
 
 
-def lines_by_period(
+def fit_by_period(
     excess_s: Floats, follower_s: Floats, day: Ints, period_of_day: Ints
-) -> PeriodLines:
+) -> PeriodFits:
     """Regresses the followers on their leaders' excess over the margin, in each period.
 
     Days and periods are numbered from 0 without a break, and the pairs are in planned order.
@@ -54,7 +54,7 @@ def lines_by_period(
     lambdas_s, ks = lambda_s + ends * error[0], (whole[1] + ends * error[1]).clip(0, HIGHEST_K)
     lambdas_s[0], ks[0] = lambda_s, k
     enough = np.where(n_pairs >= _FEWEST_PAIRS, 1.0, np.nan)
-    return PeriodLines(n_pairs, lambdas_s * enough, ks * enough)
+    return PeriodFits(n_pairs, lambdas_s * enough, ks * enough)
 
 
 def _regression(sums: Floats) -> Floats:

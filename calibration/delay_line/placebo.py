@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from scipy.special import stdtr
 
 from calibration.arrays import Bools, Floats, Ints
-from calibration.delay_line.search import Line
+from calibration.delay_line.search import DelayLine
 from calibration.stats.groups import numbered
-from calibration.traffic.chain import Traffic, link
+from calibration.traffic.chain import Traffic, chain_trains
 from calibration.traffic.pairs import Pairs, joined, pairs_of
 
 _SHUFFLED_TRAINS = 20_000
@@ -82,13 +82,13 @@ def shuffle_days(traffic: Traffic, busy_gap_s: float, rng: np.random.Generator) 
         drawn[by_service] = standing[_ordered(service, lots)]
         delay_s[measured[_ordered(day, drawn)]] = ordered_s
         shuffled_s = delay_s if build_up_s is None else delay_s + build_up_s
-        parts.append(pairs_of(link(traffic.planned_s, shuffled_s, busy_gap_s)))
+        parts.append(pairs_of(chain_trains(traffic.planned_s, shuffled_s, busy_gap_s)))
     build_up = None if build_up_s is None else replace(traffic, delay_s=build_up_s)
     return Placebo(joined(parts), shuffles, shuffled_by, build_up)
 
 
 def compare_with_placebo(
-    line: Line, pairs: Pairs, unit: Ints, placebo: Placebo, placebo_unit: Ints
+    delay_line: DelayLine, pairs: Pairs, unit: Ints, placebo: Placebo, placebo_unit: Ints
 ) -> PlaceboTest:
     """Tests whether followers keep closer to the line than the placebo's do, unit by unit.
 
@@ -99,12 +99,14 @@ def compare_with_placebo(
     units, build_up = int(unit.max()) + 1, placebo.build_up
 
     def linked(some: Pairs) -> tuple[Floats, Floats]:
-        excess_s = line.excess_s(some.overrun_s)
+        excess_s = delay_line.excess_s(some.overrun_s)
         if build_up is None:
             return excess_s, some.follower_s
         planned_s, usual_s = build_up.planned_s, build_up.delay_s
         leader_s = usual_s[np.searchsorted(planned_s, planned_s[some.rows] - some.gap_s - 1e-4)]
-        return excess_s - line.excess_s(leader_s - some.gap_s), some.follower_s - usual_s[some.rows]
+        return excess_s - delay_line.excess_s(leader_s - some.gap_s), some.follower_s - usual_s[
+            some.rows
+        ]
 
     sample = linked(pairs.take(slice(None, None, 1 + len(pairs) // 2000)))[1]
     centre = float(np.sort(sample)[len(sample) // 2])

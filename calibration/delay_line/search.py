@@ -18,7 +18,7 @@ _PILOT_RESAMPLES = 24
 
 
 @dataclass(frozen=True)
-class Line:
+class DelayLine:
     """follower = λ + k · max(0, leader − gap + h)."""
 
     lambda_s: float
@@ -35,7 +35,7 @@ class Line:
 
 
 @dataclass(frozen=True)
-class Lines:
+class DelayLines:
     """Many lines, an element each."""
 
     lambda_s: Floats
@@ -46,9 +46,9 @@ class Lines:
     gain: Floats
     """By how much the sum of squares lies below that of a constant."""
 
-    def line(self, at: int) -> Line:
+    def delay_line(self, at: int) -> DelayLine:
         """One of them."""
-        return Line(float(self.lambda_s[at]), float(self.k[at]), float(self.min_headway_s[at]))
+        return DelayLine(float(self.lambda_s[at]), float(self.k[at]), float(self.min_headway_s[at]))
 
 
 def headway_grid(min_headway_s: float | None, busy_gap_s: float = 600.0) -> Floats:
@@ -58,7 +58,7 @@ def headway_grid(min_headway_s: float | None, busy_gap_s: float = 600.0) -> Floa
     return np.linspace(0.0, max(busy_gap_s, 600.0), _GRID_STEPS + 1)
 
 
-def held_sums(pairs: Pairs, grid: Floats, unit: Ints | None = None, units: int = 1) -> Floats:
+def sum_held_pairs(pairs: Pairs, grid: Floats, unit: Ints | None = None, units: int = 1) -> Floats:
     """Sums of 1, x, y, x² and xy, for x the overrun and y the follower's delay.
 
     The axes are the sum, the unit and the h of the grid; an h counts the pairs held up at it.
@@ -71,16 +71,16 @@ def held_sums(pairs: Pairs, grid: Floats, unit: Ints | None = None, units: int =
     return np.array(sums, dtype=float).reshape(5, units, -1).cumsum(axis=2)
 
 
-def best_line(pairs: Pairs, grid: Floats, sums: Floats | None = None) -> Line:
+def search_delay_line(pairs: Pairs, grid: Floats, sums: Floats | None = None) -> DelayLine:
     """The least-squares line, with k from 0 to 1.5 and h anywhere in the grid's range.
 
     Where several h fit equally well, it takes the least.
     """
-    pooled = (held_sums(pairs, grid) if sums is None else sums).sum(axis=1)
+    pooled = (sum_held_pairs(pairs, grid) if sums is None else sums).sum(axis=1)
     total = pooled[:, -1]
-    on_grid = _lines(pooled[:, :-1], total, grid)
+    on_grid = _regress(pooled[:, :-1], total, grid)
     if len(grid) == 1:
-        return on_grid.line(0)
+        return on_grid.delay_line(0)
 
     squares = len(pairs) * pairs.follower_s.var()
     left_over = max(squares - on_grid.gain.max(), 0.0)
@@ -89,10 +89,10 @@ def best_line(pairs: Pairs, grid: Floats, sums: Floats | None = None) -> Line:
     close = np.flatnonzero(on_grid.gain >= on_grid.gain.max() - reach)
     first, last = max(close[0] - 1, 0), min(close[-1] + 1, len(grid) - 1)
     exact = _between_kinks(pairs, pooled[:, first], total, grid[first], grid[last])
-    return exact.line(int(np.argmax(exact.gain >= exact.gain.max() - 1e-12 * squares)))
+    return exact.delay_line(int(np.argmax(exact.gain >= exact.gain.max() - 1e-12 * squares)))
 
 
-def resampled_lines(sums: Floats, grid: Floats, weights: Floats) -> Lines:
+def resample_delay_lines(sums: Floats, grid: Floats, weights: Floats) -> DelayLines:
     """The best line for each row of weights on the units.
 
     Where several h fit equally well, alternate rows take the least and the greatest, so that the
@@ -101,27 +101,29 @@ def resampled_lines(sums: Floats, grid: Floats, weights: Floats) -> Lines:
     nodes = _contenders(sums, grid, weights[:_PILOT_RESAMPLES])
     weighted = weights @ sums[:, :, np.append(nodes, -1)]
     total, draws = weighted[:, :, -1], np.arange(len(weights))
-    gain = _lines(weighted[:, :, :-1], total[:, :, None], grid[nodes]).gain
+    gain = _regress(weighted[:, :, :-1], total[:, :, None], grid[nodes]).gain
     tied = gain >= gain.max(axis=1, keepdims=True) * (1 - 1e-9)
     best = np.where(draws % 2, len(nodes) - 1 - tied[:, ::-1].argmax(axis=1), tied.argmax(axis=1))
     held = weighted[:, draws, best]
     half_step = (grid[1] - grid[0]) / 2 if len(grid) > 1 else 0.0
     low = np.maximum(grid[nodes[best]] - half_step, grid[0])
     high = np.minimum(grid[nodes[best]] + half_step, grid[-1])
-    return _lines(held, total, _meeting_point(held, total, low, high))
+    return _regress(held, total, _meeting_point(held, total, low, high))
 
 
-def resampled_lines_at(sums: Floats, grid: Floats, weights: Floats, headway_s: Floats) -> Lines:
+def resample_at_headways(
+    sums: Floats, grid: Floats, weights: Floats, headway_s: Floats
+) -> DelayLines:
     """The best line for each row of weights, with that row's h given."""
     node = np.abs(headway_s[:, None] - grid).argmin(axis=1)
     held = np.einsum("du,sud->sd", weights, sums[:, :, node])
-    return _lines(held, sums[:, :, -1] @ weights.T, headway_s)
+    return _regress(held, sums[:, :, -1] @ weights.T, headway_s)
 
 
 def _contenders(sums: Floats, grid: Floats, weights: Floats) -> Ints:
     """The places in the grid that come within five standard deviations of being best."""
     weighted = weights @ sums
-    gain = _lines(weighted[:, :, :-1], weighted[:, :, -1:], grid).gain
+    gain = _regress(weighted[:, :, :-1], weighted[:, :, -1:], grid).gain
     behind = gain.max(axis=1, keepdims=True) - gain
     return np.flatnonzero(behind.mean(axis=0) <= 5 * behind.std(axis=0) + 1e-9 * gain.max())
 
@@ -131,7 +133,7 @@ def _terms(pairs: Pairs) -> tuple[Floats, ...]:
     return x, y, x * x, x * y
 
 
-def _lines(held: Floats, total: Floats, headway_s: Floats) -> Lines:
+def _regress(held: Floats, total: Floats, headway_s: Floats) -> DelayLines:
     """The regression of the follower's delay on the excess, from the sums at each h."""
     count, x, y, xx, xy = held
     size = np.maximum(total[0], 1e-300)
@@ -144,7 +146,7 @@ def _lines(held: Floats, total: Floats, headway_s: Floats) -> Lines:
     k = np.clip(_ratio(covariation, spread, spread > 1e-10 * (excess_squares + xx)), 0, HIGHEST_K)
     knock_on = k * mean_excess
     gain = k * (2 * covariation - k * spread)
-    return Lines(mean_follower - knock_on, k, headway_s, knock_on, gain)
+    return DelayLines(mean_follower - knock_on, k, headway_s, knock_on, gain)
 
 
 def _meeting_point(held: Floats, total: Floats, low: Floats, high: Floats) -> Floats:
@@ -159,7 +161,9 @@ def _meeting_point(held: Floats, total: Floats, low: Floats, high: Floats) -> Fl
     return np.where(meets, np.clip(_ratio(rise, k, meets) - mean_x, low, high), low)
 
 
-def _between_kinks(pairs: Pairs, at_low: Floats, total: Floats, low: float, high: float) -> Lines:
+def _between_kinks(
+    pairs: Pairs, at_low: Floats, total: Floats, low: float, high: float
+) -> DelayLines:
     """Every line that can be best for h from `low` to `high`, in order of h.
 
     Between two kinks the same trains are held up, so the best h is a kink or a meeting point.
@@ -170,7 +174,9 @@ def _between_kinks(pairs: Pairs, at_low: Floats, total: Floats, low: float, high
     held = at_low[:, None] + np.cumsum(added, axis=1)
     starts, ends = np.append(low, kinks), np.append(kinks, high)
     candidates = np.column_stack((starts, _meeting_point(held, total, starts, ends))).ravel()
-    return _lines(np.column_stack((held.repeat(2, 1), held[:, -1])), total, np.r_[candidates, high])
+    return _regress(
+        np.column_stack((held.repeat(2, 1), held[:, -1])), total, np.r_[candidates, high]
+    )
 
 
 def _ratio(top: Floats, bottom: Floats, defined: Bools) -> Floats:

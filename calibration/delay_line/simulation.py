@@ -6,7 +6,7 @@ import numpy as np
 
 from calibration.arrays import Floats, Ints
 from calibration.delay_line.noise import QUANTILES, Noise
-from calibration.delay_line.search import Line
+from calibration.delay_line.search import DelayLine
 from calibration.traffic.chain import Chain
 
 _REPLAYED_TRAINS = 100_000
@@ -33,7 +33,7 @@ class Peaks(NamedTuple):
 
 
 def replay(
-    line: Line, noise: Noise, chain: Chain, room_s: Floats, rng: np.random.Generator
+    delay_line: DelayLine, noise: Noise, chain: Chain, room_s: Floats, rng: np.random.Generator
 ) -> Replay:
     """Simulates busy periods on their planned gaps, from their first train's measured delay.
 
@@ -61,14 +61,14 @@ def replay(
     for count in running.tolist():
         overrun_s = np.minimum(delay_s[:count] - gap_s[at : at + count], _LONGEST_HOLD_S)
         cell = drawn[at : at + count] + noise.state(overrun_s) * np.int64(QUANTILES)
-        delay_s = line(overrun_s) + table.take(cell)
+        delay_s = delay_line(overrun_s) + table.take(cell)
         total_s += delay_s.sum()
         at += count
     return Replay(float(chain.delay_s[trains].mean()), float(total_s / len(trains)))
 
 
 def simulate_peaks(
-    lines: Floats, headway_s: Floats, noise: Noise, initial_s: float, shifts: Ints
+    delay_lines: Floats, headway_s: Floats, noise: Noise, initial_s: float, shifts: Ints
 ) -> Peaks:
     """For each line and its headway, 610 peaks of evenly spaced trains behind a late one.
 
@@ -76,14 +76,14 @@ def simulate_peaks(
     below 610 for each train. At each train the peaks are ranked by delay and take the residuals
     in lattice order, each once (array-RQMC), which is as exact as many more independent peaks.
     """
-    lambda_s, k, min_headway_s, scatter = lines.T[:, :, None].astype(np.float32)
+    lambda_s, k, min_headway_s, scatter = delay_lines.T[:, :, None].astype(np.float32)
     residuals_s = noise.with_room(headway_s).astype(np.float32)
     table = lambda_s[:, None] + scatter[:, None] * residuals_s
     first_cell = np.arange(0, table.size, table[0].size)[:, None]
     lattice = (np.arange(QUANTILES) * _LATTICE_STEP + shifts[:, None]) % QUANTILES
     gap_s = headway_s[:, None].astype(np.float32)
 
-    delay_s = np.full((len(lines), QUANTILES), initial_s, dtype=np.float32)
+    delay_s = np.full((len(delay_lines), QUANTILES), initial_s, dtype=np.float32)
     held = np.zeros(delay_s.shape, dtype=np.int16)
     for drawn in lattice.astype(np.int16):
         delay_s -= gap_s

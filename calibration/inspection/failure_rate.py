@@ -13,7 +13,7 @@ from scipy.special import chdtri
 from calibration.arrays import Bools, Floats, Ints
 from calibration.errors import ImpossibleInput
 from calibration.inspection.incident_rate import RateFit, poisson_rate, rate_verdict
-from calibration.stats.dispersion import Dispersion, dispersion_of
+from calibration.stats.dispersion import Dispersion, measure_dispersion
 from calibration.stats.estimate import LEVEL, Estimate
 from calibration.stats.verdicts import Verdict
 
@@ -83,4 +83,4 @@ def _between_units(chance: Floats, failed: Bools, unit: Ints, seed: int) -> Disp
     _, index, checks = np.unique(unit, return_inverse=True, return_counts=True)
     failures = np.bincount(index[failed], minlength=len(checks))
     expected = np.bincount(index, chance).astype(float)
-    return dispersion_of(failures, expected, seed, trials=checks)
+    return measure_dispersion(failures, expected, seed, trials=checks)

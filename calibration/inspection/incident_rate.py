@@ -7,7 +7,7 @@ from scipy.special import gammaincinv
 
 from calibration.arrays import Ints
 from calibration.errors import ImpossibleInput
-from calibration.stats.dispersion import Dispersion, dispersion_of
+from calibration.stats.dispersion import Dispersion, measure_dispersion
 from calibration.stats.estimate import LEVEL, Estimate
 from calibration.stats.verdicts import Verdict
 
@@ -38,7 +38,7 @@ def fit_incident_rate(daily_counts: Ints, units: float = 1, seed: int = 0) -> Ra
     counts = daily_counts
     if weeks >= _MIN_WEEKS:
         counts = daily_counts[: 7 * weeks].reshape(weeks, 7).sum(axis=1)
-    dispersion = dispersion_of(counts, np.ones(len(counts)), seed)
+    dispersion = measure_dispersion(counts, np.ones(len(counts)), seed)
     return RateFit(
         rate=poisson_rate(n_events, exposure_days),
         wide_rate=poisson_rate(

@@ -25,7 +25,7 @@ _JUST_BELOW = 1 - 1e-9
 
 
 @dataclass(frozen=True)
-class MixedLine:
+class MixedRoute:
     """A line and its classes of train. Each list has a value for each class, fastest first."""
 
     shares: Sequence[float]
@@ -99,29 +99,29 @@ class MixedCapacity:
 
 
 def mixed_limit_capacity(
-    line: MixedLine, measured_headways_min: ArrayLike | None = None, *, quick: bool = False
+    route: MixedRoute, measured_headways_min: ArrayLike | None = None, *, quick: bool = False
 ) -> float:
     """Trains a day with any wait and enough sidings (eq. 24).
 
     The slowest class fills every path, by the exact sum (eq. 3) or the `quick` form (eq. 25).
     """
-    shapes = _shapes(line, measured_headways_min)
-    gaps_min = [gap + line.clearance_min for gap in line.running_gaps_min]
-    per_faster = [slower / faster for faster, slower in pairwise(line.shares)]
+    shapes = _shapes(route, measured_headways_min)
+    gaps_min = [gap + route.clearance_min for gap in route.running_gaps_min]
+    per_faster = [slower / faster for faster, slower in pairwise(route.shares)]
     paths = partial(
         quick_paths if quick else type(shapes[-2]).paths,
         gap_min=gaps_min[-1],
-        spacing_min=line.min_headways_min[-1],
+        spacing_min=route.min_headways_min[-1],
     )
     mean_min = tightest(shapes[-2], paths, per_faster[-1]).mean_min
     for index in reversed(range(len(shapes) - 2)):
         room = partial(type(shapes[index]).time_beyond, gap_min=gaps_min[index])
         mean_min = tightest(shapes[index], room, per_faster[index] * mean_min).mean_min
-    return DAY_MIN / (line.shares[0] * mean_min)
+    return DAY_MIN / (route.shares[0] * mean_min)
 
 
 def mixed_capacity(
-    line: MixedLine,
+    route: MixedRoute,
     max_wait_min: float | None = None,
     max_total_wait_min: float | None = None,
     measured_headways_min: ArrayLike | None = None,
@@ -133,7 +133,9 @@ def mixed_capacity(
     """
     limits = {"max_wait_min": max_wait_min, "max_total_wait_min": max_total_wait_min}
     inputs.not_negative(**{name: limit for name, limit in limits.items() if limit is not None})
-    traffic = _Traffic(line, _shapes(line, measured_headways_min), max_wait_min, max_total_wait_min)
+    traffic = _Traffic(
+        route, _shapes(route, measured_headways_min), max_wait_min, max_total_wait_min
+    )
     mean_min = traffic.least_mean_min
     if traffic.bottleneck(mean_min):
         mean_min = threshold(lambda mean: not traffic.bottleneck(mean), mean_min)
@@ -141,7 +143,7 @@ def mixed_capacity(
     wait_per_train_min = sum(each.wait_per_train_min for each in slower)
     return MixedCapacity(
         trains_per_day=DAY_MIN / mean_min,
-        mean_wait_min=wait_per_train_min / sum(line.shares[1:]),
+        mean_wait_min=wait_per_train_min / sum(route.shares[1:]),
         waits_min=(0.0, *(each.wait_min for each in slower)),
         overtaken_shares=(0.0, *(each.overtaken_share for each in slower)),
         total_wait_min=DAY_MIN / mean_min * wait_per_train_min,
@@ -149,8 +151,8 @@ def mixed_capacity(
     )
 
 
-def _shapes(line: MixedLine, measured_headways_min: ArrayLike | None) -> list[Headways]:
-    fastest, *others = line.min_headways_min
+def _shapes(route: MixedRoute, measured_headways_min: ArrayLike | None) -> list[Headways]:
+    fastest, *others = route.min_headways_min
     return [
         headway_distribution(fastest, measured_headways_min),
         *map(headway_distribution, others),
@@ -175,46 +177,46 @@ class _Traffic:
 
     def __init__(
         self,
-        line: MixedLine,
+        route: MixedRoute,
         shapes: list[Headways],
         max_wait_min: float | None,
         max_total_wait_min: float | None,
     ) -> None:
-        self.line, self.shapes = line, shapes
-        self.running_gaps_min = line.running_gaps_min
-        self.cumulative = list(accumulate(line.shares))
-        weighted_min = accumulate(map(math.prod, zip(line.shares, line.running_min, strict=True)))
+        self.line, self.shapes = route, shapes
+        self.running_gaps_min = route.running_gaps_min
+        self.cumulative = list(accumulate(route.shares))
+        weighted_min = accumulate(map(math.prod, zip(route.shares, route.running_min, strict=True)))
         self.needed_gaps_min = [
-            max(0.0, own_min - faster_min / faster_share) + line.clearance_min
+            max(0.0, own_min - faster_min / faster_share) + route.clearance_min
             for own_min, faster_min, faster_share in zip(
-                line.running_min[1:], weighted_min, self.cumulative, strict=False
+                route.running_min[1:], weighted_min, self.cumulative, strict=False
             )
         ]
         last_limit_min = math.inf if max_wait_min is None else max_wait_min
         self.wait_limits_min = [*self.running_gaps_min[1:], last_limit_min]
         self.total_limit_min = math.inf if max_total_wait_min is None else max_total_wait_min
         self.least_mean_min = max(
-            map(math.prod, zip(self.cumulative, line.min_headways_min, strict=True))
+            map(math.prod, zip(self.cumulative, route.min_headways_min, strict=True))
         )
 
     def slower_classes(self, mean_min: float) -> Iterator[_SlowerClass]:
         """Each class but the fastest, among the headways μ/β of all the classes faster than it."""
-        line = self.line
+        route = self.line
         open_share = free_share = 1.0
         for index, gap_min in enumerate(self.running_gaps_min):
             faster = self.shapes[index].with_slack(
-                max(0.0, mean_min / self.cumulative[index] - line.min_headways_min[index])
+                max(0.0, mean_min / self.cumulative[index] - route.min_headways_min[index])
             )
-            through_gap_min = line.sections * gap_min + line.clearance_min
-            open_share *= faster.time_beyond(gap_min + line.clearance_min) / faster.mean_min
+            through_gap_min = route.sections * gap_min + route.clearance_min
+            open_share *= faster.time_beyond(gap_min + route.clearance_min) / faster.mean_min
             free_share *= faster.time_beyond(through_gap_min) / faster.mean_min
-            share = line.shares[index + 1]
+            share = route.shares[index + 1]
             paths_if_open = self.cumulative[index + 1] / share
             overtaken_share = max(0.0, 1 - paths_if_open * free_share)
             wait_min = 0.0
             if overtaken_share:
                 gap_wait_min = wait_for_gap(faster, self.needed_gaps_min[index])
-                wait_min = gap_wait_min + line.departure_headway_min
+                wait_min = gap_wait_min + route.departure_headway_min
             yield _SlowerClass(share, paths_if_open * open_share, overtaken_share, wait_min)
 
     def bottleneck(self, mean_min: float) -> Bottleneck | None:

@@ -18,7 +18,7 @@ _NEARLY = 1 - 1e-12
 
 
 @dataclass(frozen=True)
-class Line:
+class Route:
     """A line with two classes of train."""
 
     fast_headway_min: float
@@ -80,8 +80,8 @@ class Capacity:
     """f, the share used of the paths that need overtaking."""
 
 
-def line_capacity(
-    line: Line, max_wait_min: float | None = None, measured_headways_min: ArrayLike | None = None
+def route_capacity(
+    route: Route, max_wait_min: float | None = None, measured_headways_min: ArrayLike | None = None
 ) -> Capacity:
     """The capacity with a mean wait of at most `max_wait_min` (eq. 18 and 19).
 
@@ -91,34 +91,34 @@ def line_capacity(
     """
     if max_wait_min is not None:
         inputs.not_negative(max_wait_min=max_wait_min)
-    shape = headway_distribution(line.fast_headway_min, measured_headways_min)
-    waiting = min(int(line.sidings), line.useful_sidings)
-    found = _capacity_with(line, shape, waiting)
+    shape = headway_distribution(route.fast_headway_min, measured_headways_min)
+    waiting = min(int(route.sidings), route.useful_sidings)
+    found = _capacity_with(route, shape, waiting)
     while max_wait_min is not None and found.mean_wait_min > max_wait_min:
-        found = _capacity_with(line, shape, found.waiting_at_once - 1)
+        found = _capacity_with(route, shape, found.waiting_at_once - 1)
     return found
 
 
-def limit_capacity(line: Line, measured_headways_min: ArrayLike | None = None) -> float:
+def limit_capacity(route: Route, measured_headways_min: ArrayLike | None = None) -> float:
     """Trains a day with any wait and as many sidings as are needed (eq. 3)."""
-    shape = headway_distribution(line.fast_headway_min, measured_headways_min)
+    shape = headway_distribution(route.fast_headway_min, measured_headways_min)
     fast = tightest(
         shape,
-        lambda fast: fast.paths(line.section_gap_min, line.slow_headway_min),
-        line.slow_per_fast,
+        lambda fast: fast.paths(route.section_gap_min, route.slow_headway_min),
+        route.slow_per_fast,
     )
-    return DAY_MIN * (1 + line.slow_per_fast) / fast.mean_min
+    return DAY_MIN * (1 + route.slow_per_fast) / fast.mean_min
 
 
-def quick_limit_capacity(line: Line, measured_headways_min: ArrayLike | None = None) -> float:
+def quick_limit_capacity(route: Route, measured_headways_min: ArrayLike | None = None) -> float:
     """Trains a day by the quick form of the limit (eq. 25), which takes enough sidings as given."""
-    shape = headway_distribution(line.fast_headway_min, measured_headways_min)
+    shape = headway_distribution(route.fast_headway_min, measured_headways_min)
     fast = tightest(
         shape,
-        lambda fast: quick_paths(fast, line.section_gap_min, line.slow_headway_min),
-        line.slow_per_fast,
+        lambda fast: quick_paths(fast, route.section_gap_min, route.slow_headway_min),
+        route.slow_per_fast,
     )
-    return DAY_MIN * (1 + line.slow_per_fast) / fast.mean_min
+    return DAY_MIN * (1 + route.slow_per_fast) / fast.mean_min
 
 
 def quick_paths(headways: Headways, gap_min: float, spacing_min: float) -> float:
@@ -135,36 +135,36 @@ def tightest(shape: Headways, paths: Callable[[Headways], float], needed: float)
     return shape.with_slack(slack_min)
 
 
-def _capacity_with(line: Line, shape: Headways, most_waiting: int) -> Capacity:
+def _capacity_with(route: Route, shape: Headways, most_waiting: int) -> Capacity:
     """The capacity at the top of a step of f, on which at most so many (K) wait at once.
 
     A higher step never has fewer paths. Of the steps that give this capacity, the lowest is taken.
     """
-    fast = tightest(shape, lambda fast: _paths(line, fast, most_waiting), line.slow_per_fast)
-    trains_per_day = DAY_MIN * (1 + line.slow_per_fast) / fast.mean_min
+    fast = tightest(shape, lambda fast: _paths(route, fast, most_waiting), route.slow_per_fast)
+    trains_per_day = DAY_MIN * (1 + route.slow_per_fast) / fast.mean_min
     waiting = most_waiting
-    while waiting and _paths(line, fast, waiting - 1) >= line.slow_per_fast * _NEARLY:
+    while waiting and _paths(route, fast, waiting - 1) >= route.slow_per_fast * _NEARLY:
         waiting -= 1
     if not waiting:
         return Capacity(trains_per_day, 0.0, fast.mean_min, 0, 0.0)
-    overtaken_per_fast = line.slow_per_fast - _paths(line, fast, 0)
-    waited_min = waiting * fast.mean_min - line.running_gap_min * overtaken_per_fast
+    overtaken_per_fast = route.slow_per_fast - _paths(route, fast, 0)
+    waited_min = waiting * fast.mean_min - route.running_gap_min * overtaken_per_fast
     return Capacity(
         trains_per_day=trains_per_day,
-        mean_wait_min=waited_min / line.slow_per_fast,
+        mean_wait_min=waited_min / route.slow_per_fast,
         mean_fast_headway_min=fast.mean_min,
         waiting_at_once=waiting,
-        overtaken_paths_used=min(1.0, waiting * line.slow_headway_min / line.running_gap_min),
+        overtaken_paths_used=min(1.0, waiting * route.slow_headway_min / route.running_gap_min),
     )
 
 
-def _paths(line: Line, fast: Headways, waiting: int) -> float:
+def _paths(route: Route, fast: Headways, waiting: int) -> float:
     """Slow trains per fast one, if `waiting` of them may wait at once (eq. 3′ and 18)."""
-    if waiting and waiting >= line.useful_sidings:
-        return fast.paths(line.section_gap_min, line.slow_headway_min)
-    free = fast.paths(line.through_gap_min, line.slow_headway_min)
+    if waiting and waiting >= route.useful_sidings:
+        return fast.paths(route.section_gap_min, route.slow_headway_min)
+    free = fast.paths(route.through_gap_min, route.slow_headway_min)
     if not waiting:
         return free
-    spacing_min = line.running_gap_min / waiting
-    from_next_station = fast.paths(line.section_gap_min, spacing_min)
-    return free + (from_next_station - fast.paths(line.through_gap_min, spacing_min))
+    spacing_min = route.running_gap_min / waiting
+    from_next_station = fast.paths(route.section_gap_min, spacing_min)
+    return free + (from_next_station - fast.paths(route.through_gap_min, spacing_min))

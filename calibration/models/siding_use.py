@@ -16,7 +16,7 @@ import numpy as np
 from calibration.arrays import Floats, Ints
 from calibration.errors import ImpossibleInput
 from calibration.models import inputs
-from calibration.models.mixed_traffic import MixedLine
+from calibration.models.mixed_traffic import MixedRoute
 from calibration.models.route_capacity import DAY_MIN
 
 _TRAINS = 100_000
@@ -38,22 +38,22 @@ class SidingUse:
     """For each class, the mean wait over all its trains."""
 
 
-def simulate_siding_use(line: MixedLine, trains_per_day: float, seed: int = 0) -> SidingUse:
+def simulate_siding_use(route: MixedRoute, trains_per_day: float, seed: int = 0) -> SidingUse:
     """Simulates 100,000 trains at one station that has as many sidings as they need."""
     inputs.positive(trains_per_day=trains_per_day)
-    inputs.at_least(_LEAST_SHARE, shares=min(line.shares))
+    inputs.at_least(_LEAST_SHARE, shares=min(route.shares))
     inputs.whole(0, 2**32 - 1, seed=seed)
     rng = np.random.default_rng(seed)
     end_min = _TRAINS * DAY_MIN / trains_per_day
     arrivals: list[Floats] = []
     departures: list[Floats] = []
-    for share, headway_min in zip(line.shares, line.min_headways_min, strict=True):
+    for share, headway_min in zip(route.shares, route.min_headways_min, strict=True):
         slack_min = DAY_MIN / (share * trains_per_day) - headway_min
         if slack_min < 0:
             raise _overloaded(len(arrivals), trains_per_day)
         times = np.cumsum(headway_min + rng.exponential(slack_min, round(2 * share * _TRAINS)))
         arrived = times[times < end_min]
-        closed = _closed_windows(line, departures)
+        closed = _closed_windows(route, departures)
         *_, last_if_all_ready = _leaving(repeat(0.0, len(arrived)), headway_min, closed)
         if last_if_all_ready >= end_min:
             raise _overloaded(len(arrivals), trains_per_day)
@@ -80,15 +80,17 @@ def _overloaded(index: int, trains_per_day: float) -> ImpossibleInput:
     )
 
 
-def _closed_windows(line: MixedLine, faster_departures: list[Floats]) -> list[tuple[float, float]]:
+def _closed_windows(
+    route: MixedRoute, faster_departures: list[Floats]
+) -> list[tuple[float, float]]:
     """When the next class may not leave, in order of the windows' starts."""
-    own_min = line.running_min[len(faster_departures)]
+    own_min = route.running_min[len(faster_departures)]
     return sorted(
         (
-            left - (own_min - faster_min) - line.arrival_headway_min,
-            left + line.departure_headway_min,
+            left - (own_min - faster_min) - route.arrival_headway_min,
+            left + route.departure_headway_min,
         )
-        for departures, faster_min in zip(faster_departures, line.running_min, strict=False)
+        for departures, faster_min in zip(faster_departures, route.running_min, strict=False)
         for left in departures.tolist()
     )
 

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from calibration.arrays import Floats, Ints
 from calibration.errors import ImpossibleInput
 from calibration.models.recovery import recovery_curve
-from calibration.recovery.intervals import chain_intervals, steps_of
+from calibration.recovery.intervals import estimate_intervals, steps_of
 from calibration.recovery.search import LARGEST_EXPONENT
 from calibration.recovery.solver import Curves, least_squares
 from calibration.recovery.verdicts import Evidence, judge
@@ -172,7 +172,7 @@ def _intervals(
     delays_s: Floats, z: Floats, curves: Curves, i_s: float | None, resolution_s: float
 ) -> dict[str, Floats]:
     delays_s, z = as_chain(delays_s, z, i_s)
-    found = chain_intervals(steps_of(delays_s, z), curves.lambda_s, curves.k, resolution_s)
+    found = estimate_intervals(steps_of(delays_s, z), curves.lambda_s, curves.k, resolution_s)
     starts = [curves.i_s]
     if i_s is None:
         # The first train is allowed the noise of any other, and is traced back to z = 0.

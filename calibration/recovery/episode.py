@@ -17,7 +17,7 @@ from calibration.recovery.batch import (
     checked,
     fit_recovery_curves,
 )
-from calibration.recovery.intervals import chain_intervals, steps_of
+from calibration.recovery.intervals import estimate_intervals, steps_of
 from calibration.stats.estimate import Estimate
 from calibration.stats.verdicts import Verdict
 
@@ -54,7 +54,7 @@ class RecoveryFit:
             return expected_s * np.nan, expected_s * np.nan
         places = np.array(self._z)
         steps = steps_of(np.array([self._delays_s]), places)
-        chain = chain_intervals(steps, np.array([self.lambda_s.value]), np.array([self.k.value]))
+        chain = estimate_intervals(steps, np.array([self.lambda_s.value]), np.array([self.k.value]))
         margin_s = episode_margin(as_places(z), places, self.k.value, chain)
         return expected_s - margin_s, expected_s + margin_s
 

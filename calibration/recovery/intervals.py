@@ -69,7 +69,7 @@ def step_spread(gap: Floats, decay: Floats | float) -> Floats:
     return np.sqrt(growth(gap, 2 * decay) / growth(np.ones(1), 2 * decay))
 
 
-def chain_intervals(
+def estimate_intervals(
     steps: Steps, lambda_s: Floats, k: Floats, resolution_s: float = 0.0, chains: int = 1
 ) -> ChainIntervals:
     """95% intervals that also hold the given least-squares λ and k. A row needs 3 steps.
@@ -138,8 +138,10 @@ def _regress(
     count = np.count_nonzero(gap, axis=1).astype(float)
     variance = np.maximum(dot(residual, residual) / (count - 2), resolution_s**2 / 12 + 1e-20)
     cubes = [dot(a * a, b) for a in (residual, leader) for b in (residual, leader)]
-    line = (slope, follower_mean, leader_mean)
-    return _Regression(*line, leader_squares, constant_squares, variance, count, np.array(cubes))
+    regression = (slope, follower_mean, leader_mean)
+    return _Regression(
+        *regression, leader_squares, constant_squares, variance, count, np.array(cubes)
+    )
 
 
 def _accepted(fit: _Regression, first_s: Floats, chains: int) -> tuple[Floats, Floats]:

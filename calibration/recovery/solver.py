@@ -95,7 +95,7 @@ class _Rows:
         gain = dot(y, shape) / spread
         return 2 * gain * (dot(y, change) - gain * shared)
 
-    def line(self, rows: Ints, decay: Floats) -> tuple[Floats, Floats, Floats]:
+    def regress(self, rows: Ints, decay: Floats) -> tuple[Floats, Floats, Floats]:
         """Start, gain and sum of squared residuals of the straight line on the shape."""
         y, weight = self.y.take(rows, axis=0), self.weight.take(rows, axis=0)
         shape = growth(self.z, decay[:, None])
@@ -112,7 +112,7 @@ def _solve(data: _Rows, exponent: float) -> Curves:
     top = min(1 - K_MIN, _WRITABLE_EXPONENT / data.origin) if data.origin else 1 - K_MIN
     grid = decay_grid(span, exponent * span / (span + data.origin), top)
     rows, decay = peaks(grid, data.explained(grid), data.slope, span)
-    start, gain, squares = data.line(rows, decay)
+    start, gain, squares = data.regress(rows, decay)
     best = best_of_each(rows, squares)
     decay, start, gain = decay[best], start[best], gain[best]
     i_s = start + gain * growth(np.array(-data.origin), decay)

@@ -14,7 +14,7 @@ class Uncertainty(NamedTuple):
     freedom: Floats
 
 
-def clustered_uncertainty(information: Floats, scores: Floats) -> Uncertainty | None:
+def estimate_uncertainty(information: Floats, scores: Floats) -> Uncertainty | None:
     """The bias-reduced sandwich (CR2) with Bell and McCaffrey's degrees of freedom.
 
     `information[c]` is JᵀJ and `scores[c]` is Jᵀ·residuals of cluster c. Unlike the plain

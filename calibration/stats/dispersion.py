@@ -42,7 +42,7 @@ class Dispersion:
         return float(self.ratio * (stdtrit(self.freedom, tail) / ndtri(tail)) ** 2)
 
 
-def dispersion_of(
+def measure_dispersion(
     counts: Ints, expected: Floats, seed: int, trials: Ints | None = None
 ) -> Dispersion:
     """Pearson's test of Poisson counts, or of binomial ones out of `trials`, given their total.

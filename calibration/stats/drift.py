@@ -45,7 +45,7 @@ class _RankTest(NamedTuple):
     caution: float
 
 
-def recent_shift(values: Floats, kind: Ints, recent_days: int) -> Shift | None:
+def find_recent_shift(values: Floats, kind: Ints, recent_days: int) -> Shift | None:
     """Tests the last `recent_days` days, and four other lengths from half to twice as many.
 
     `values` has one number a day in order, and `kind` the day's kind, whose usual level is taken

@@ -49,7 +49,7 @@ class Chain:
     """Rows of the traffic that were left out because a later train passed them."""
 
 
-def link(planned_s: Floats, delay_s: Floats, busy_gap_s: float = 600.0) -> Chain:
+def chain_trains(planned_s: Floats, delay_s: Floats, busy_gap_s: float = 600.0) -> Chain:
     """Chain trains given in planned order. Those planned together go by their actual time."""
     order = _ties_by_actual_time(planned_s, delay_s)
     actual = (planned_s + delay_s)[order]

@@ -28,8 +28,10 @@ def load_config(path: Path) -> Config:
         utf16 = raw[:2] in (b"\xff\xfe", b"\xfe\xff")
         values = tomllib.loads(raw.decode("utf-16" if utf16 else "utf-8-sig"))
     except UnicodeDecodeError as error:
-        line = raw.count(b"\n", 0, error.start) + 1
-        raise InputError(f"{path}, line {line}: not UTF-8. Save the file as UTF-8.") from None
+        line_number = raw.count(b"\n", 0, error.start) + 1
+        raise InputError(
+            f"{path}, line {line_number}: not UTF-8. Save the file as UTF-8."
+        ) from None
     except tomllib.TOMLDecodeError as error:
         raise InputError(
             f"{path} is not valid TOML: {error}. Put text in quotes, and Windows paths in "

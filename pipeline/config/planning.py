@@ -101,7 +101,7 @@ class InspectionPlan(Section):
         return self
 
 
-class LinePlan(Section):
+class RoutePlan(Section):
     """One direction of a line, measured on a typical section between passing stations.
 
     With no such table, the three busiest sections that carry several classes get a plan.
@@ -162,4 +162,4 @@ class PlanningTables(Section):
     yard_fit: YardFitSettings = YardFitSettings()
     yard_plans: list[YardPlan] = []
     inspection_plans: list[InspectionPlan] = []
-    line_plans: list[LinePlan] = []
+    line_plans: list[RoutePlan] = []

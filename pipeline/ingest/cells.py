@@ -61,14 +61,14 @@ class Cells:
 
     def __init__(self, batch: Batch, reading: Reading) -> None:
         self.reading, self.layout, self.batch = reading, reading.layout, batch
-        self._n_read = len(batch.lines)
+        self._n_read = len(batch.line_numbers)
         self._computed: dict[str, pa.Array] = {}
         self._evaluate()
         self.usable: Mask = np.ones(len(self), dtype=bool)
         self.rejections = list(batch.broken)
 
     def __len__(self) -> int:
-        return len(self.batch.lines)
+        return len(self.batch.line_numbers)
 
     @property
     def n_read(self) -> int:
@@ -121,17 +121,19 @@ class Cells:
 
     def error(self, column: str, text: str, row: int = 0) -> InputError:
         """An error that names the file, line and column."""
-        line = f", line {self.batch.lines[row]}" if len(self) else ""
+        line_number = f", line {self.batch.line_numbers[row]}" if len(self) else ""
         return InputError(
-            f"{self.reading.sheet.place}{line}, column {self.label(column)!r}: {text}"
+            f"{self.reading.sheet.place}{line_number}, column {self.label(column)!r}: {text}"
         )
 
     def reject(self, rows: Mask, reason: str) -> None:
         """Rejects those of the rows that are still usable."""
         if len(places := np.flatnonzero(rows & self.usable)):
             self.usable[places] = False
-            found = zip(self.batch.lines[places].tolist(), self.batch.texts(places), strict=True)
-            self.rejections += [Rejection(line, reason, text) for line, text in found]
+            found = zip(
+                self.batch.line_numbers[places].tolist(), self.batch.texts(places), strict=True
+            )
+            self.rejections += [Rejection(line_number, reason, text) for line_number, text in found]
 
     def filter_out(self, rows: Mask) -> None:
         """Leaves the rows out, as no fault of theirs."""

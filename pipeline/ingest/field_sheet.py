@@ -39,7 +39,7 @@ def long_batches(sheet: Sheet, layout: Layout, known: Collection[str] = ()) -> I
     """The sheet's batches; those of a wide sheet in long form, which `layout` then describes."""
     points: list[str] = []
     for batch in sheet.batches:
-        if not layout.wide or not len(batch.lines):
+        if not layout.wide or not len(batch.line_numbers):
             yield batch
             continue
         if not points:
@@ -50,7 +50,7 @@ def long_batches(sheet: Sheet, layout: Layout, known: Collection[str] = ()) -> I
                     f"or the columns point and {layout.wide}."
                 )
             layout.columns |= {"point": _POINT, layout.wide: _TIME}
-        n_rows = len(batch.lines)
+        n_rows = len(batch.line_numbers)
         times = [batch.cells[name].combine_chunks().cast(pa.string()) for name in points]
         others = replace(batch, cells=batch.cells.drop_columns(points))
         long = others.take(np.tile(np.arange(n_rows), len(points)))

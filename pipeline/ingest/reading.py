@@ -155,6 +155,7 @@ def _no_usable_row(name: str, account: Account) -> InputError:
     place, example = account.examples[reason]
     return InputError(
         f"{name} has no usable row. In {count:,} of {account.n_read:,}: {reason}. For example "
-        f"{place.part + ', ' if place.part else ''}line {example.line}: {example.text[:200]!r}. "
-        "Mend the file, or check the source's columns, separator, time_format and timezone."
+        f"{place.part + ', ' if place.part else ''}line {example.line_number}: "
+        f"{example.text[:200]!r}. Mend the file, or check the source's columns, separator, "
+        "time_format and timezone."
     )

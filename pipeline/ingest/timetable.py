@@ -40,9 +40,9 @@ class Timetable:
             planned = cells.times("planned", np.fmin(day, planned_day)).on(planned_day)
             cells.reject(planned.present & ~planned.timed, "a date stands for a time")
             if cells.rejections:
-                line, reason, text = min(cells.rejections)
+                line_number, reason, text = min(cells.rejections)
                 raise InputError(
-                    f"{cells.reading.sheet.place}, line {line}: {reason} ({text[:200]}). "
+                    f"{cells.reading.sheet.place}, line {line_number}: {reason} ({text[:200]}). "
                     "Mend the timetable."
                 )
             wall = planned.wall(cells.reading.zone)

@@ -6,7 +6,7 @@ from pipeline.common.progress import Progress
 from pipeline.report.pages.data import Quality
 from pipeline.report.pages.fits import fits_page
 from pipeline.report.pages.overview import Overview
-from pipeline.report.pages.routes import LinePages
+from pipeline.report.pages.routes import RoutePages
 from pipeline.report.pages.stream import StreamPages
 from pipeline.report.reading import ChartData
 from pipeline.report.site import Site
@@ -14,7 +14,7 @@ from pipeline.store.connection import Connection, records
 
 __all__ = ["findings", "write_report"]
 
-_PAGES_PER_PROGRESS_LINE = 250
+_PAGES_PER_MESSAGE = 250
 
 
 def findings(con: Connection) -> list[str]:
@@ -29,20 +29,20 @@ def write_report(con: Connection, folder: Path, progress: Progress) -> None:
     runs = records(con, "FROM runs ORDER BY run_id DESC")
     overview = Overview(con)
     network = overview.network
-    quality, lines = Quality(network), LinePages(network)
+    quality, routes = Quality(network), RoutePages(network)
     curves = ChartData(con, "recovery_curves", "size_class, z")
 
     subjects = (subject.page() for subject in overview.subjects)
     fits = fits_page(network) if network.streams else None
-    menu = [page for page in (fits, lines.contents(), *subjects, quality.page(runs)) if page]
+    menu = [page for page in (fits, routes.contents(), *subjects, quality.page(runs)) if page]
     site = Site(folder, runs[0], {page.stem: page.title for page in menu})
-    for page in (overview.page(runs[0]["title"], quality, lines.table(), curves), *menu):
+    for page in (overview.page(runs[0]["title"], quality, routes.table(), curves), *menu):
         site.write(page)
-    for page in lines.pages():
+    for page in routes.pages():
         site.write(page)
 
     streams = StreamPages(network, overview.drift.tests, curves)
     for done, key in enumerate(network.streams):
-        if done % _PAGES_PER_PROGRESS_LINE == 0:
+        if done % _PAGES_PER_MESSAGE == 0:
             progress(f"stream {done + 1:,} of {len(network.streams):,}")
-        site.write(streams.page(key, lines.through[key]))
+        site.write(streams.page(key, routes.through[key]))

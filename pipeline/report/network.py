@@ -58,12 +58,12 @@ class Network:
     def ranked(self) -> list[Row]:
         """The delay lines that the data support, from the most knock-on delay a day down."""
         supported = filter(is_ok, self.delay_lines.values())
-        return sorted(supported, key=lambda line: -(line["knock_on_per_day_s"] or 0))
+        return sorted(supported, key=lambda delay_line: -(delay_line["knock_on_per_day_s"] or 0))
 
     @cached_property
     def ranks(self) -> dict[Key, int]:
         """Each ranked stream's place, from 1."""
-        return {key_of(line): rank for rank, line in enumerate(self.ranked, 1)}
+        return {key_of(delay_line): rank for rank, delay_line in enumerate(self.ranked, 1)}
 
 
 def called(row: Row) -> str:

@@ -8,7 +8,7 @@ from itertools import pairwise
 from pipeline.report.reading import Key, grouped
 from pipeline.store.connection import Connection, records
 
-_MOST_LINES = 12
+_MOST_ROUTES = 12
 _REGULAR_TRAINS = 3
 _LEAST_NEW_SHARE = 0.5
 
@@ -17,7 +17,7 @@ Stop = tuple[str, str]
 
 
 @dataclass(frozen=True)
-class Line:
+class Route:
     """Streams of one source, in the order in which trains pass them."""
 
     source: str
@@ -29,7 +29,7 @@ class Line:
         return [(self.source, *stop) for stop in self.stops]
 
 
-def main_lines(con: Connection) -> list[Line]:
+def find_main_routes(con: Connection) -> list[Route]:
     """Each source's lines that carry the most traffic, found on its busiest day."""
     busiest = con.execute(
         """SELECT source, service_date FROM delay_by_day GROUP BY source, service_date
@@ -40,7 +40,7 @@ def main_lines(con: Connection) -> list[Line]:
         return []
     # Constants, unlike a join, let DuckDB skip the other days' rows unread.
     on_that_day = " OR ".join(["(source = ? AND service_date = ?)"] * len(busiest))
-    routes = records(
+    run = records(
         con,
         f"""SELECT source, stops, count(*) AS trains FROM (
                 SELECT source, [[p[3], p[4]] FOR p
@@ -50,13 +50,13 @@ def main_lines(con: Connection) -> list[Line]:
             GROUP BY ALL ORDER BY ALL""",
         [value for day in busiest for value in day],
     )
-    lines = []
-    for (source,), found in grouped(routes, ["source"]).items():
+    routes = []
+    for (source,), found in grouped(run, ["source"]).items():
         trains: Counter[tuple[Stop, ...]] = Counter()
         for route in found:
             trains[_one_way(route["stops"])] += route["trains"]
-        lines += [Line(source, stops) for stops in _covering(trains)]
-    return lines
+        routes += [Route(source, stops) for stops in _covering(trains)]
+    return routes
 
 
 def _one_way(stops: list[list[str]]) -> tuple[Stop, ...]:
@@ -78,7 +78,7 @@ def _covering(trains: Counter[tuple[Stop, ...]]) -> Iterator[tuple[Stop, ...]]:
     regular = min(_REGULAR_TRAINS, max(trains.values()))
     legs = {route: list(pairwise(route)) for route, n in trains.most_common() if n >= regular}
     whole = {route: sum(map(unshown.__getitem__, legs[route])) for route in legs}
-    for _ in range(_MOST_LINES):
+    for _ in range(_MOST_ROUTES):
         new = {route: sum(map(unshown.__getitem__, legs[route])) for route in legs}
         fresh = [route for route in legs if new[route] > _LEAST_NEW_SHARE * whole[route]]
         if not fresh:

@@ -11,8 +11,8 @@ from datetime import UTC, datetime
 from importlib import metadata
 from pathlib import Path
 
-from pipeline.analyses.capacity.fit import fit_lines
-from pipeline.analyses.capacity.plan import plan_lines
+from pipeline.analyses.capacity.fit import fit_sections
+from pipeline.analyses.capacity.plan import plan_routes
 from pipeline.analyses.delay.drift import flag_drift
 from pipeline.analyses.headways.plan import plan_margins
 from pipeline.analyses.inspection.fit import fit_rates
@@ -93,13 +93,13 @@ def store_stream_fits(run: Run, changes: Changes) -> None:
 def fit_planning_inputs(run: Run) -> None:
     """Fits the yard factor, the rates, and the running times and headways of lines."""
     with run.session.transaction() as con:
-        _store(con, run.config, fit_yards, fit_rates, fit_lines)
+        _store(con, run.config, fit_yards, fit_rates, fit_sections)
 
 
 def evaluate_plans(run: Run) -> None:
     """Answers the planning questions with this run's fits."""
     with run.session.transaction() as con:
-        _store(con, run.config, plan_margins, plan_yards, plan_inspections, plan_lines)
+        _store(con, run.config, plan_margins, plan_yards, plan_inspections, plan_routes)
 
 
 def record_run(run: Run, changes: Changes, flow_run_id: str | None) -> None:

@@ -150,7 +150,7 @@ def classes(request: Request) -> Iterator[Row]:
     """The classes on a plan's section, fastest first, and the plan's settings."""
     if request.needs("shares", "min_headways_min", "running_min"):
         yield _classes(request)
-    yield from _line_settings(request)
+    yield from _route_settings(request)
 
 
 def two_classes(request: Request) -> Iterator[Row]:
@@ -168,7 +168,7 @@ def two_classes(request: Request) -> Iterator[Row]:
             "slow_per_fast": (shares[1] / shares[0], None, None),
         }
         yield replace(row, values=row.values | values)
-    yield from _line_settings(request)
+    yield from _route_settings(request)
 
 
 def fastest_class(request: Request) -> Iterator[Row]:
@@ -215,7 +215,7 @@ def _spaced(first: float, faster: list[float], slower: list[float]) -> list[floa
     return list(accumulate(gaps, initial=first))
 
 
-def _line_settings(request: Request) -> Iterator[Row]:
+def _route_settings(request: Request) -> Iterator[Row]:
     halves = ("departure_headway_min", "arrival_headway_min")
     columns = {name: name for name in ("sections", "sidings", "clearance_min")}
     for row in request.row(

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
 from calibration.arrays import Ints
-from calibration.traffic.chain import Traffic, link
+from calibration.traffic.chain import Traffic, chain_trains
 from pipeline.analyses.delay.delay_line import delay_line_tables
 from pipeline.analyses.delay.describing import describe, resolution
 from pipeline.analyses.delay.recovery import episode_block, recovery_tables
@@ -85,7 +85,7 @@ def _fit_stream(job: StreamJob, columns: Columns, rows: Ints) -> Tables:
     settings = job.settings
     ran = _in_planned_order(columns, rows[~columns["cancelled"][rows]])
     traffic = _traffic(columns, ran, settings.timezone)
-    chain = link(traffic.planned_s, traffic.delay_s, settings.episodes.busy_gap_s)
+    chain = chain_trains(traffic.planned_s, traffic.delay_s, settings.episodes.busy_gap_s)
     tables: Tables = {"overtaken": [{"passage_id": columns["passage_id"][ran[chain.overtaken]]}]}
     counts = {
         "n_passages": len(rows),
@@ -99,7 +99,7 @@ def _fit_stream(job: StreamJob, columns: Columns, rows: Ints) -> Tables:
     fitted = (traffic.day >= _number(job.first_day)) & (traffic.day <= _number(job.last_day))
     if not fitted.all():
         ran, traffic = ran[fitted], traffic.take(fitted)
-        chain = link(traffic.planned_s, traffic.delay_s, settings.episodes.busy_gap_s)
+        chain = chain_trains(traffic.planned_s, traffic.delay_s, settings.episodes.busy_gap_s)
     if job.labelled:
         episodes, names = cut_by_label(traffic, columns["episode_label"][ran])
     else:

@@ -8,7 +8,7 @@ import sys
 import numpy as np
 
 from pipeline.analyses.delay.drift import drift_test_blocks, flag_drift
-from pipeline.analyses.delay.fitted import fit_line
+from pipeline.analyses.delay.fitted import fit_stream_pairs
 from pipeline.store.connection import connect
 from pipeline.store.layout import lay_out
 from pipeline.store.results import write_results
@@ -51,7 +51,7 @@ CHANGED = {
 
 def tests_of(rng, **case):
     stream = make_stream(knock_on(rng, DAYS, **case))
-    return drift_test_blocks(stream, fit_line(stream))
+    return drift_test_blocks(stream, fit_stream_pairs(stream))
 
 
 def flags(con, network):

@@ -7,7 +7,7 @@ import sys
 
 import numpy as np
 
-from pipeline.analyses.delay.fitted import fit_line
+from pipeline.analyses.delay.fitted import fit_stream_pairs
 from pipeline.analyses.headways.curves import headway_tables
 from pipeline.config.streams import MarginSettings, StreamSettings
 from tests.support.delay_lines import knock_on, last_of_peaks
@@ -24,7 +24,9 @@ def true_limit_s():
 
 def limit_of(traffic, name):
     stream = make_stream(traffic, SETTINGS, point=name)
-    return headway_tables(stream, fit_line(stream), 15, 15)[1].get("headway_limits", [{}])[0]
+    return headway_tables(stream, fit_stream_pairs(stream), 15, 15)[1].get("headway_limits", [{}])[
+        0
+    ]
 
 
 def main(streams):

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from calibration.recovery.episode import fit_recovery_curve, fit_recovery_curves
-from calibration.recovery.pooled.bands import scatter_of
+from calibration.recovery.pooled.bands import measure_scatter
 from calibration.recovery.pooled.fit import fit_pooled
 from calibration.recovery.pooled.sums import followers_of
 from tests.benchmarks.episode_fits import by_curve_fit
@@ -126,7 +126,7 @@ def _coverage(fits, values):
 
 def _in_band(fit, fitted, later):
     new = followers_of(later)
-    low, high = scatter_of(fit, followers_of(fitted)).band(new.z.astype(float), new.first_s)
+    low, high = measure_scatter(fit, followers_of(fitted)).band(new.z.astype(float), new.first_s)
     return held(low, new.delay_s, high)
 
 

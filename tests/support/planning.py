@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from data import simulate_mixed_line
-from pipeline.analyses.capacity.fit import fit_lines
-from pipeline.analyses.capacity.plan import plan_lines
+from pipeline.analyses.capacity.fit import fit_sections
+from pipeline.analyses.capacity.plan import plan_routes
 from pipeline.analyses.inspection.fit import fit_rates
 from pipeline.analyses.inspection.plan import plan_inspections
 from pipeline.analyses.yards.fit import fit_yards
@@ -19,7 +19,7 @@ from pipeline.store.connection import connect, records
 from pipeline.store.layout import lay_out
 from pipeline.store.results import write_results
 
-STEPS = (fit_yards, fit_rates, fit_lines, plan_yards, plan_inspections, plan_lines)
+STEPS = (fit_yards, fit_rates, fit_sections, plan_yards, plan_inspections, plan_routes)
 START = pd.Timestamp("2025-01-06", tz="UTC")
 _TABLES = {
     "passages": "passage_rows",

@@ -69,7 +69,7 @@ class Scatter:
         return expected_s, np.hypot(own_s, curve_s)
 
 
-def scatter_of(fit: PooledFit, followers: Followers) -> Scatter:
+def measure_scatter(fit: PooledFit, followers: Followers) -> Scatter:
     """The measured scatter, with its skew; Student's where too few trains show its tails."""
     count = len(followers.z)
     if fit.n_episodes < FEWEST_EPISODES_FOR_SHAPE or count < FEWEST_FOLLOWERS_FOR_SHAPE:

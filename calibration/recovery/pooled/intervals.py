@@ -7,10 +7,10 @@ import numpy as np
 
 from calibration.arrays import Floats, Ints
 from calibration.recovery.critical_values import student
-from calibration.recovery.intervals import Steps, chain_intervals
+from calibration.recovery.intervals import Steps, estimate_intervals
 from calibration.recovery.pooled.sums import Followers, Sums
 from calibration.recovery.search import K_MAX, K_MIN, LARGEST_EXPONENT
-from calibration.stats.clustered import clustered_uncertainty
+from calibration.stats.clustered import estimate_uncertainty
 from calibration.stats.estimate import Estimate
 
 _TESTED = np.array([0, 0.3, 0.5, 0.7, 0.9, 1.1, 1.3, 1.6, 2, 2.5, 3, 3.7, 4.5, 7, 15, 50, 1e9])
@@ -52,7 +52,7 @@ def from_clusters(sums: Sums, lambda_s: float, k: float) -> Spread:
     The plain interval, k ± t·error, assumes a curve that is linear in k and describes the trains
     exactly. On real logs it is neither, and that interval is too short.
     """
-    found = clustered_uncertainty(*(part[0] for part in sums.linearised(np.array([k]))))
+    found = estimate_uncertainty(*(part[0] for part in sums.linearised(np.array([k]))))
     if found is None:
         return Spread(Estimate(lambda_s), Estimate(k, K_MIN, K_MAX), np.full((2, 2), np.nan), 1.0)
     covariance, critical = found.covariance, student(found.freedom)
@@ -84,7 +84,7 @@ def from_steps(followers: Followers, lambda_s: float, k: float, resolution_s: fl
     first_s = followers.first_s.mean(keepdims=True)
     steps = Steps(followers.leader_s[None], followers.delay_s[None], followers.gap[None], first_s)
     chains = len(np.unique(followers.episode))
-    found = chain_intervals(steps, np.array([lambda_s]), np.array([k]), resolution_s, chains)
+    found = estimate_intervals(steps, np.array([lambda_s]), np.array([k]), resolution_s, chains)
     lambda_low, lambda_high, k_low, k_high = (float(end[0]) for end in found[:4])
     freedom = len(followers.z) - 2
     errors = np.array([lambda_high - lambda_low, k_high - k_low]) / (2 * student(freedom))
@@ -101,7 +101,7 @@ def clustered_mean(values: Floats, cluster: Ints) -> Estimate:
     sizes, scores = np.bincount(number), np.bincount(number, values - mean)
     if len(sizes) < 2:
         return Estimate(mean)
-    found = clustered_uncertainty(sizes.astype(float)[:, None, None], scores.astype(float)[:, None])
+    found = estimate_uncertainty(sizes.astype(float)[:, None, None], scores.astype(float)[:, None])
     if found is None:
         return Estimate(mean)
     margin = float(student(found.freedom[0])) * math.sqrt(found.covariance[0, 0])

@@ -79,7 +79,7 @@ def line_capacity(
     """Trains a day on a line with fast and slow trains."""
     from calibration.models import route_capacity as model
 
-    line = model.Line(
+    route = model.Route(
         fast_headway_min,
         slow_headway_min,
         running_gap_min,
@@ -88,9 +88,9 @@ def line_capacity(
         sidings,
         slow_per_fast,
     )
-    found = model.line_capacity(line, max_wait_min, measured_headways_min)
-    limit = model.limit_capacity(line, measured_headways_min)
-    quick = model.quick_limit_capacity(line, measured_headways_min)
+    found = model.route_capacity(route, max_wait_min, measured_headways_min)
+    limit = model.limit_capacity(route, measured_headways_min)
+    quick = model.quick_limit_capacity(route, measured_headways_min)
     return Answer(
         [
             Figure("trains_per_day", "Capacity", found.trains_per_day, _A_DAY),
@@ -135,12 +135,12 @@ def mixed_capacity(
     """Trains a day on a line with any number of classes."""
     from calibration.models import mixed_traffic as model
 
-    line = model.MixedLine(
+    route = model.MixedRoute(
         shares, min_headways_min, running_min, departure_headway_min, arrival_headway_min, sections
     )
-    found = model.mixed_capacity(line, max_wait_min, max_total_wait_min, measured_headways_min)
-    limit = model.mixed_limit_capacity(line, measured_headways_min)
-    quick = model.mixed_limit_capacity(line, measured_headways_min, quick=True)
+    found = model.mixed_capacity(route, max_wait_min, max_total_wait_min, measured_headways_min)
+    limit = model.mixed_limit_capacity(route, measured_headways_min)
+    quick = model.mixed_limit_capacity(route, measured_headways_min, quick=True)
     return Answer(
         [
             Figure("trains_per_day", "Capacity", found.trains_per_day, _A_DAY),
@@ -173,13 +173,13 @@ def siding_use(
     seed: Annotated[int, option("--seed", "SEED", "Seed of the simulation.")] = 0,
 ) -> Answer:
     """The chance that several trains wait at a station at once."""
-    from calibration.models.mixed_traffic import MixedLine
+    from calibration.models.mixed_traffic import MixedRoute
     from calibration.models.siding_use import simulate_siding_use
 
-    line = MixedLine(
+    route = MixedRoute(
         shares, min_headways_min, running_min, departure_headway_min, arrival_headway_min, 1
     )
-    found = simulate_siding_use(line, trains_per_day, seed)
+    found = simulate_siding_use(route, trains_per_day, seed)
     return Answer(
         [
             Figure("chances", "Chance of 1, 2, … or more waiting", found.chances),

@@ -12,9 +12,9 @@ from flows.cli.calc.options import Calibration, option
 app = typer.Typer()
 
 _STREAM = {"source": "the source.", "point": "the signal or station.", "track": "the track."}
-_LINE = ("lambda_s", "k", "min_headway_s")
-_DELAY_LINE = Calibration("delay_line", _LINE, _STREAM)
-_PEAK = Calibration("peak", (*_LINE, "i_s", "trains", "allowed_s"), _STREAM)
+_FROM_DELAY_LINE = ("lambda_s", "k", "min_headway_s")
+_DELAY_LINE = Calibration("delay_line", _FROM_DELAY_LINE, _STREAM)
+_PEAK = Calibration("peak", (*_FROM_DELAY_LINE, "i_s", "trains", "allowed_s"), _STREAM)
 _RECOVERY = Calibration("recovery", ("lambda_s", "k", "i_s"), _STREAM)
 
 Lambda = Annotated[float, option("--lambda", "S", "λ: the delay that each train adds.")]

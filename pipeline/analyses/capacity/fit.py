@@ -13,13 +13,13 @@ from calibration.stats.verdicts import Verdict
 from pipeline.analyses.capacity.sections import (
     NEGLIGIBLE_SHARE,
     Section,
-    default_line_plans,
-    named_line_plans,
+    default_route_plans,
+    name_route_plans,
     read_section,
     source_of,
 )
 from pipeline.common.names import require
-from pipeline.config.planning import LinePlan
+from pipeline.config.planning import RoutePlan
 from pipeline.config.project import Config
 from pipeline.store.blocks import Block, Tables
 from pipeline.store.connection import Connection, Record
@@ -41,10 +41,10 @@ class _Class:
         return not math.isnan(self.fit.running_min.value + self.fit.min_headway_min.value)
 
 
-def fit_lines(con: Connection, config: Config) -> Tables:
+def fit_sections(con: Connection, config: Config) -> Tables:
     """Fills line_fits, line_class_fits and line_headways."""
     tables: Tables = {"line_fits": [], "line_class_fits": [], "line_headways": []}
-    plans = named_line_plans(config.line_plans or default_line_plans(con))
+    plans = name_route_plans(config.line_plans or default_route_plans(con))
     for number, (name, plan) in enumerate(plans.items(), start=1):
         place = f"line_plans[{number}]"
         source = source_of(con, plan, place) if config.line_plans else str(plan.source)
@@ -69,7 +69,7 @@ def fit_lines(con: Connection, config: Config) -> Tables:
     return tables
 
 
-def _classes(section: Section, plan: LinePlan, place: str) -> tuple[list[_Class], list[_Class]]:
+def _classes(section: Section, plan: RoutePlan, place: str) -> tuple[list[_Class], list[_Class]]:
     """The classes that the plan counts, and those that it leaves out."""
     chosen = plan.classes or list(plan.shares)
     groups = group_by_speed(section.runs, section.train_class)
@@ -94,7 +94,7 @@ def _classes(section: Section, plan: LinePlan, place: str) -> tuple[list[_Class]
     return [each for each in classes if counts(each)], [e for e in classes if not counts(e)]
 
 
-def _traffic(section: Section, plan: LinePlan) -> Record:
+def _traffic(section: Section, plan: RoutePlan) -> Record:
     runs = section.runs
     n_days = len(np.unique(runs.day))
     return {

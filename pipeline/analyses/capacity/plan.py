@@ -1,4 +1,4 @@
-"""Line plans: the trains a day that a track carries at its mix of classes."""
+"""Route plans: the trains a day that a track carries at its mix of classes."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -7,11 +7,11 @@ import numpy as np
 
 from calibration.arrays import Floats
 from calibration.capacity.headway_shape import resampled
-from calibration.models.mixed_traffic import MixedLine, mixed_capacity, mixed_limit_capacity
-from calibration.models.route_capacity import DAY_MIN, Line, line_capacity
+from calibration.models.mixed_traffic import MixedRoute, mixed_capacity, mixed_limit_capacity
+from calibration.models.route_capacity import DAY_MIN, Route, route_capacity
 from calibration.stats.draws import draw_shares, summarise
 from calibration.stats.verdicts import Verdict
-from pipeline.analyses.capacity.questions import LineQuestion, line_questions
+from pipeline.analyses.capacity.questions import RouteQuestion, route_questions
 from pipeline.analyses.plan_inputs import first_fault, note
 from pipeline.config.project import Config
 from pipeline.store.blocks import Block, Tables
@@ -38,8 +38,8 @@ class _Case:
     measured_min: Floats | None
     sections: int
 
-    def two_classes(self, sidings: int) -> Line:
-        return Line(
+    def two_classes(self, sidings: int) -> Route:
+        return Route(
             fast_headway_min=self.min_headways_min[0],
             slow_headway_min=self.min_headways_min[-1],
             running_gap_min=self.running_min[-1] - self.running_min[0],
@@ -49,17 +49,17 @@ class _Case:
             slow_per_fast=sum(self.shares[1:]) / self.shares[0],
         )
 
-    def mixed(self) -> MixedLine:
+    def mixed(self) -> MixedRoute:
         half_min = self.clearance_min / 2
         classes = (self.shares, self.min_headways_min, self.running_min)
-        return MixedLine(*classes, half_min, half_min, self.sections)
+        return MixedRoute(*classes, half_min, half_min, self.sections)
 
     def capacity(self, sidings: int, max_wait_min: float | None) -> tuple[float, float]:
         """Trains a day, and the mean wait of the slower ones."""
         if len(self.shares) == 1:
             return DAY_MIN / self.min_headways_min[0], 0.0
         if len(self.shares) == 2:
-            two = line_capacity(self.two_classes(sidings), max_wait_min, self.measured_min)
+            two = route_capacity(self.two_classes(sidings), max_wait_min, self.measured_min)
             return two.trains_per_day, two.mean_wait_min
         many = mixed_capacity(self.mixed(), max_wait_min, None, self.measured_min)
         return many.trains_per_day, many.mean_wait_min
@@ -71,10 +71,10 @@ class _Case:
         return mixed_limit_capacity(self.mixed(), self.measured_min)
 
 
-def plan_lines(con: Connection, config: Config) -> Tables:
+def plan_routes(con: Connection, config: Config) -> Tables:
     """Fills line_capacities, line_capacity_curves and line_plan_inputs from the line fits."""
     tables: Tables = {"line_capacities": [], "line_capacity_curves": [], "line_plan_inputs": []}
-    for question in line_questions(con, config):
+    for question in route_questions(con, config):
         name, plan = question.fit["plan"], question.plan
         row = {column: question.fit[column] for column in _COPIED} | {
             "n_classes": len(question.shares),
@@ -96,7 +96,7 @@ def plan_lines(con: Connection, config: Config) -> Tables:
     return tables
 
 
-def _cases(question: LineQuestion, seed: int) -> list[_Case]:
+def _cases(question: RouteQuestion, seed: int) -> list[_Case]:
     shares = draw_shares([share.estimate for share in question.shares], _DRAWS, seed)
     headways, running = (
         np.maximum(np.transpose([each.draws(_DRAWS, seed) for each in inputs]), _LEAST_MIN)
@@ -117,7 +117,7 @@ def _cases(question: LineQuestion, seed: int) -> list[_Case]:
     ]
 
 
-def _answers(question: LineQuestion, cases: list[_Case]) -> Record:
+def _answers(question: RouteQuestion, cases: list[_Case]) -> Record:
     fitted, notes = cases[0], list(question.notes)
     limits = (question.plan.sidings, question.plan.max_wait_min)
     trains, wait_min = np.transpose([case.capacity(*limits) for case in cases])
@@ -134,10 +134,10 @@ def _answers(question: LineQuestion, cases: list[_Case]) -> Record:
         notes.append("In service hours, more trains run today than this capacity allows.")
         if question.assumed:
             verdict = first_fault([verdict, Verdict.OVER_CAPACITY])
-    line = fitted.two_classes(question.plan.sidings)
+    route = fitted.two_classes(question.plan.sidings)
     described = ("fast_headway_min", "slow_headway_min", "running_gap_min", "slow_per_fast")
     return {
-        **{column: getattr(line, column) for column in described},
+        **{column: getattr(route, column) for column in described},
         **summarise(trains).columns("trains_per_day"),
         **summarise(wait_min).columns("mean_wait_min"),
         **summarise(np.array([case.limit() for case in cases])).columns("limit_trains_per_day"),

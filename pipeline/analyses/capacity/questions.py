@@ -10,9 +10,9 @@ from calibration.capacity.classes import LONG_HEADWAY_MIN
 from calibration.stats.estimate import Estimate
 from calibration.stats.verdicts import Verdict
 from pipeline.analyses.capacity.fit import JOINER
-from pipeline.analyses.capacity.sections import named_line_plans, section_plan
+from pipeline.analyses.capacity.sections import name_route_plans, section_plan
 from pipeline.analyses.plan_inputs import Input, Origin, estimate_in, first_fault, given, setting
-from pipeline.config.planning import LinePlan
+from pipeline.config.planning import RoutePlan
 from pipeline.config.project import Config
 from pipeline.store.connection import Connection, Record, records
 
@@ -29,10 +29,10 @@ _CAVEATS: dict[str | None, str] = {
 
 
 @dataclass(frozen=True)
-class LineQuestion:
+class RouteQuestion:
     """One plan for one section. Each list has an input for each class, fastest first."""
 
-    plan: LinePlan
+    plan: RoutePlan
     fit: Record
     """The section's row of line_fits."""
     shares: list[Input]
@@ -55,9 +55,9 @@ class LineQuestion:
         return [*self.shares, *self.running, *self.min_headways, self.clearance, *settings]
 
 
-def line_questions(con: Connection, config: Config) -> Iterator[LineQuestion]:
+def route_questions(con: Connection, config: Config) -> Iterator[RouteQuestion]:
     """A question for each row of line_fits."""
-    configured = named_line_plans(config.line_plans)
+    configured = name_route_plans(config.line_plans)
     for fit in records(con, "FROM line_fits ORDER BY plan"):
         section = (fit[column] for column in ("source", "from_point", "to_point", "track"))
         plan = configured.get(fit["plan"]) or section_plan(*section)
@@ -72,8 +72,8 @@ def line_questions(con: Connection, config: Config) -> Iterator[LineQuestion]:
 
 
 def _question(
-    plan: LinePlan, fit: Record, classes: list[Record], measured: Floats | None
-) -> LineQuestion:
+    plan: RoutePlan, fit: Record, classes: list[Record], measured: Floats | None
+) -> RouteQuestion:
     ranked = [row for row in classes if row["speed_rank"]]
     shares = [
         given("shares", plan.shares[row["class"]], Origin.CONFIGURED, row["class"])
@@ -103,7 +103,7 @@ def _question(
     notes += [_CAVEATS[verdict] for verdict in verdicts if verdict in _CAVEATS]
     notes += _about_the_traffic(fit, classes, min_headways)
     verdict = first_fault(verdicts)
-    return LineQuestion(
+    return RouteQuestion(
         plan, fit, shares, running, min_headways, clearance, measured, unset, verdict, notes
     )
 
@@ -117,7 +117,7 @@ def _fitted(row: Record, column: str, name: str | None = None, per: int = 1) -> 
     return Input(name or column, estimate, Origin.FITTED, row["class"], fit, verdict)
 
 
-def _min_headway(plan: LinePlan, row: Record) -> Input:
+def _min_headway(plan: RoutePlan, row: Record) -> Input:
     """Of classes that are taken together, the longest configured headway holds for all."""
     names = {row["class"], *row["class"].split(JOINER)}
     configured = [minutes for name, minutes in plan.min_headway_min.items() if name in names]

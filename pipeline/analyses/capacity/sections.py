@@ -9,7 +9,7 @@ from calibration.arrays import Ints
 from calibration.capacity.classes import MIN_TRAINS, SAME_SPEED_MIN, Runs
 from pipeline.common.errors import InputError
 from pipeline.common.names import require, unused_name
-from pipeline.config.planning import LinePlan
+from pipeline.config.planning import RoutePlan
 from pipeline.config.project import Config
 from pipeline.store.connection import Connection, Record, records
 
@@ -32,16 +32,16 @@ class Section:
     tracks: list[str]
 
 
-def named_line_plans(plans: list[LinePlan]) -> dict[str, LinePlan]:
+def name_route_plans(plans: list[RoutePlan]) -> dict[str, RoutePlan]:
     """The plans by name."""
-    named: dict[str, LinePlan] = {}
+    named: dict[str, RoutePlan] = {}
     for plan in plans:
         track = f" ({plan.track})" if plan.track and plan.to_point not in plan.track else ""
         named[unused_name(plan.name or f"{plan.from_point} → {plan.to_point}{track}", named)] = plan
     return named
 
 
-def default_line_plans(con: Connection) -> list[LinePlan]:
+def default_route_plans(con: Connection) -> list[RoutePlan]:
     """The busiest sections with several classes; first those where the classes differ in speed.
 
     Only a long log's last days are looked at.
@@ -83,14 +83,14 @@ def default_line_plans(con: Connection) -> list[LinePlan]:
     return [section_plan(*row[2:]) for row in sorted(found)[:_DEFAULT_SECTIONS]]
 
 
-def section_plan(source: str, from_point: str, to_point: str, track: str | None) -> LinePlan:
+def section_plan(source: str, from_point: str, to_point: str, track: str | None) -> RoutePlan:
     """A plan for this section with the default settings."""
-    return LinePlan.model_validate(
+    return RoutePlan.model_validate(
         {"source": source, "from": from_point, "to": to_point, "track": track}
     )
 
 
-def source_of(con: Connection, plan: LinePlan, place: str) -> str:
+def source_of(con: Connection, plan: RoutePlan, place: str) -> str:
     """The source that has the plan's section. Raises an error for any name that it lacks."""
     if plan.source is not None:
         listing = con.execute("SELECT source FROM sources WHERE kind = 'passages'").fetchall()
@@ -123,7 +123,7 @@ def source_of(con: Connection, plan: LinePlan, place: str) -> str:
     return both[0]
 
 
-def read_section(con: Connection, config: Config, source: str, plan: LinePlan) -> Section:
+def read_section(con: Connection, config: Config, source: str, plan: RoutePlan) -> Section:
     """The trains that passed `from` and next `to`, within the days that `[fit]` allows."""
     columns = con.execute(
         f"""WITH ends AS (

@@ -3,12 +3,12 @@
 import numpy as np
 
 from calibration.arrays import Floats
-from calibration.delay_line.search import Line, best_line
+from calibration.delay_line.search import DelayLine, search_delay_line
 from calibration.stats.groups import numbered
 from calibration.traffic.chain import Traffic
 from pipeline.analyses.delay.delay_line_charts import chart_tables
 from pipeline.analyses.delay.drift import drift_test_blocks
-from pipeline.analyses.delay.fitted import FittedLine, fit_line
+from pipeline.analyses.delay.fitted import FittedDelayLine, fit_stream_pairs
 from pipeline.analyses.delay.segments import period_blocks, segment_blocks
 from pipeline.analyses.delay.validation import validation_blocks
 from pipeline.analyses.headways.curves import headway_tables
@@ -20,7 +20,7 @@ _DAYS_OF_TODAY = 28
 
 def delay_line_tables(stream: Stream) -> Tables:
     """The line with its charts, both models' validation, segments and drift, and the headways."""
-    fitted = fit_line(stream)
+    fitted = fit_stream_pairs(stream)
     fit, placebo = fitted.fit, fitted.placebo
     configured = stream.settings.fit.min_headway_s is not None
     row = {
@@ -40,18 +40,22 @@ def delay_line_tables(stream: Stream) -> Tables:
 
     today, busiest = _trains_per_hour(stream.traffic)
     row |= {"today_trains_per_hour": today, "busiest_trains_per_hour": busiest}
-    if fitted.has_line:
-        sham = best_line(placebo.pairs, fitted.grid) if placebo and len(placebo.pairs) else None
+    if fitted.has_delay_line:
+        sham = (
+            search_delay_line(placebo.pairs, fitted.grid)
+            if placebo and len(placebo.pairs)
+            else None
+        )
         replayed, headways = headway_tables(stream, fitted, today, busiest)
-        row |= {**_line_columns(stream, fitted), **_placebo_columns(fitted, sham), **replayed}
+        row |= {**_fitted_columns(stream, fitted), **_placebo_columns(fitted, sham), **replayed}
         tables |= headways | chart_tables(stream, fitted, sham)
         tables["delay_line_periods"] = period_blocks(fitted)
     return tables | {"delay_line_fits": [row]}
 
 
-def _line_columns(stream: Stream, fitted: FittedLine) -> Block:
+def _fitted_columns(stream: Stream, fitted: FittedDelayLine) -> Block:
     fit, pairs = fitted.fit, fitted.pairs
-    residual_s = pairs.follower_s - fit.line(pairs.overrun_s)
+    residual_s = pairs.follower_s - fit.delay_line(pairs.overrun_s)
     per_train = fit.knock_on_per_train_s
     pairs_a_day = fit.n_pairs / len(numbered(stream.traffic.day[stream.chain.rows])[0])
     per_day = per_train.columns("knock_on_per_day_s")
@@ -75,7 +79,7 @@ def _line_columns(stream: Stream, fitted: FittedLine) -> Block:
     return row
 
 
-def _placebo_columns(fitted: FittedLine, sham: Line | None) -> Block:
+def _placebo_columns(fitted: FittedDelayLine, sham: DelayLine | None) -> Block:
     if sham is None or fitted.placebo is None:
         return {}
     return {

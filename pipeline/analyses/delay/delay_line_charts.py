@@ -4,10 +4,10 @@ import numpy as np
 
 from calibration.arrays import Floats
 from calibration.delay_line.fit import FEWEST_PAIRS_TO_TRUST
-from calibration.delay_line.search import Line
+from calibration.delay_line.search import DelayLine
 from calibration.stats.resampling import UPPER, middle
 from calibration.traffic.pairs import Pairs
-from pipeline.analyses.delay.fitted import FittedLine
+from pipeline.analyses.delay.fitted import FittedDelayLine
 from pipeline.analyses.stream import Stream
 from pipeline.store.blocks import Block, Tables
 
@@ -22,9 +22,9 @@ _BAND_POINTS = 16
 _HISTOGRAM_BINS = 30
 
 
-def chart_tables(stream: Stream, fitted: FittedLine, sham: Line | None) -> Tables:
+def chart_tables(stream: Stream, fitted: FittedDelayLine, sham: DelayLine | None) -> Tables:
     """Bins, a sample, bands and residuals. `sham` is the placebo's line."""
-    pairs, line = fitted.pairs, fitted.fit.line
+    pairs, delay_line = fitted.pairs, fitted.fit.delay_line
     rng = stream.generator("chart of the delay line")
     some = pairs.take(
         rng.choice(len(pairs), min(len(pairs), _PAIRS_FOR_PERCENTILES), replace=False)
@@ -33,7 +33,7 @@ def chart_tables(stream: Stream, fitted: FittedLine, sham: Line | None) -> Table
     overrun_s = np.sort(some.overrun_s)
     edges_s = _edges(overrun_s)
 
-    bins: list[Block] = [{**_bins(pairs, line, edges_s, 1), "series": "measured"}]
+    bins: list[Block] = [{**_bins(pairs, delay_line, edges_s, 1), "series": "measured"}]
     if sham and fitted.placebo:
         shuffled = _bins(fitted.placebo.pairs, sham, edges_s, fitted.placebo.shuffles)
         bins.append({**shuffled, "series": "placebo"})
@@ -41,10 +41,10 @@ def chart_tables(stream: Stream, fitted: FittedLine, sham: Line | None) -> Table
         "leader_less_gap_s": sample.overrun_s,
         "gap_s": sample.gap_s,
         "follower_s": sample.follower_s,
-        "residual_s": sample.follower_s - line(sample.overrun_s),
+        "residual_s": sample.follower_s - delay_line(sample.overrun_s),
     }
     span_s = (overrun_s[0], max(sample.overrun_s.max(), bins[0]["leader_less_gap_s"][-1]))
-    residual_s = pairs.follower_s - line(pairs.overrun_s)
+    residual_s = pairs.follower_s - delay_line(pairs.overrun_s)
     return {
         "delay_line_bins": bins,
         "delay_line_sample": [points],
@@ -61,7 +61,7 @@ def _edges(ordered_s: Floats) -> Floats:
     return np.unique(ordered_s[places])
 
 
-def _bins(pairs: Pairs, line: Line, edges_s: Floats, shuffles: int) -> Block:
+def _bins(pairs: Pairs, delay_line: DelayLine, edges_s: Floats, shuffles: int) -> Block:
     number = np.zeros(len(pairs), dtype=np.int8)
     for edge_s in edges_s:
         number += pairs.overrun_s >= edge_s
@@ -80,34 +80,34 @@ def _bins(pairs: Pairs, line: Line, edges_s: Floats, shuffles: int) -> Block:
         "p10_s": p10_s,
         "median_s": median_s,
         "p90_s": p90_s,
-        "mean_residual_s": mean_s - np.add.reduceat(line(overrun_s), starts) / sizes,
+        "mean_residual_s": mean_s - np.add.reduceat(delay_line(overrun_s), starts) / sizes,
     }
 
 
 def _bands(
-    fitted: FittedLine, sham: Line | None, residual_s: Floats, span_s: tuple[float, float]
+    fitted: FittedDelayLine, sham: DelayLine | None, residual_s: Floats, span_s: tuple[float, float]
 ) -> Block:
-    line = fitted.fit.line
-    kinks_s = [-one.min_headway_s for one in (line, sham) if one]
+    delay_line = fitted.fit.delay_line
+    kinks_s = [-one.min_headway_s for one in (delay_line, sham) if one]
     overrun_s = np.unique(np.append(np.linspace(*span_s, _BAND_POINTS), np.clip(kinks_s, *span_s)))
-    line_s = line(overrun_s)
+    fitted_s = delay_line(overrun_s)
     lambda_s, k, min_headway_s = fitted.fit.draws.T[:, :, None]
     low_s, high_s = middle(lambda_s + k * np.maximum(overrun_s + min_headway_s, 0))
-    low_s, high_s = np.minimum(low_s, line_s), np.maximum(high_s, line_s)
+    low_s, high_s = np.minimum(low_s, fitted_s), np.maximum(high_s, fitted_s)
 
-    held = fitted.pairs.overrun_s > -line.min_headway_s
+    held = fitted.pairs.overrun_s > -delay_line.min_headway_s
     reach_s = [
         _percentiles(side_s if len(side_s) >= FEWEST_PAIRS_TO_TRUST else residual_s, _BAND_ENDS)
         for side_s in (residual_s.compress(~held), residual_s.compress(held))
     ]
-    below_s, above_s = np.array(reach_s)[(overrun_s > -line.min_headway_s).astype(int)].T
+    below_s, above_s = np.array(reach_s)[(overrun_s > -delay_line.min_headway_s).astype(int)].T
     return {
         "leader_less_gap_s": overrun_s,
-        "line_s": line_s,
+        "line_s": fitted_s,
         "line_s_low": low_s,
         "line_s_high": high_s,
-        "prediction_low_s": line_s - np.hypot(below_s, line_s - low_s),
-        "prediction_high_s": line_s + np.hypot(above_s, high_s - line_s),
+        "prediction_low_s": fitted_s - np.hypot(below_s, fitted_s - low_s),
+        "prediction_high_s": fitted_s + np.hypot(above_s, high_s - fitted_s),
         "placebo_s": sham(overrun_s) if sham else None,
     }
 

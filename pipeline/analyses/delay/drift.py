@@ -7,17 +7,17 @@ from itertools import starmap
 import numpy as np
 
 from calibration.arrays import Floats, Ints
-from calibration.delay_line.by_day import line_by_day
+from calibration.delay_line.by_day import fit_by_day
 from calibration.delay_line.fit import FEWEST_PAIRS_TO_TRUST, fit_pairs
 from calibration.models.recovery import recovery_curve
 from calibration.recovery.pooled.curve import lambda_by_day, pooled_curve
 from calibration.recovery.pooled.sums import followers_of
-from calibration.stats.drift import CLEAR, Shift, holm, recent_shift
+from calibration.stats.drift import CLEAR, Shift, find_recent_shift, holm
 from calibration.stats.groups import numbered
 from calibration.stats.resampling import interval
 from calibration.stats.verdicts import Verdict
 from pipeline.analyses.delay.calendar import kind_of_day
-from pipeline.analyses.delay.fitted import FittedLine
+from pipeline.analyses.delay.fitted import FittedDelayLine
 from pipeline.analyses.stream import Stream
 from pipeline.config import Config
 from pipeline.store.blocks import Block, Tables
@@ -30,13 +30,15 @@ _LEAST_MATERIAL = {"lambda_s": 3.0, "k": 0.05, "min_headway_s": 5.0}
 _FEWEST_EPISODES = 6
 
 
-def drift_test_blocks(stream: Stream, fitted: FittedLine) -> list[Block]:
+def drift_test_blocks(stream: Stream, fitted: FittedDelayLine) -> list[Block]:
     """A row for each parameter that the stream has enough trains to follow from day to day."""
     settings, blocks = stream.settings.fit, []
     for model, parameter, days, values in _series(stream, fitted):
         known = np.isfinite(values)
         days, values = days[known], values[known]
-        shift = recent_shift(values, kind_of_day(days, settings.holidays), settings.recent_days)
+        shift = find_recent_shift(
+            values, kind_of_day(days, settings.holidays), settings.recent_days
+        )
         row: Block = {"model": model, "parameter": parameter}
         if shift:
             recent_from = int(days[-shift.n_recent])
@@ -80,7 +82,7 @@ def flag_drift(con: Connection, config: Config) -> Tables:
 
 
 def _refitted(
-    stream: Stream, fitted: FittedLine, parameter: str, recent_from: int, shift: Shift
+    stream: Stream, fitted: FittedDelayLine, parameter: str, recent_from: int, shift: Shift
 ) -> Shift:
     """The shift with its size from a fit to each side, if h clearly differs between them.
 
@@ -93,18 +95,20 @@ def _refitted(
     earlier, recent = (fit_pairs(side, day, None, fitted.grid, 0.0, rng) for side in sides)
     if not (len(earlier.draws) and len(recent.draws)):
         return shift
-    changes = np.subtract(astuple(recent.line), astuple(earlier.line))
+    changes = np.subtract(astuple(recent.delay_line), astuple(earlier.delay_line))
     by_parameter = zip(changes, (recent.draws - earlier.draws).T, strict=True)
-    change = dict(zip(vars(recent.line), starmap(interval, by_parameter), strict=True))
+    change = dict(zip(vars(recent.delay_line), starmap(interval, by_parameter), strict=True))
     if change["min_headway_s"].low <= 0 <= change["min_headway_s"].high:
         return shift
-    return replace(shift, earlier=getattr(earlier.line, parameter), change=change[parameter])
+    return replace(shift, earlier=getattr(earlier.delay_line, parameter), change=change[parameter])
 
 
-def _series(stream: Stream, fitted: FittedLine) -> Iterator[tuple[str, str, Ints, Floats]]:
+def _series(stream: Stream, fitted: FittedDelayLine) -> Iterator[tuple[str, str, Ints, Floats]]:
     """Model, parameter, dates, and the parameter on each date."""
-    if fitted.has_line and len(fitted.pairs) >= FEWEST_PAIRS_TO_TRUST:
-        for parameter, values in line_by_day(fitted.fit.line, fitted.pairs, fitted.day).items():
+    if fitted.has_delay_line and len(fitted.pairs) >= FEWEST_PAIRS_TO_TRUST:
+        for parameter, values in fit_by_day(
+            fitted.fit.delay_line, fitted.pairs, fitted.day
+        ).items():
             yield "delay_line", parameter, fitted.days, values
 
     episodes = stream.episodes

@@ -12,7 +12,7 @@ from pipeline.analyses.stream import Stream
 
 
 @dataclass(frozen=True)
-class FittedLine:
+class FittedDelayLine:
     """The fit, its pairs and its placebo."""
 
     fit: DelayLineFit
@@ -26,12 +26,12 @@ class FittedLine:
     """Each pair's place among them."""
 
     @property
-    def has_line(self) -> bool:
+    def has_delay_line(self) -> bool:
         """Whether there was enough to fit, whatever the verdict."""
         return self.fit.resampling is not None
 
 
-def fit_line(stream: Stream) -> FittedLine:
+def fit_stream_pairs(stream: Stream) -> FittedDelayLine:
     """Fits all the stream's pairs."""
     traffic, busy_gap_s = stream.traffic, stream.settings.episodes.busy_gap_s
     pairs, rng = pairs_of(stream.chain), stream.generator("delay line")
@@ -39,4 +39,4 @@ def fit_line(stream: Stream) -> FittedLine:
     placebo = shuffle_days(traffic, busy_gap_s, rng) if enough else None
     grid = headway_grid(stream.settings.fit.min_headway_s, busy_gap_s)
     fit = fit_pairs(pairs, traffic.day, placebo, grid, stream.resolution_s, rng)
-    return FittedLine(fit, pairs, placebo, grid, *numbered(traffic.day[pairs.rows]))
+    return FittedDelayLine(fit, pairs, placebo, grid, *numbered(traffic.day[pairs.rows]))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from calibration.recovery.each_episode import fit_each
-from calibration.recovery.pooled.bands import scatter_of
+from calibration.recovery.pooled.bands import measure_scatter
 from calibration.recovery.pooled.diagnostics import diagnose
 from calibration.recovery.pooled.fit import PooledFit, fit_pooled
 from calibration.recovery.pooled.sums import followers_of
@@ -26,7 +26,7 @@ def recovery_tables(stream: Stream) -> Tables:
     row, scatter, histograms = _summary(fit), None, []
     if not np.isnan(fit.k.value):
         followers = followers_of(episodes)
-        scatter = scatter_of(fit, followers)
+        scatter = measure_scatter(fit, followers)
         z = followers.z.astype(float)
         low_s, high_s = scatter.band(z, followers.first_s)
         row |= diagnose(fit, followers)._asdict()

@@ -6,12 +6,12 @@ import numpy as np
 
 from calibration.arrays import Bools
 from calibration.delay_line.fit import FEWEST_PAIRS_TO_TRUST, DelayLineFit, fit_pairs
-from calibration.delay_line.periods import lines_by_period
+from calibration.delay_line.periods import fit_by_period
 from calibration.recovery.pooled.fit import fit_pooled
 from calibration.stats.groups import numbered
 from calibration.stats.verdicts import Verdict
 from pipeline.analyses.delay.calendar import KINDS_OF_DAY, kind_of_day, periods_of
-from pipeline.analyses.delay.fitted import FittedLine
+from pipeline.analyses.delay.fitted import FittedDelayLine
 from pipeline.analyses.stream import Stream
 from pipeline.config.streams import clock_window
 from pipeline.store.blocks import Block
@@ -19,7 +19,7 @@ from pipeline.store.blocks import Block
 _RESAMPLES = 199
 
 
-def segment_blocks(stream: Stream, fitted: FittedLine) -> list[Block]:
+def segment_blocks(stream: Stream, fitted: FittedDelayLine) -> list[Block]:
     """A row for each model and each segment that holds one of its followers.
 
     A pair belongs where its follower does, and an episode where its first train does.
@@ -27,29 +27,36 @@ def segment_blocks(stream: Stream, fitted: FittedLine) -> list[Block]:
     blocks: list[Block] = []
     if len(fitted.pairs) or len(stream.episodes):
         for split, segment, trains in _segments(stream):
-            rows = (_line(stream, fitted, trains, f"{split} {segment}"), _recovery(stream, trains))
+            rows = (
+                _of_delay_line(stream, fitted, trains, f"{split} {segment}"),
+                _of_recovery_curve(stream, trains),
+            )
             blocks += [{**row, "split": split, "segment": segment} for row in rows if row]
     return blocks
 
 
-def period_blocks(fitted: FittedLine) -> list[Block]:
+def period_blocks(fitted: FittedDelayLine) -> list[Block]:
     """The line's λ and k by day, week or month."""
     pairs, days = fitted.pairs, fitted.days
     if len(pairs) < FEWEST_PAIRS_TO_TRUST:
         return []
     length, number = periods_of(days)
     period = numbered(number)[1]
-    excess_s = fitted.fit.line.excess_s(pairs.overrun_s)
-    lines = lines_by_period(excess_s, pairs.follower_s, fitted.day, period)
+    excess_s = fitted.fit.delay_line.excess_s(pairs.overrun_s)
+    delay_lines = fit_by_period(excess_s, pairs.follower_s, fitted.day, period)
     sizes = np.bincount(period)
     return [
         {
             "first_date": days[np.cumsum(sizes) - sizes],
             "last_date": days[np.cumsum(sizes) - 1],
             "period": length,
-            "n_pairs": lines.n_pairs,
-            **dict(zip(("lambda_s", "lambda_s_low", "lambda_s_high"), lines.lambda_s, strict=True)),
-            **dict(zip(("k", "k_low", "k_high"), lines.k, strict=True)),
+            "n_pairs": delay_lines.n_pairs,
+            **dict(
+                zip(
+                    ("lambda_s", "lambda_s_low", "lambda_s_high"), delay_lines.lambda_s, strict=True
+                )
+            ),
+            **dict(zip(("k", "k_low", "k_high"), delay_lines.k, strict=True)),
         }
     ]
 
@@ -66,7 +73,9 @@ def _segments(stream: Stream) -> Iterator[tuple[str, str, Bools]]:
         yield "kind of day", KINDS_OF_DAY[number], (kind == number)[day]
 
 
-def _line(stream: Stream, fitted: FittedLine, trains: Bools, name: str) -> Block | None:
+def _of_delay_line(
+    stream: Stream, fitted: FittedDelayLine, trains: Bools, name: str
+) -> Block | None:
     pairs, day = fitted.pairs.among(trains), stream.traffic.day
     if not len(pairs):
         return None
@@ -87,7 +96,7 @@ def _line(stream: Stream, fitted: FittedLine, trains: Bools, name: str) -> Block
     }
 
 
-def _recovery(stream: Stream, trains: Bools) -> Block | None:
+def _of_recovery_curve(stream: Stream, trains: Bools) -> Block | None:
     firsts = stream.episodes.rows[stream.episodes.bounds[:-1]]
     chosen = trains[firsts]
     if not chosen.any():

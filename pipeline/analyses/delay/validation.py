@@ -4,28 +4,31 @@ import numpy as np
 
 from calibration.arrays import Bools
 from calibration.delay_line.fit import FEWEST_PAIRS_TO_FIT
-from calibration.delay_line.search import best_line
+from calibration.delay_line.search import search_delay_line
 from calibration.models.recovery import recovery_curve
 from calibration.recovery.pooled.curve import pooled_curve
 from calibration.recovery.pooled.sums import followers_of
 from calibration.stats.groups import numbered
 from calibration.stats.holdout import Score, days_to_hold_out, score
 from calibration.stats.verdicts import Verdict
-from pipeline.analyses.delay.fitted import FittedLine
+from pipeline.analyses.delay.fitted import FittedDelayLine
 from pipeline.analyses.stream import Stream
 from pipeline.store.blocks import Block
 
 
-def validation_blocks(stream: Stream, fitted: FittedLine) -> list[Block]:
+def validation_blocks(stream: Stream, fitted: FittedDelayLine) -> list[Block]:
     """A row for each model. Both hold out the same dates."""
     days = numbered(stream.traffic.day[stream.chain.rows])[0]
     held_out = days_to_hold_out(len(days), stream.settings.fit.holdout_share)
     split = {"n_fitted_days": len(days) - held_out, "n_held_out_days": held_out}
-    line = recovery = (0, Score(Verdict.TOO_FEW_DAYS))
+    delay_line = recovery = (0, Score(Verdict.TOO_FEW_DAYS))
     if held_out:
         split["held_out_from"] = int(days[-held_out])
         later = stream.traffic.day >= days[-held_out]
-        line, recovery = _line(stream, fitted, later), _recovery(stream, later)
+        delay_line, recovery = (
+            _of_delay_line(stream, fitted, later),
+            _of_recovery_curve(stream, later),
+        )
     return [
         {
             **split,
@@ -37,17 +40,17 @@ def validation_blocks(stream: Stream, fitted: FittedLine) -> list[Block]:
             **found.improvement.columns("improvement"),
             "verdict": found.verdict.value,
         }
-        for model, (followers, found) in (("delay_line", line), ("recovery_curve", recovery))
+        for model, (followers, found) in (("delay_line", delay_line), ("recovery_curve", recovery))
     ]
 
 
-def _line(stream: Stream, fitted: FittedLine, later: Bools) -> tuple[int, Score]:
+def _of_delay_line(stream: Stream, fitted: FittedDelayLine, later: Bools) -> tuple[int, Score]:
     earlier, scored = fitted.pairs.among(~later), fitted.pairs.among(later)
     if len(earlier) < FEWEST_PAIRS_TO_FIT or not len(scored):
         return 0, Score(Verdict.TOO_FEW_TRAINS)
     return len(scored), score(
         scored.follower_s,
-        best_line(earlier, fitted.grid)(scored.overrun_s),
+        search_delay_line(earlier, fitted.grid)(scored.overrun_s),
         float(earlier.follower_s.mean()),
         scored.leader_s,
         stream.traffic.day[scored.rows],
@@ -55,7 +58,7 @@ def _line(stream: Stream, fitted: FittedLine, later: Bools) -> tuple[int, Score]
     )
 
 
-def _recovery(stream: Stream, later: Bools) -> tuple[int, Score]:
+def _of_recovery_curve(stream: Stream, later: Bools) -> tuple[int, Score]:
     episodes = stream.episodes
     firsts = episodes.rows[episodes.bounds[:-1]]
     day, is_later = stream.traffic.day[firsts], later[firsts]

@@ -5,14 +5,19 @@ import math
 import numpy as np
 
 from calibration.arrays import Floats
-from calibration.delay_line.headway_limit import HeadwayCurve, Peak, headway_curve, uncertain_lines
-from calibration.delay_line.noise import noise_about, room_behind
-from calibration.delay_line.search import Line
+from calibration.delay_line.headway_limit import (
+    HeadwayCurve,
+    Peak,
+    draw_delay_lines,
+    simulate_headways,
+)
+from calibration.delay_line.noise import measure_noise, room_behind
+from calibration.delay_line.search import DelayLine
 from calibration.delay_line.simulation import Replay, replay
 from calibration.models.recovery import least_margin, recovery_curve
 from calibration.stats.estimate import Estimate
 from calibration.stats.verdicts import Verdict
-from pipeline.analyses.delay.fitted import FittedLine
+from pipeline.analyses.delay.fitted import FittedDelayLine
 from pipeline.analyses.stream import Stream
 from pipeline.store.blocks import Block, Tables
 
@@ -21,7 +26,7 @@ _MOST_MISSED_SHARE, _NEGLIGIBLE_MISS_S = 0.25, 15.0
 
 
 def headway_tables(
-    stream: Stream, fitted: FittedLine, today: float, busiest: float
+    stream: Stream, fitted: FittedDelayLine, today: float, busiest: float
 ) -> tuple[Block, Tables]:
     """The line's columns on its replay, and its headway results. Nothing unless it is `ok`.
 
@@ -31,8 +36,8 @@ def headway_tables(
     if fit.verdict != Verdict.OK or fit.resampling is None:
         return {}, {}
     room_s = room_behind(chain, stream.settings.episodes.busy_gap_s)
-    noise = noise_about(fit.line, pairs, room_s.compress(chain.led))
-    replayed = replay(fit.line, noise, chain, room_s, stream.generator("replay"))
+    noise = measure_noise(fit.delay_line, pairs, room_s.compress(chain.led))
+    replayed = replay(fit.delay_line, noise, chain, room_s, stream.generator("replay"))
     columns = {
         "measured_mean_delay_s": replayed.measured_s,
         "simulated_mean_delay_s": replayed.simulated_s,
@@ -44,16 +49,16 @@ def headway_tables(
             "headway_limits": [{**initial, "verdict": Verdict.SIMULATION_MISSES.value}]
         }
 
-    lines = uncertain_lines(fit, fit.resampling, pairs)
-    curve = headway_curve(lines, noise, peak, 3600 / today, stream.generator("headways"))
+    delay_lines = draw_delay_lines(fit, fit.resampling, pairs)
+    curve = simulate_headways(delay_lines, noise, peak, 3600 / today, stream.generator("headways"))
     seen = (float(pairs.gap_s.min()), busiest)
     return columns, {
-        "headway_curves": [{**_curve(curve, fit.line, peak, seen), **initial}],
-        "headway_limits": [{**_limit(curve, fit.line, peak, seen, today), **initial}],
+        "headway_curves": [{**_curve(curve, fit.delay_line, peak, seen), **initial}],
+        "headway_limits": [{**_limit(curve, fit.delay_line, peak, seen, today), **initial}],
     }
 
 
-def _peak(stream: Stream, fitted: FittedLine) -> tuple[Peak, str]:
+def _peak(stream: Stream, fitted: FittedDelayLine) -> tuple[Peak, str]:
     """The question, and where its first delay came from."""
     settings, episodes = stream.settings.margin, stream.episodes
     if settings.initial_delay_s is not None:
@@ -70,9 +75,13 @@ def _misses(replayed: Replay) -> bool:
     return abs(replayed.simulated_s - replayed.measured_s) > tolerated_s
 
 
-def _curve(curve: HeadwayCurve, line: Line, peak: Peak, seen: tuple[float, float]) -> Block:
-    margin_s = curve.headway_s - line.min_headway_s
-    formula_s = recovery_curve(peak.trains, line.lambda_s, line.k, peak.initial_s, margin_s)
+def _curve(
+    curve: HeadwayCurve, delay_line: DelayLine, peak: Peak, seen: tuple[float, float]
+) -> Block:
+    margin_s = curve.headway_s - delay_line.min_headway_s
+    formula_s = recovery_curve(
+        peak.trains, delay_line.lambda_s, delay_line.k, peak.initial_s, margin_s
+    )
     return {
         "trains_per_hour": 3600 / curve.headway_s,
         "headway_s": curve.headway_s,
@@ -89,7 +98,7 @@ def _curve(curve: HeadwayCurve, line: Line, peak: Peak, seen: tuple[float, float
 
 
 def _limit(
-    curve: HeadwayCurve, line: Line, peak: Peak, seen: tuple[float, float], today: float
+    curve: HeadwayCurve, delay_line: DelayLine, peak: Peak, seen: tuple[float, float], today: float
 ) -> Block:
     def at(headway_s: float, values: Floats) -> float:
         return float(np.interp(headway_s, curve.headway_s, values))
@@ -111,10 +120,15 @@ def _limit(
         "denser_than_seen": rate.value > seen[1],
         "verdict": Verdict.OK.value,
     }
-    if line.min_headway_s <= 0:
+    if delay_line.min_headway_s <= 0:
         return answer
     formula = least_margin(
-        line.lambda_s, line.k, peak.initial_s, peak.trains, peak.allowed_s, line.min_headway_s
+        delay_line.lambda_s,
+        delay_line.k,
+        peak.initial_s,
+        peak.trains,
+        peak.allowed_s,
+        delay_line.min_headway_s,
     )
     return {
         **answer,

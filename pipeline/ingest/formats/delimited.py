@@ -37,8 +37,8 @@ csv.field_size_limit(max(csv.field_size_limit(), 2 * _BLOCK_CHARS))
 class Block:
     """Whole lines of a text file."""
 
-    def __init__(self, text: str, first_line: int) -> None:
-        self.text, self.first_line = text, first_line
+    def __init__(self, text: str, first_line_number: int) -> None:
+        self.text, self.first_line_number = text, first_line_number
         self.n_lines = text.count("\n")
 
     @cached_property
@@ -46,14 +46,14 @@ class Block:
         """Each line, without its end."""
         return self.text.split("\n")[:-1]
 
-    def text_at(self, line: int) -> str:
+    def text_at(self, line_number: int) -> str:
         """The line with this number in the file."""
-        return self.lines[line - self.first_line]
+        return self.lines[line_number - self.first_line_number]
 
 
 def blocks_of(path: Path, place: Place, encoding: str) -> Iterator[Block]:
     """The file in blocks that end at the end of a line, and not within quotes."""
-    first_line = 1
+    first_line_number = 1
     try:
         with path.open(encoding=encoding) as file:
             while text := file.read(_BLOCK_CHARS):
@@ -65,23 +65,23 @@ def blocks_of(path: Path, place: Place, encoding: str) -> Iterator[Block]:
                         if more[-1].count('"') % 2 or not more[-1].endswith("\n"):
                             break
                     text += "".join(more)
-                _check_line_lengths(text, first_line, place)
+                _check_line_lengths(text, first_line_number, place)
                 text = text.replace("\0", "").removesuffix("\x1a")
-                block = Block(text if text.endswith("\n") else text + "\n", first_line)
-                first_line += block.n_lines
+                block = Block(text if text.endswith("\n") else text + "\n", first_line_number)
+                first_line_number += block.n_lines
                 yield block
     except UnicodeError:
         raise undecodable(path, place, encoding) from None
 
 
-def _check_line_lengths(text: str, first_line: int, place: Place) -> None:
+def _check_line_lengths(text: str, first_line_number: int, place: Place) -> None:
     start = 0
     while start + limits.LINE_CHARS < len(text):
         end = text.rfind("\n", start, start + limits.LINE_CHARS + 1)
         if end < 0:
-            line = first_line + text.count("\n", 0, start)
+            line_number = first_line_number + text.count("\n", 0, start)
             raise InputError(
-                f"{place}, line {line}: longer than the limit of {limits.LINE_CHARS:,} "
+                f"{place}, line {line_number}: longer than the limit of {limits.LINE_CHARS:,} "
                 "characters. Check that the file is a log with a row on each line."
             )
         start = end + 1
@@ -121,20 +121,20 @@ def _batch(block: Block, separator: str, header_row: list[str]) -> Batch:
     header = header_of(header_row)
     cells = _regular(block, separator, header)
     if cells is not None:
-        lines = np.arange(block.first_line, block.first_line + block.n_lines)
-        return Batch(cells, lines, text_at=block.text_at)
+        line_numbers = np.arange(block.first_line_number, block.first_line_number + block.n_lines)
+        return Batch(cells, line_numbers, text_at=block.text_at)
     named = max(n for n, name in enumerate(header_row, 1) if name.strip())
     rows, numbers, broken = [], [], []
     for start, _, row in _records(block.lines, separator):
-        line = block.first_line + start
+        line_number = block.first_line_number + start
         if row is None:
-            broken.append(Rejection(line, "a quote is not closed", block.lines[start]))
+            broken.append(Rejection(line_number, "a quote is not closed", block.lines[start]))
         elif len(row) >= named and not "".join(row[len(header) :]).strip():
             rows.append(row)
-            numbers.append(line)
+            numbers.append(line_number)
         elif "".join(row).strip():
             reason = f"the header has {named} cells and this row {len(row)}"
-            broken.append(Rejection(line, reason, block.lines[start]))
+            broken.append(Rejection(line_number, reason, block.lines[start]))
     return Batch(table_of(rows, header), np.array(numbers, dtype=np.int64), broken, block.text_at)
 
 

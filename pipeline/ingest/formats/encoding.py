@@ -52,8 +52,9 @@ def detect_encoding(path: Path, place: Place, given: str | None) -> str:
 
     likely = fitting or [match.encoding for match in from_bytes(sample)][:3] or ["cp1252"]
     raise InputError(
-        f"{place}, line {_line_at(path, fault)}: the text is not UTF-8, and its code page cannot "
-        f"be told for sure (it may be {' or '.join(likely)}). Set encoding, or save it as UTF-8."
+        f"{place}, line {_line_number_at(path, fault)}: the text is not UTF-8, and its code page "
+        f"cannot be told for sure (it may be {' or '.join(likely)}). Set encoding, or save it "
+        "as UTF-8."
     )
 
 
@@ -75,14 +76,14 @@ def first_fault(path: Path, encoding: str) -> int | None:
 
 def undecodable(path: Path, place: Place, encoding: str) -> InputError:
     """The error for a file that is not in its encoding throughout."""
-    line = _line_at(path, first_fault(path, encoding) or 0)
+    line_number = _line_number_at(path, first_fault(path, encoding) or 0)
     return InputError(
-        f"{place}, line {line}: a character is not {encoding.removesuffix('-sig')}. "
+        f"{place}, line {line_number}: a character is not {encoding.removesuffix('-sig')}. "
         "Mend it, set encoding, or save the file as UTF-8."
     )
 
 
-def _line_at(path: Path, position: int) -> int:
+def _line_number_at(path: Path, position: int) -> int:
     with path.open("rb") as file:
         sizes = (min(_BLOCK, position - start) for start in range(0, position, _BLOCK))
         return 1 + sum(file.read(size).count(b"\n") for size in sizes)

@@ -30,12 +30,12 @@ def read_parquet(path: Path, place: Place) -> Sheet:
     header = header_of(names)
 
     def batches() -> Iterator[Batch]:
-        line = 1
+        line_number = 1
         with _readable(place), path.open("rb") as file:
             for rows in pyarrow.parquet.ParquetFile(file).iter_batches(BATCH_ROWS):
                 cells = pa.table([_plain(column) for column in rows.columns], names=header)
-                yield Batch(cells, np.arange(line, line + rows.num_rows))
-                line += rows.num_rows
+                yield Batch(cells, np.arange(line_number, line_number + rows.num_rows))
+                line_number += rows.num_rows
 
     return Sheet(place, "Parquet", header, batches())
 

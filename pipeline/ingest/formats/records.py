@@ -114,14 +114,14 @@ def _lines(path: Path, place: Place, encoding: str, wanted: Wanted) -> Sheet:
     keys: list[str] = []
     for block in blocks_of(path, place, encoding):
         records, broken = [], []
-        for line, text in enumerate(block.lines, block.first_line):
+        for line_number, text in enumerate(block.lines, block.first_line_number):
             item = None
             with suppress(json.JSONDecodeError):
                 item = _DECODER.decode(text.lstrip("\ufeff"))
             if isinstance(item, dict):
-                records.append((line, _flat(item)))
+                records.append((line_number, _flat(item)))
             elif text.strip():
-                broken.append(Rejection(line, "not a JSON object", text))
+                broken.append(Rejection(line_number, "not a JSON object", text))
         for key in keys:
             records = _opened(records, key)
         if not batches:
@@ -177,9 +177,9 @@ def _opened(records: Numbered, key: str) -> Numbered:
     ]
     taken = {name for items in children for item in items for name in item}
     rows = []
-    for (line, record), items in zip(records, children, strict=True):
+    for (line_number, record), items in zip(records, children, strict=True):
         parent = {f"parent.{name}" if name in taken else name: v for name, v in record.items()}
-        rows += [(line, parent | item) for item in items or [{}]]
+        rows += [(line_number, parent | item) for item in items or [{}]]
     return rows
 
 
@@ -193,8 +193,10 @@ def _batch(records: Numbered, broken: list[Rejection], place: Place) -> Batch:
     keys = _keys(records)
     check_width(place, len(keys))
     rows = [[_cell(record.get(key)) for key in keys] for _, record in records]
-    lines = np.array([line for line, _ in records] if keys else [], dtype=np.int64)
-    return Batch(table_of(rows, keys), lines, broken)
+    line_numbers = np.array(
+        [line_number for line_number, _ in records] if keys else [], dtype=np.int64
+    )
+    return Batch(table_of(rows, keys), line_numbers, broken)
 
 
 def _sheet(batches: list[Batch], place: Place, read_as: str) -> Sheet:
@@ -204,8 +206,8 @@ def _sheet(batches: list[Batch], place: Place, read_as: str) -> Sheet:
 
     def widened() -> Iterator[Batch]:
         for batch in batches:
-            have, empty = batch.cells.column_names, pa.nulls(len(batch.lines), pa.string())
+            have, empty = batch.cells.column_names, pa.nulls(len(batch.line_numbers), pa.string())
             columns = [batch.cells[key] if key in have else empty for key in keys]
-            yield Batch(pa.table(columns, names=header), batch.lines, batch.broken)
+            yield Batch(pa.table(columns, names=header), batch.line_numbers, batch.broken)
 
     return Sheet(place, read_as, header, widened())

@@ -20,7 +20,7 @@ BATCH_ROWS = 200_000
 class Rejection(NamedTuple):
     """A row that cannot be used."""
 
-    line: int
+    line_number: int
     reason: str
     text: str
 
@@ -30,7 +30,7 @@ class Batch:
     """Some rows of a sheet. Cells are text, or of the file's own type in Parquet."""
 
     cells: pa.Table
-    lines: NDArray[np.int64]
+    line_numbers: NDArray[np.int64]
     broken: list[Rejection] = field(default_factory=list)
     """Rows that could not even be cut into cells."""
     text_at: Callable[[int], str] | None = None
@@ -38,12 +38,12 @@ class Batch:
 
     def take(self, rows: NDArray[Any]) -> "Batch":
         """Only these rows."""
-        return replace(self, cells=self.cells.take(rows), lines=self.lines[rows])
+        return replace(self, cells=self.cells.take(rows), line_numbers=self.line_numbers[rows])
 
     def texts(self, rows: NDArray[Any]) -> list[str]:
         """These rows as the file has them."""
         if self.text_at:
-            return [self.text_at(line) for line in self.lines[rows].tolist()]
+            return [self.text_at(line_number) for line_number in self.line_numbers[rows].tolist()]
         columns = [column.to_pylist() for column in self.cells.take(rows).columns]
         return [
             ", ".join("" if cell is None else str(cell) for cell in row)
@@ -164,9 +164,9 @@ def data_rows(batch: Batch, header_row: Sequence[str | None], place: Place) -> B
         drop[n] = cells == folded
         if not drop[n] and sorted(cells) == sorted(folded):
             raise InputError(
-                f"{place}, line {batch.lines[suspects[n]]}: a second header has the columns in "
-                "another order. Split the file there."
+                f"{place}, line {batch.line_numbers[suspects[n]]}: a second header has the "
+                "columns in another order. Split the file there."
             )
-    keep = np.ones(len(batch.lines), dtype=bool)
+    keep = np.ones(len(batch.line_numbers), dtype=bool)
     keep[suspects[drop]] = False
     return batch.take(np.flatnonzero(keep))

@@ -84,7 +84,7 @@ def _fill_down(rows: list[list[Any]], first: int, last: int, column: int) -> Non
 
 
 def _sheet(
-    cells: Sequence[Sequence[object]], first_line: int, place: Place, wanted: Wanted
+    cells: Sequence[Sequence[object]], first_line_number: int, place: Place, wanted: Wanted
 ) -> Sheet:
     columns = []
     for column in zip(*cells, strict=True):
@@ -95,7 +95,7 @@ def _sheet(
     rows = list(zip(*columns, strict=True))
     number, _ = wanted.header_row(rows[: limits.TITLE_ROWS])
     header, body = header_of(rows[number]), rows[number + 1 :]
-    batch = Batch(table_of(body, header), np.arange(len(body)) + first_line + number + 1)
+    batch = Batch(table_of(body, header), np.arange(len(body)) + first_line_number + number + 1)
     return Sheet(place, "workbook", header, iter([data_rows(batch, rows[number], place)]))
 
 

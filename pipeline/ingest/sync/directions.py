@@ -54,15 +54,17 @@ def name_directions(con: Connection, file_ids: list[int]) -> None:
         ways[row[:3]] += row[4]
     names = directions(ways)
     use: dict[tuple[str, str], Counter[str]] = defaultdict(Counter)
-    for previous, point, following, line, n_trains, *_ in rows:
-        use[point, line][names[previous, point, following]] += n_trains
+    for previous, point, following, route, n_trains, *_ in rows:
+        use[point, route][names[previous, point, following]] += n_trains
 
     due = []
-    for previous, point, following, line, _, *stored in rows:
-        one_way = max(use[point, line].values()) >= _ONE_WAY_SHARE * use[point, line].total()
-        track = line if line and one_way else f"{line} {names[previous, point, following]}".strip()
+    for previous, point, following, route, _, *stored in rows:
+        one_way = max(use[point, route].values()) >= _ONE_WAY_SHARE * use[point, route].total()
+        track = (
+            route if route and one_way else f"{route} {names[previous, point, following]}".strip()
+        )
         if set(stored) != {track}:
-            due.append((previous, point, following, line, track))
+            due.append((previous, point, following, route, track))
     if due:
         columns = ["previous", "here", "following", "on_line", "direction"]
         con.register("due", pa.table(list(zip(*due, strict=True)), names=columns))

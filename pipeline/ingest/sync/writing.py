@@ -56,8 +56,8 @@ class Writer:
         row_ids = pa.array(np.arange(rows.num_rows) + ((file_id << 32) + first))
         self._rows.append(pa.table([*coded, row_ids], names=[*rows.column_names, "row_id"]))
         self._rejections += [
-            (file_id, line, reason, text[: limits.ROW_TEXT_CHARS], part)
-            for line, reason, text in rejections
+            (file_id, line_number, reason, text[: limits.ROW_TEXT_CHARS], part)
+            for line_number, reason, text in rejections
         ]
         n_rows = sum(map(len, self._rows))
         if n_rows >= _GROUPS_AT_ONCE * _GROUP_ROWS or len(self._rejections) >= _GROUP_ROWS:

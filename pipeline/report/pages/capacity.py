@@ -153,9 +153,9 @@ def _against_wait(plan: Row, curve: list[Row]) -> Figure:
     traces: list[Spec] = []
     for ((sidings,), found), style in zip(by_sidings.items(), cycle(STYLES)):
         name = "Capacity" if sidings is None else counted(sidings, "siding")
-        line = Series(found, "max_wait_min").line(name, "trains_per_day", *style)
-        if not traces or (line["x"], line["y"]) != (traces[-1]["x"], traces[-1]["y"]):
-            traces.append(line)
+        trace = Series(found, "max_wait_min").line(name, "trains_per_day", *style)
+        if not traces or (trace["x"], trace["y"]) != (traces[-1]["x"], traces[-1]["y"]):
+            traces.append(trace)
         else:
             traces[-1]["name"] += f", or {sidings}"
     hours = plan["service_hours"]

@@ -22,13 +22,13 @@ def ranking(network: Network) -> Table:
     """Every stream: those with a supported delay line by knock-on delay, then the rest."""
     found = []
     for key, stream in network.streams.items():
-        line = network.delay_lines.get(key, {})
+        delay_line = network.delay_lines.get(key, {})
         # Knock-on delay from a line that the data do not support is not a number to sort by.
-        shown = line if is_ok(line) else {}
+        shown = delay_line if is_ok(delay_line) else {}
         row: Row = {"rank": network.ranks.get(key)} | _identity(stream)
         row |= {name: stream[name] for name in ("n_passages", "mean_delay_s")}
         row |= {name + end: shown.get(name + end) for name in _RANKED for end in _ENDS}
-        found.append(row | {"verdict": line.get("verdict")})
+        found.append(row | {"verdict": delay_line.get("verdict")})
     found.sort(key=lambda row: (row["rank"] or len(network.streams) + 1, -(row["n_passages"] or 0)))
     columns = (
         Field("Rank", "rank", COUNT),
@@ -56,12 +56,12 @@ def _identity(row: Row) -> Row:
 
 def ranking_chart(network: Network) -> Figure:
     """The streams with the most knock-on delay."""
-    lines = network.ranked[:_MOST_BARS]
-    simulated = all(line["simulated"] for line in lines)
+    delay_lines = network.ranked[:_MOST_BARS]
+    simulated = all(delay_line["simulated"] for delay_line in delay_lines)
     top = [
-        {"name": line["_name"] if simulated else called(line)}
-        | {f"minutes{end}": _minutes(line[f"knock_on_per_day_s{end}"]) for end in _ENDS}
-        for line in lines
+        {"name": delay_line["_name"] if simulated else called(delay_line)}
+        | {f"minutes{end}": _minutes(delay_line[f"knock_on_per_day_s{end}"]) for end in _ENDS}
+        for delay_line in delay_lines
     ]
     return Figure(
         "The streams with the most knock-on delay",
@@ -159,7 +159,9 @@ def recovery_fits(network: Network) -> Table:
 
 def fits_page(network: Network) -> Page:
     """Both models' fits and held-out errors, for every stream."""
-    lines = sorted(network.delay_lines.values(), key=lambda line: -(line["n_pairs"] or 0))
+    delay_lines = sorted(
+        network.delay_lines.values(), key=lambda delay_line: -(delay_line["n_pairs"] or 0)
+    )
     columns = (
         STREAM_NAME,
         Field("Pairs", "n_pairs", COUNT),
@@ -184,7 +186,7 @@ def fits_page(network: Network) -> Page:
         Section("Under today’s timetable", [recovery_fits(network)]),
         Section(
             "With no margin",
-            [Table("delay-lines", "Delay lines", columns, lines, note)],
+            [Table("delay-lines", "Delay lines", columns, delay_lines, note)],
         ),
         Section("Against two baselines", [scores]),
     )

@@ -80,14 +80,14 @@ class Overview:
             "What has drifted?": self.drift.findings(),
         }
 
-    def page(self, title: str, quality: Quality, lines: Table, curves: ChartData) -> Page:
+    def page(self, title: str, quality: Quality, routes: Table, curves: ChartData) -> Page:
         """The findings, and then the evidence for each question."""
         sections = [Section("", self._tiles(), summary=True)]
         sections += [Section(q, found, summary=True) for q, found in self.findings().items()]
         sections.append(Section("What is amiss in the data?", quality.warnings(), summary=True))
         if self.network.streams:
             sections += [
-                Section("Where delay spreads", self._spread(lines)),
+                Section("Where delay spreads", self._spread(routes)),
                 Section("The model against the measurements", self._match(curves)),
                 Section("Headways", [headways.table(self.network)]),
             ]
@@ -120,10 +120,10 @@ class Overview:
         days = [s[end] for s in streams for end in ("first_date", "last_date") if s[end]]
         return f"{text} · {period(min(days), max(days))}" if days else text
 
-    def _spread(self, lines: Table) -> Iterator[Block]:
+    def _spread(self, routes: Table) -> Iterator[Block]:
         yield fits.ranking_chart(self.network)
         yield fits.ranking(self.network)
-        yield lines
+        yield routes
         yield from self.drift.blocks()
 
     def _match(self, curves: ChartData) -> Iterator[Block]:

@@ -1,4 +1,4 @@
-"""The page of each line: time–distance diagrams of its worst days."""
+"""The page of each route: time–distance diagrams of its worst days."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
@@ -12,84 +12,91 @@ from pipeline.report.parts.diagram import time_distance
 from pipeline.report.parts.page import Finding, Page, Section, Text
 from pipeline.report.parts.tables import STREAM_NAME, VERDICT, Field, Table
 from pipeline.report.reading import ChartData, Key, Row, grouped
-from pipeline.report.routes import Line, main_lines
+from pipeline.report.routes import Route, find_main_routes
 from pipeline.report.wording import COUNT, RATIO, SECONDS, counted, is_ok
 
 _WORST_DAYS = 3
 
 _DAYS = f"""
-    FROM (SELECT line, service_date, sum(n_trains) AS trains, sum(total_delay_s) / trains AS mean_s,
-                 sum(sum(total_delay_s)) OVER lines / sum(sum(n_trains)) OVER lines AS usual_s
+    FROM (SELECT route, service_date, sum(n_trains) AS trains,
+                 sum(total_delay_s) / trains AS mean_s,
+                 sum(sum(total_delay_s)) OVER routes / sum(sum(n_trains)) OVER routes AS usual_s
           FROM delay_by_day JOIN report_stops USING (source, point, track)
-          GROUP BY line, service_date WINDOW lines AS (PARTITION BY line))
-    SELECT *, row_number() OVER (PARTITION BY line ORDER BY round(trains * (mean_s - usual_s)) DESC,
-                                 service_date) AS place
-    QUALIFY place = 1 OR (place <= {_WORST_DAYS} AND mean_s > usual_s) ORDER BY line, place"""
+          GROUP BY route, service_date WINDOW routes AS (PARTITION BY route))
+    SELECT *, row_number() OVER (PARTITION BY route
+        ORDER BY round(trains * (mean_s - usual_s)) DESC, service_date) AS place
+    QUALIFY place = 1 OR (place <= {_WORST_DAYS} AND mean_s > usual_s) ORDER BY route, place"""
 
-# A train belongs to a line if it uses two of its streams. It is then drawn at every point of the
-# line, also where it takes another track.
+# A train belongs to a route if it uses two of its streams. It is then drawn at every point of the
+# route, also where it takes another track.
 _PASSAGES = """(
-    SELECT line, service_date, train, place,
+    SELECT route, service_date, train, place,
            round(epoch(timezone(coalesce(timezone, 'UTC'), planned_at))
                  - epoch(service_date))::BIGINT AS planned_s,
            round(epoch(actual_at) - epoch(planned_at)) AS delay_s
-    FROM (SELECT p.*, s.line, s.place FROM _store.passage_log p
-          JOIN (FROM report_stops JOIN report_days USING (line)) s
+    FROM (SELECT p.*, s.route, s.place FROM _store.passage_log p
+          JOIN (FROM report_stops JOIN report_days USING (route)) s
                USING (source, point, service_date)
           WHERE NOT cancelled AND service_date IN ({dates})
-          QUALIFY count_if(p.track = s.track) OVER (PARTITION BY line, service_date, train) > 1)
+          QUALIFY count_if(p.track = s.track) OVER (PARTITION BY route, service_date, train) > 1)
     JOIN sources USING (source))"""
 
 
-class LinePages:
+class RoutePages:
     """The main lines of a network, with the passages of their worst days."""
 
     def __init__(self, network: Network) -> None:
         con = network.con
         self._network = network
-        self._lines = dict(enumerate(main_lines(con)))
+        self._routes = dict(enumerate(find_main_routes(con)))
         self.rows: list[Row] = []
         self.through: dict[Key, list[Finding]] = defaultdict(list)
         """For each stream, the links to the lines that it lies on."""
-        if not self._lines:
+        if not self._routes:
             return
         stops = [
-            {"line": number, "place": place, "source": line.source, "point": point, "track": track}
-            for number, line in self._lines.items()
-            for place, (point, track) in enumerate(line.stops)
+            {
+                "route": number,
+                "place": place,
+                "source": route.source,
+                "point": point,
+                "track": track,
+            }
+            for number, route in self._routes.items()
+            for place, (point, track) in enumerate(route.stops)
         ]
         con.register("report_stops", pa.Table.from_pylist(stops))
         worst: pa.Table = con.sql(_DAYS).to_arrow_table()
         con.register("report_days", worst)
         days = worst.to_pylist()
         dates = ", ".join(f"DATE '{row['service_date']}'" for row in days) or "NULL"
-        order, keys = "train, planned_s, delay_s, place", ("line", "service_date")
+        order, keys = "train, planned_s, delay_s, place", ("route", "service_date")
         self._passages = ChartData(con, _PASSAGES.format(dates=dates), order, keys)
         con.unregister("report_stops")
         con.unregister("report_days")
-        self._days = grouped(days, ["line"])
-        self._lines = {n: line for n, line in self._lines.items() if self._days[n,]}
-        self.rows = [self._summary(number, line) for number, line in self._lines.items()]
+        self._days = grouped(days, ["route"])
+        self._routes = {n: route for n, route in self._routes.items() if self._days[n,]}
+        self.rows = [self._summary(number, route) for number, route in self._routes.items()]
 
-    def _summary(self, number: int, line: Line) -> Row:
-        streams = [self._network.streams[key] for key in line.streams]
-        track = Counter(track for _, track in line.stops).most_common(1)[0]
-        ends = f"{line.stops[0][0]} to {line.stops[-1][0]}"
+    def _summary(self, number: int, route: Route) -> Row:
+        streams = [self._network.streams[key] for key in route.streams]
+        track = Counter(track for _, track in route.stops).most_common(1)[0]
+        ends = f"{route.stops[0][0]} to {route.stops[-1][0]}"
         name = stream_name(
             {"point": ends, "track": track[0] if 2 * track[1] >= len(streams) else ""}
         )
         worst = self._days[number,][0]
         row = {
-            "source": line.source,
+            "source": route.source,
             "line": name,
             "n_points": len(streams),
             "mean_delay_s": worst["usual_s"],
             "worst_day": worst["service_date"],
             "worst_day_mean_delay_s": worst["mean_s"],
             "simulated": streams[0]["simulated"],
-            "_link": file_stem("line", name, line.source, line.stops),
+            "_link": file_stem("line", name, route.source, route.stops),
         }
-        for key in line.streams:
+        for key in route.streams:
             text = f"The time–distance diagrams of {name} show this stream’s trains on bad days."
             self.through[key].append(Finding(text, row["_link"]))
         return row
@@ -118,9 +125,9 @@ class LinePages:
 
     def pages(self) -> Iterator[Page]:
         """A page for each line."""
-        for (number, line), row in zip(self._lines.items(), self.rows, strict=True):
+        for (number, route), row in zip(self._routes.items(), self.rows, strict=True):
             diagrams = (
-                time_distance(line, worst, self._passages[number, worst["service_date"]])
+                time_distance(route, worst, self._passages[number, worst["service_date"]])
                 for worst in self._days[number,]
             )
             reading = Text(
@@ -131,17 +138,17 @@ class LinePages:
             )
             sections = (
                 Section("The worst days", [reading, *diagrams]),
-                Section("Along the line", [self._streams(line)]),
+                Section("Along the line", [self._streams(route)]),
             )
-            subtitle = f"{counted(len(line.stops), 'point')} in {line.source}"
+            subtitle = f"{counted(len(route.stops), 'point')} in {route.source}"
             yield Page(
-                row["_link"], row["line"], subtitle, sections, [line.source] * row["simulated"]
+                row["_link"], row["line"], subtitle, sections, [route.source] * row["simulated"]
             )
 
-    def _streams(self, line: Line) -> Table:
+    def _streams(self, route: Route) -> Table:
         network = self._network
         found = []
-        for key in line.streams:
+        for key in route.streams:
             fit = network.delay_lines.get(key, {})
             shown = fit if is_ok(fit) else {"verdict": fit.get("verdict")}
             found.append(network.streams[key] | shown)

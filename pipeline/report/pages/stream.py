@@ -96,7 +96,7 @@ class StreamPages:
         self._sample = ChartData(con, "delay_line_sample", "leader_less_gap_s, follower_s")
         self._bins = ChartData(con, "delay_line_bins", "series, leader_less_gap_s")
         self._bands = ChartData(con, "delay_line_bands", "leader_less_gap_s")
-        self._line_residuals = ChartData(con, "delay_line_residuals", "from_s")
+        self._delay_line_residuals = ChartData(con, "delay_line_residuals", "from_s")
         self._periods = ChartData(con, "delay_line_periods", "first_date")
         self._hours = ChartData(con, "delay_by_hour", "hour")
         self._days = ChartData(con, "delay_by_day", "service_date")
@@ -105,7 +105,7 @@ class StreamPages:
             con, _HISTORY.format(history=history_schema(con)), "model, run_id"
         )
 
-    def page(self, key: Key, lines: list[Finding]) -> Page:
+    def page(self, key: Key, routes: list[Finding]) -> Page:
         """A stream's page. `lines` lead to the time–distance diagrams that show it."""
         stream = self._network.streams[key]
         subtitle = f"{counted(stream['n_passages'], 'passage')} in {stream['source']}"
@@ -125,7 +125,7 @@ class StreamPages:
             Section("", summary, summary=True),
             Section("How does delay spread here?", self._spread(key)),
             Section(MATCH, self._match(key)),
-            Section("When does it happen?", [*self._when(key), *lines]),
+            Section("When does it happen?", [*self._when(key), *routes]),
             Section(CHANGE, self._change(key)),
             Section("The data", [counts]),
         )
@@ -135,7 +135,7 @@ class StreamPages:
 
     def _tiles(self, key: Key) -> Iterator[Tile]:
         network = self._network
-        stream, line, plan = (
+        stream, delay_line, plan = (
             network.streams[key],
             network.delay_lines.get(key),
             network.plans.get(key),
@@ -143,16 +143,18 @@ class StreamPages:
         if stream["mean_delay_s"] is not None:
             detail = f"1 train in 10 is over {SECONDS.amount(stream['p90_delay_s'])}"
             yield Tile("Mean delay", SECONDS.amount(stream["mean_delay_s"]), detail)
-        if line and is_ok(line):
-            yield _tile("Knock-on delay a day", line, "knock_on_per_day_s", SECONDS_AS_MINUTES)
-            yield _tile("k of the delay line", line, "k", RATIO)
-            headway = _tile("Minimum headway", line, "min_headway_s", SECONDS)
-            yield replace(headway, detail=headway.detail or line["min_headway_origin"])
+        if delay_line and is_ok(delay_line):
+            yield _tile(
+                "Knock-on delay a day", delay_line, "knock_on_per_day_s", SECONDS_AS_MINUTES
+            )
+            yield _tile("k of the delay line", delay_line, "k", RATIO)
+            headway = _tile("Minimum headway", delay_line, "min_headway_s", SECONDS)
+            yield replace(headway, detail=headway.detail or delay_line["min_headway_origin"])
         if plan and is_ok(plan):
             yield _tile("Most trains an hour", plan, "trains_per_hour", TENTHS)
 
     def _spread(self, key: Key) -> Iterator[Block]:
-        fit, line = self._network.recovery.get(key), self._network.delay_lines.get(key)
+        fit, delay_line = self._network.recovery.get(key), self._network.delay_lines.get(key)
         curves = self._curves[key]
         if fit and len(curves["z"]):
             yield Text(
@@ -169,8 +171,8 @@ class StreamPages:
                 )
                 yield from episodes
         bands = self._bands[key]
-        if line and (
-            chart := stream_charts.delay_line(line, self._sample[key], self._bins[key], bands)
+        if delay_line and (
+            chart := stream_charts.delay_line(delay_line, self._sample[key], self._bins[key], bands)
         ):
             yield Text(
                 "A train is held up once its leader is later than the margin between them: their "
@@ -178,7 +180,7 @@ class StreamPages:
                 "The delay line",
             )
             yield chart
-        models = (("Recovery curve", fit), ("Delay line", line))
+        models = (("Recovery curve", fit), ("Delay line", delay_line))
         fits = [
             {"model": name, **row, "_model": name, "_link": None} for name, row in models if row
         ]
@@ -187,13 +189,13 @@ class StreamPages:
             yield Table("fits", "Fitted values", _FITS, fits, fields.TYPICAL_ERROR, upright=True)
 
     def _match(self, key: Key) -> Iterator[Block]:
-        fit, line = self._network.recovery.get(key), self._network.delay_lines.get(key)
+        fit, delay_line = self._network.recovery.get(key), self._network.delay_lines.get(key)
         yield stream_charts.held_out(self._scores[key])
-        if line:
-            yield stream_charts.line_residuals(line, self._sample[key], self._bins[key])
-            bins = self._line_residuals[key]
+        if delay_line:
+            yield stream_charts.delay_line_residuals(delay_line, self._sample[key], self._bins[key])
+            bins = self._delay_line_residuals[key]
             bars = bins["from_s"], bins["to_s"], bins["n_pairs"]
-            yield stream_charts.histogram("delay line", line, *bars)
+            yield stream_charts.histogram("delay line", delay_line, *bars)
         if fit:
             bins = self._curve_residuals[key]
             bars = bins["residual_from_s"], bins["residual_to_s"], bins["n_trains"]
@@ -204,24 +206,26 @@ class StreamPages:
     def _when(self, key: Key) -> Iterator[Block]:
         yield stream_charts.by_hour(self._hours[key])
         yield stream_charts.by_day(self._days[key])
-        line, periods, history = (
+        delay_line, periods, history = (
             self._network.delay_lines.get(key),
             self._periods[key],
             self._history[key],
         )
-        if line:
-            yield from (stream_charts.over_time(line, periods, name) for name in ("k", "lambda_s"))
+        if delay_line:
+            yield from (
+                stream_charts.over_time(delay_line, periods, name) for name in ("k", "lambda_s")
+            )
         yield from (stream_charts.over_runs(history, name) for name in ("k", "lambda_s"))
         segments = [segment for segment in self._segments[key] if segment["k"] is not None]
         yield Table("segments", "Fits by time of day and kind of day", _SEGMENTS, segments)
         yield drift.table("Recent days against earlier ones", self._drift[key])
 
     def _change(self, key: Key) -> Iterator[Block]:
-        plan, line = self._network.plans.get(key), self._network.delay_lines.get(key)
-        if not (plan and line and is_ok(line)):
+        plan, delay_line = self._network.plans.get(key), self._network.delay_lines.get(key)
+        if not (plan and delay_line and is_ok(delay_line)):
             yield Text("No headway is recommended, as the data do not support the delay line.")
             return
-        yield stream_charts.headways(plan, line, self._headways[key])
+        yield stream_charts.headways(plan, delay_line, self._headways[key])
         note = (
             f"Assumes an allowed delay of {SECONDS.amount(plan['allowed_delay_s'])} "
             f"({plan['allowed_delay_origin']}), {plan['peak_trains']:,} trains in the peak "

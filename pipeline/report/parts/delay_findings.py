@@ -32,15 +32,15 @@ def spread(network: Network) -> list[Finding]:
     """Where delay passes from train to train."""
     if not network.streams:
         return []
-    ranked, lines = network.ranked, network.delay_lines.values()
-    streams, reason = counted(len(network.streams), "stream"), main_verdict(lines, "n_pairs")
+    ranked, delay_lines = network.ranked, network.delay_lines.values()
+    streams, reason = counted(len(network.streams), "stream"), main_verdict(delay_lines, "n_pairs")
     if not ranked:
         text = f"No stream can be ranked by knock-on delay: of {streams}, none has a delay line "
         text = sentences(text + "that the data support.", reason)
         return [Finding(text, FITS, caution=True), *_latest(network)]
     text = f"Knock-on delay can be measured in {len(ranked):,} of {streams}."
     if 2 * len(ranked) < len(network.streams):
-        tested = sum(line["placebo_p_value"] is not None for line in lines)
+        tested = sum(delay_line["placebo_p_value"] is not None for delay_line in delay_lines)
         by_chance = len(ranked) <= _FALSE_ALARMS * tested
         text = sentences(
             text,
@@ -49,7 +49,7 @@ def spread(network: Network) -> list[Finding]:
             reason,
         )
         return [Finding(text, FITS, caution=True), _greatest(ranked, by_chance), *_latest(network)]
-    if unstable := sum(bool(line["unstable_without_margin"]) for line in ranked):
+    if unstable := sum(bool(delay_line["unstable_without_margin"]) for delay_line in ranked):
         text += (
             f" In {unstable:,} of them a held-up train may lose as much as the train ahead or "
             "more (k ≥ 1), which leaves only the timetable’s margins to absorb delay."
@@ -61,18 +61,18 @@ def _greatest(ranked: list[Row], caution: bool = False) -> Finding:
     first, *others = ranked[:_MOST_NAMED]
     text = f"The most knock-on delay is measured at {called(first)}: {_knock_on(first)}."
     following = [
-        f"{called(line)}, with {SECONDS_AS_MINUTES.estimate(line, 'knock_on_per_day_s')}"
-        for line in others
+        f"{called(other)}, with {SECONDS_AS_MINUTES.estimate(other, 'knock_on_per_day_s')}"
+        for other in others
     ]
     text = sentences(text, f"Next: {listed(following)}." * bool(others))
     return Finding(text, first["_link"], caution)
 
 
-def _knock_on(line: Row) -> str:
+def _knock_on(delay_line: Row) -> str:
     """How much delay a stream passes on."""
     return (
-        f"{SECONDS_AS_MINUTES.estimate(line, 'knock_on_per_day_s')} a day, or "
-        f"{SECONDS.amount(line['knock_on_per_train_s'])} for each train that follows another"
+        f"{SECONDS_AS_MINUTES.estimate(delay_line, 'knock_on_per_day_s')} a day, or "
+        f"{SECONDS.amount(delay_line['knock_on_per_train_s'])} for each train that follows another"
     )
 
 
@@ -160,28 +160,28 @@ def _recovery(fit: Row) -> str:
 def of_stream(network: Network, stream: Row) -> list[Finding]:
     """One stream's findings."""
     key = key_of(stream)
-    line, fit, plan = (
+    delay_line, fit, plan = (
         rows.get(key) for rows in (network.delay_lines, network.recovery, network.plans)
     )
-    if line and fit and line["verdict"] == fit["verdict"] != "ok":
+    if delay_line and fit and delay_line["verdict"] == fit["verdict"] != "ok":
         return [Finding(f"Plan with neither model here: {doubt(fit['verdict'])}", caution=True)]
     found = []
-    if line and is_ok(line):
+    if delay_line and is_ok(delay_line):
         text = (
-            f"Trains here pass on {_knock_on(line)}. Once a train is later than its margin, the "
-            f"next takes on the share k = {RATIO.estimate(line, 'k')} of the excess."
+            f"Trains here pass on {_knock_on(delay_line)}. Once a train is later than its margin, "
+            f"the next takes on the share k = {RATIO.estimate(delay_line, 'k')} of the excess."
         )
-        if line["unstable_without_margin"]:
+        if delay_line["unstable_without_margin"]:
             text += " As k may be 1 or more, rely only on the margins to absorb delay."
         found.append(Finding(text))
-    elif line:
-        text = f"Do not plan with the delay line here: {doubt(line['verdict'])}"
+    elif delay_line:
+        text = f"Do not plan with the delay line here: {doubt(delay_line['verdict'])}"
         found.append(Finding(text, caution=True))
     if fit and is_ok(fit):
         found.append(Finding(_recovery(fit)))
     elif fit:
         text = f"For the recovery curve, {doubt(fit['verdict'])}"
         found.append(Finding(text, caution=True))
-    if plan and is_ok(line):
+    if plan and is_ok(delay_line):
         found.append(headways.advice(plan, "Headways"))
     return found

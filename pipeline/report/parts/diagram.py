@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from calibration.arrays import Floats
 from pipeline.report.parts.charts import Figure, Spec, axis, label
 from pipeline.report.reading import Columns, Row
-from pipeline.report.routes import Line
+from pipeline.report.routes import Route
 from pipeline.report.wording import SECONDS, day
 
 _MOST_PASSAGES = 4000
@@ -17,7 +17,7 @@ _TRAINS_IN_VIEW = 30
 _VIEW_S = (3600, 3 * 3600)
 
 
-def time_distance(line: Line, worst: Row, passages: Columns) -> Figure | None:
+def time_distance(route: Route, worst: Row, passages: Columns) -> Figure | None:
     """The day's diagram, from passages in order of train and time. None if no train runs on."""
     planned_s, place = passages["planned_s"], passages["place"]
     begins = np.ones(len(place), dtype=bool)
@@ -30,7 +30,7 @@ def time_distance(line: Line, worst: Row, passages: Columns) -> Figure | None:
         return None
     run, starts_s = np.cumsum(begins) - 1, planned_s[begins]
     gaps_s = np.diff(np.sort(starts_s))
-    places = _places(len(line.stops), passages, begins)
+    places = _places(len(route.stops), passages, begins)
     crowded_s = _TRAINS_IN_VIEW * np.median(gaps_s) if len(gaps_s) else 0
     span_s = max(np.clip(crowded_s, *_VIEW_S), 2 * places[-1])
     worst_s = _worst_time(planned_s, passages["delay_s"], span_s / 2)
@@ -61,13 +61,13 @@ def time_distance(line: Line, worst: Row, passages: Columns) -> Figure | None:
     points = axis(
         "",
         tickvals=places.tolist(),
-        ticktext=[label(point) for point, _ in line.stops],
+        ticktext=[label(point) for point, _ in route.stops],
         autorange="reversed",
         zeroline=False,
         fixedrange=True,
     )
     time = axis("Local time (h:min)", type="date", tickformat="%H:%M", nticks=0)
-    options = {"diagram": diagram, "height": min(900, max(360, 120 + 24 * len(line.stops)))}
+    options = {"diagram": diagram, "height": min(900, max(360, 120 + 24 * len(route.stops)))}
     return Figure(
         f"{service_date:%A} {day(service_date)}", time, points, [], caption, options=options
     )

@@ -37,18 +37,18 @@ _PARAMETER_AXES = {"k": axis("k, share passed on", RATIO), "lambda_s": axis("λ"
 
 def delay_line(fit: Row, sample: Columns, bins: Columns, bands: Columns) -> Figure:
     """The delay line over the measured pairs, with the placebo."""
-    colour, line = fit_colour(fit["verdict"]), Series(bands, _OVERRUN)
+    colour, fitted = fit_colour(fit["verdict"]), Series(bands, _OVERRUN)
     measured, placebo = (
         Series(where(bins, "series", s), _OVERRUN) for s in ("measured", "placebo")
     )
     pairs = Series(sample, _OVERRUN)
     traces = [
-        line.band("95% of single trains", "prediction_low_s", "prediction_high_s", colour, 0.1),
+        fitted.band("95% of single trains", "prediction_low_s", "prediction_high_s", colour, 0.1),
         pairs.points("A sample of pairs", "follower_s", SKY, 4, opacity=0.55),
-        line.line("Placebo", "placebo_s", INK, "dash", width=1.4),
+        fitted.line("Placebo", "placebo_s", INK, "dash", width=1.4),
         placebo.points("Placebo means", "mean_s", INK, 6, symbol="diamond-open"),
-        line.interval_band("95% interval of the line", "line_s", colour, 0.3),
-        line.line("Delay line", "line_s", colour),
+        fitted.interval_band("95% interval of the line", "line_s", colour, 0.3),
+        fitted.line("Delay line", "line_s", colour),
         measured.points("Means of all pairs", "mean_s", MEASURED),
     ]
     caption = "Left of the bend a train runs free. Right of it, it is held up by the train ahead."
@@ -71,7 +71,7 @@ def delay_line(fit: Row, sample: Columns, bins: Columns, bands: Columns) -> Figu
     )
 
 
-def line_residuals(fit: Row, sample: Columns, bins: Columns) -> Figure:
+def delay_line_residuals(fit: Row, sample: Columns, bins: Columns) -> Figure:
     """What the delay line leaves over, along the line."""
     means = Series(where(bins, "series", "measured"), _OVERRUN)
     traces = [
@@ -176,7 +176,7 @@ def over_runs(history: Columns, name: str) -> Figure:
     )
 
 
-def headways(plan: Row, line: Row, curve: Columns) -> Figure:
+def headways(plan: Row, fit: Row, curve: Columns) -> Figure:
     """Delay against trains per hour, with today's service and the allowed delay."""
     rates = curve["trains_per_hour"]
     formula_s = np.where(curve["formula_valid"].astype(bool), curve["formula_delay_s"], np.nan)
@@ -198,7 +198,7 @@ def headways(plan: Row, line: Row, curve: Columns) -> Figure:
     top_s = max(4 * allowed_s, 1.3 * (plan["today_expected_delay_s"] or 0))
     in_sight = [*rates[: np.sum(curve["expected_delay_s"] <= top_s) + 1].tolist(), today or 1]
     first, last = 0.95 * min(in_sight), 1.03 * max(in_sight)
-    densest = min(line["busiest_trains_per_hour"], 3600 / max(line["shortest_gap_s"], 1))
+    densest = min(fit["busiest_trains_per_hour"], 3600 / max(fit["shortest_gap_s"], 1))
     return Figure(
         "Delay against trains per hour",
         axis("Trains per hour", TENTHS, range=[first, last]),

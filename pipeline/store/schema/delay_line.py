@@ -12,8 +12,10 @@ from pipeline.store.schema.definitions import (
     text,
 )
 
-LINE_LAMBDA = estimate("lambda_s", "λ of the delay line: mean delay of a train that runs free.")
-LINE_K = estimate("k", "k of the delay line: the share of delay passed on at zero margin.")
+DELAY_LINE_LAMBDA = estimate(
+    "lambda_s", "λ of the delay line: mean delay of a train that runs free."
+)
+DELAY_LINE_K = estimate("k", "k of the delay line: the share of delay passed on at zero margin.")
 MIN_HEADWAY = estimate("min_headway_s", "h: the minimum headway. The margin is the gap less h.")
 KNOCK_ON_PER_DAY = estimate(
     "knock_on_per_day_s", "Delay passed from train to train on a mean day, net of the placebo."
@@ -42,8 +44,8 @@ DEFINITIONS: tuple[Definition, ...] = (
         (
             *STREAM,
             count("n_pairs", "Leaders with their follower."),
-            *LINE_LAMBDA,
-            *LINE_K,
+            *DELAY_LINE_LAMBDA,
+            *DELAY_LINE_K,
             *MIN_HEADWAY,
             number("rmse_s", "Root mean square of measured minus fitted delay."),
             VERDICT,

@@ -12,10 +12,10 @@ from pipeline.store.schema.definitions import (
     text,
 )
 from pipeline.store.schema.delay_line import (
+    DELAY_LINE_K,
+    DELAY_LINE_LAMBDA,
     KNOCK_ON_PER_DAY,
     KNOCK_ON_PER_TRAIN,
-    LINE_K,
-    LINE_LAMBDA,
     MIN_HEADWAY,
     NEEDS_MARGIN,
     REPLAY,
@@ -93,8 +93,8 @@ DEFINITIONS: tuple[Definition, ...] = (
             text("fit_verdict", "The verdict of that fit."),
             flag("drifted", "Whether the stream's recent days differ from those fitted with them."),
             *REPLAY,
-            *LINE_LAMBDA,
-            *LINE_K,
+            *DELAY_LINE_LAMBDA,
+            *DELAY_LINE_K,
             *MIN_HEADWAY,
             _origin("min_headway", "min_headway_s"),
             NEEDS_MARGIN,

@@ -1,22 +1,22 @@
 import numpy as np
 import pytest
 
-from calibration.delay_line.noise import QUANTILES, noise_about, room_behind
-from calibration.delay_line.search import Line
+from calibration.delay_line.noise import QUANTILES, measure_noise, room_behind
+from calibration.delay_line.search import DelayLine
 from calibration.delay_line.simulation import replay, simulate_peaks
-from calibration.traffic.chain import link
+from calibration.traffic.chain import chain_trains
 from calibration.traffic.pairs import pairs_of
 from tests.support.delay_lines import knock_on, last_of_peaks
 
-TRUE_LINE = Line(60, 0.9, 150)
+TRUE_LINE = DelayLine(60, 0.9, 150)
 
 
 @pytest.fixture(scope="module")
 def log():
     traffic = knock_on(np.random.default_rng(0), 1200)
-    chain = link(traffic.planned_s, traffic.delay_s)
+    chain = chain_trains(traffic.planned_s, traffic.delay_s)
     room_s = room_behind(chain, 600)
-    return noise_about(TRUE_LINE, pairs_of(chain), room_s[chain.led]), chain, room_s
+    return measure_noise(TRUE_LINE, pairs_of(chain), room_s[chain.led]), chain, room_s
 
 
 def test_peaks_agree_with_a_plain_simulation(log):
@@ -39,4 +39,4 @@ def test_a_line_that_grows_without_limit_stays_finite(log):
 def test_only_the_true_line_reproduces_its_log(log):
     measured_s, simulated_s = replay(TRUE_LINE, *log, np.random.default_rng(3))
     assert simulated_s == pytest.approx(measured_s, rel=0.02)
-    assert replay(Line(60, 0.9, 190), *log, np.random.default_rng(3))[1] > 1.25 * measured_s
+    assert replay(DelayLine(60, 0.9, 190), *log, np.random.default_rng(3))[1] > 1.25 * measured_s

@@ -10,10 +10,10 @@ from hypothesis import strategies as st
 from scipy.stats import expon
 
 from calibration.errors import ImpossibleInput
-from calibration.models.mixed_traffic import MixedLine, mixed_capacity, mixed_limit_capacity
-from calibration.models.route_capacity import Line, limit_capacity, quick_limit_capacity
+from calibration.models.mixed_traffic import MixedRoute, mixed_capacity, mixed_limit_capacity
+from calibration.models.route_capacity import Route, limit_capacity, quick_limit_capacity
 
-THREE = MixedLine((0.2, 0.3, 0.5), (3, 4, 5), (8, 11, 16), 3, 3, 6)
+THREE = MixedRoute((0.2, 0.3, 0.5), (3, 4, 5), (8, 11, 16), 3, 3, 6)
 
 
 @st.composite
@@ -23,7 +23,7 @@ def lines(draw):
 
     classes = draw(st.integers(2, 5))
     weights, running = values(1, 5), values(1, 9).cumsum()
-    return MixedLine(
+    return MixedRoute(
         weights / weights.sum(), values(2, 5), running, 3, 2.5, draw(st.integers(2, 9))
     )
 
@@ -58,7 +58,7 @@ def test_reference_capacities(limit, trains, why):
 
 @pytest.mark.parametrize("measured", [None, [5, 9, 30, 31]])
 def test_the_limit_of_two_classes_is_eq_3(measured):
-    mixed, two = MixedLine((0.4, 0.6), (4, 10), (8, 13), 4, 5, 11), Line(4, 10, 5, 9, 11, 1, 1.5)
+    mixed, two = MixedRoute((0.4, 0.6), (4, 10), (8, 13), 4, 5, 11), Route(4, 10, 5, 9, 11, 1, 1.5)
     assert mixed_limit_capacity(mixed, measured) == pytest.approx(limit_capacity(two, measured))
     quick = mixed_limit_capacity(mixed, measured, quick=True)
     assert quick == pytest.approx(quick_limit_capacity(two, measured))
@@ -96,14 +96,14 @@ def test_a_limit_below_the_departure_headway_is_met_by_overtaking_nobody():
 
 
 def test_trains_of_one_speed_are_limited_by_their_minimum_headway():
-    found = mixed_capacity(MixedLine((0.9, 0.1), (2, 5), (8, 8), 0.5, 0.5, 4))
+    found = mixed_capacity(MixedRoute((0.9, 0.1), (2, 5), (8, 8), 0.5, 0.5, 4))
     assert (found.trains_per_day, found.limited_by) == (1440 / 5, "minimum headway")
 
 
 def test_measured_headways_take_the_place_of_the_exponential():
     sample = expon.ppf((np.arange(20_000) + 0.5) / 20_000, loc=3, scale=11)
     assert mixed_capacity(THREE, 6, None, sample).trains_per_day == pytest.approx(97.90, rel=1e-3)
-    line = MixedLine((0.5, 0.5), (3, 5), (8, 13), 3, 3, 6)
+    line = MixedRoute((0.5, 0.5), (3, 5), (8, 13), 3, 3, 6)
     even = mixed_capacity(line, measured_headways_min=[30])
     assert even.trains_per_day == pytest.approx(2 * 1440 / 22), "half of each headway is open"
 

@@ -11,10 +11,10 @@ from scipy.optimize import brentq
 from scipy.stats import expon
 
 from calibration.models.route_capacity import (
-    Line,
+    Route,
     limit_capacity,
-    line_capacity,
     quick_limit_capacity,
+    route_capacity,
 )
 
 FIRST = (4, 10, 5, 9, 11, 1)
@@ -22,7 +22,7 @@ SECOND = (3, 10, 20, 8, 6, 2)
 ONE_SIDING = (3, 10, 20, 8, 6, 1)
 
 lines = st.builds(
-    Line,
+    Route,
     fast_headway_min=st.floats(2, 5),
     slow_headway_min=st.floats(3, 10),
     running_gap_min=st.floats(1, 25),
@@ -52,7 +52,7 @@ lines = st.builds(
     ],
 )
 def test_reference_values(line, max_wait_min, slow_per_fast, trains, wait_min, paper):
-    found = line_capacity(Line(*line, slow_per_fast), max_wait_min)
+    found = route_capacity(Route(*line, slow_per_fast), max_wait_min)
     assert (found.trains_per_day, found.mean_wait_min) == pytest.approx(
         (trains, wait_min), abs=5e-3
     )
@@ -74,7 +74,7 @@ def eq_18_and_19(line, used, mean_min):
 
 
 def test_the_papers_168_does_not_solve_its_own_equation():
-    paths, _ = eq_18_and_19(Line(*FIRST, 1), 1, 2 * 1440 / 168)
+    paths, _ = eq_18_and_19(Route(*FIRST, 1), 1, 2 * 1440 / 168)
     assert paths < 0.9
 
 
@@ -87,7 +87,7 @@ def test_no_share_of_the_paths_gives_more_trains_within_the_wait(line, max_wait_
         mean_min = brentq(missing, line.fast_headway_min + 1e-3, 1e5)
         return 1440 * (1 + line.slow_per_fast) / mean_min, eq_18_and_19(line, used, mean_min)[1]
 
-    found = line_capacity(line, max_wait_min)
+    found = route_capacity(line, max_wait_min)
     own = solved(found.overtaken_paths_used * (1 - 1e-9))
     assert (found.trains_per_day, found.mean_wait_min) == pytest.approx(own, rel=1e-6)
     assert found.mean_wait_min <= max_wait_min
@@ -98,8 +98,8 @@ def test_no_share_of_the_paths_gives_more_trains_within_the_wait(line, max_wait_
 
 @pytest.mark.parametrize("sidings", [1, 2, 3])
 def test_too_few_sidings_follow_eq_3_prime(sidings):
-    line = Line(3, 5, 20, 8, 6, sidings, 1.5)
-    found = line_capacity(line)
+    line = Route(3, 5, 20, 8, 6, sidings, 1.5)
+    found = route_capacity(line)
     survival = expon(loc=3, scale=found.mean_fast_headway_min - 3).sf
     overtaken = survival(28 + np.arange(5 * sidings) * 20 / sidings).sum()
     assert overtaken + survival(128 + 5 * np.arange(2000)).sum() == pytest.approx(1.5)
@@ -126,33 +126,33 @@ def timetabled(line, fast_headways):
 @pytest.mark.parametrize("slow_per_fast", [0.5, 1, 2])
 @pytest.mark.parametrize("values", [FIRST, SECOND])
 def test_the_limit_agrees_with_a_simulated_timetable(values, slow_per_fast):
-    line = Line(*values, slow_per_fast)
+    line = Route(*values, slow_per_fast)
     limit = limit_capacity(line)
     slack_min = 1440 * (1 + slow_per_fast) / limit - line.fast_headway_min
     headways = line.fast_headway_min + np.random.default_rng(3).exponential(slack_min, 400_000)
     assert timetabled(line, headways) == pytest.approx((limit, slow_per_fast), rel=0.01)
-    assert line_capacity(line).trains_per_day == pytest.approx(limit)
+    assert route_capacity(line).trains_per_day == pytest.approx(limit)
     assert 0.975 * limit < quick_limit_capacity(line) < limit
 
 
 def test_the_limit_under_a_measured_distribution_agrees_with_a_simulated_timetable():
-    line, sample = Line(*FIRST, 1), 4 + np.random.default_rng(4).gamma(6, 3, 5000)
+    line, sample = Route(*FIRST, 1), 4 + np.random.default_rng(4).gamma(6, 3, 5000)
     limit = limit_capacity(line, sample)
     stretched = 4 + (sample - 4) * (2 * 1440 / limit - 4) / (sample.mean() - 4)
     assert timetabled(line, stretched) == pytest.approx((limit, 1), rel=1e-3)
 
 
 def test_a_clock_face_timetable_needs_one_whole_gap_for_each_slow_train():
-    assert line_capacity(Line(*FIRST, 1), None, [30]).mean_fast_headway_min == pytest.approx(14)
-    assert line_capacity(Line(*FIRST, 2), None, [30]).mean_fast_headway_min == pytest.approx(24)
-    assert line_capacity(Line(*FIRST, 1), 0, [30]).mean_fast_headway_min == pytest.approx(64)
+    assert route_capacity(Route(*FIRST, 1), None, [30]).mean_fast_headway_min == pytest.approx(14)
+    assert route_capacity(Route(*FIRST, 2), None, [30]).mean_fast_headway_min == pytest.approx(24)
+    assert route_capacity(Route(*FIRST, 1), 0, [30]).mean_fast_headway_min == pytest.approx(64)
 
 
 @given(lines)
 def test_with_no_siding_or_no_wait_nobody_is_overtaken(line):
-    assert line_capacity(replace(line, sidings=0)) == line_capacity(line, 0)
-    assert line_capacity(line, 0).trains_per_day <= line_capacity(line).trains_per_day
+    assert route_capacity(replace(line, sidings=0)) == route_capacity(line, 0)
+    assert route_capacity(line, 0).trains_per_day <= route_capacity(line).trains_per_day
 
 
 def test_with_no_slow_trains_the_day_is_full_of_fast_ones():
-    assert line_capacity(Line(*FIRST, 0)).trains_per_day == 1440 / 4
+    assert route_capacity(Route(*FIRST, 0)).trains_per_day == 1440 / 4

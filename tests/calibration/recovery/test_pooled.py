@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import least_squares
 
-from calibration.recovery.pooled.bands import curve_margin, scatter_of
+from calibration.recovery.pooled.bands import curve_margin, measure_scatter
 from calibration.recovery.pooled.diagnostics import diagnose
 from calibration.recovery.pooled.fit import fit_pooled
 from calibration.recovery.pooled.sums import followers_of
@@ -108,7 +108,7 @@ def test_intervals_and_bands_hold_the_truth(n_days, per_day, values, noise_s, da
     for _ in range(400):
         episodes, day = days_of_chains(rng, n_days, *world)
         fit, later = fit_pooled(episodes, day), followers_of(days_of_chains(rng, 2, *world)[0])
-        low, high = scatter_of(fit, followers_of(episodes)).band(later.z * 1.0, later.first_s)
+        low, high = measure_scatter(fit, followers_of(episodes)).band(later.z * 1.0, later.first_s)
         error_s = fit.predict(5, values[2]) - curve(5, *values)
         held.append(
             [

@@ -3,13 +3,13 @@ import pytest
 from scipy.stats import mannwhitneyu
 from statsmodels.stats.multitest import multipletests
 
-from calibration.stats.drift import holm, recent_shift
+from calibration.stats.drift import find_recent_shift, holm
 
 WEEKS = np.maximum(np.arange(63) % 7 - 4, 0)
 
 
 def shift_of(values, recent_days=14):
-    return recent_shift(values, np.zeros(len(values), dtype=int), recent_days)
+    return find_recent_shift(values, np.zeros(len(values), dtype=int), recent_days)
 
 
 @pytest.mark.parametrize(("days", "recent", "lengths"), [(60, 14, 5), (24, 12, 3), (160, 80, 3)])
@@ -39,11 +39,11 @@ def test_a_step_is_dated_and_measured():
 
 def test_quiet_weekends_do_not_hide_a_step():
     values = np.random.default_rng(2).normal(size=63) - 20 * (WEEKS > 0) + 3 * (np.arange(63) >= 49)
-    assert recent_shift(values, WEEKS, 14).p_value < 1e-3 * shift_of(values).p_value
+    assert find_recent_shift(values, WEEKS, 14).p_value < 1e-3 * shift_of(values).p_value
 
 
 def test_equal_days_and_too_few_days_show_nothing():
-    assert recent_shift(np.ones(63), WEEKS, 14).p_value == 1
+    assert find_recent_shift(np.ones(63), WEEKS, 14).p_value == 1
     assert shift_of(np.arange(5.0)) is None
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from calibration.traffic.chain import link
+from calibration.traffic.chain import chain_trains
 from calibration.traffic.episodes import after_delays, as_labelled, whole_periods
 
 TRAINS = st.lists(
@@ -33,14 +33,14 @@ def test_a_train_is_overtaken_if_one_planned_later_passed_strictly_earlier(train
     planned, delay = arrays(trains)
     actual = planned + delay
     expected = [a for a in range(len(trains)) if any((planned > planned[a]) & (actual < actual[a]))]
-    chain = link(planned, delay)
+    chain = chain_trains(planned, delay)
     assert sorted(chain.overtaken) == expected
     assert len(chain.rows) + len(expected) + np.isnan(delay).sum() == len(trains)
 
 
 @given(TRAINS)
 def test_episodes_follow_the_rule(trains):
-    chain = link(*arrays(trains))
+    chain = chain_trains(*arrays(trains))
     expected, at = [], 0
     while at < len(chain.rows):
         leader_late = chain.led[at] and chain.delay_s[at - 1] >= 180
@@ -56,19 +56,21 @@ def test_episodes_follow_the_rule(trains):
 
 
 def test_long_gaps_and_unmeasured_trains_break_the_chain_and_overtaken_ones_do_not():
-    chain = link(*arrays([(0, 0), (600, 0), (601, 0), (60, math.nan), (60, 0), (60, 99), (60, 0)]))
+    chain = chain_trains(
+        *arrays([(0, 0), (600, 0), (601, 0), (60, math.nan), (60, 0), (60, 99), (60, 0)])
+    )
     assert chain.rows.tolist() == [0, 1, 2, 4, 6]
     assert chain.led.tolist() == [False, True, False, False, True]
     assert chain.gap_s[-1] == 120
 
 
 def test_an_episode_goes_on_after_the_delay_has_gone():
-    chain = link(*arrays([(300, 200)] + [(300, 0)] * 15))
+    chain = chain_trains(*arrays([(300, 200)] + [(300, 0)] * 15))
     assert members(after_delays(chain)) == [list(range(11))]
 
 
 def test_whole_periods_end_at_a_long_gap_or_with_their_window():
-    chain = link(*arrays([(120, 0)] * 6 + [(900, 0)] + [(120, 0)] * 2))
+    chain = chain_trains(*arrays([(120, 0)] * 6 + [(900, 0)] + [(120, 0)] * 2))
     assert members(whole_periods(chain, 2)) == [[0, 1, 2, 3, 4, 5], [6, 7, 8]]
     window = np.array([-1, 0, 0, 0, 1, 1, 1, 1, 1])
     assert members(whole_periods(chain, 2, window)) == [[1, 2, 3], [6, 7, 8]]

@@ -4,7 +4,7 @@ import pytest
 
 from pipeline.report.pages.data import Quality
 from pipeline.report.pages.overview import Overview
-from pipeline.report.pages.routes import LinePages
+from pipeline.report.pages.routes import RoutePages
 from pipeline.report.reading import ChartData
 from pipeline.report.site import Site
 from pipeline.store.connection import connect, records
@@ -122,7 +122,7 @@ def test_awkward_names_stay_text_in_tables_charts_and_downloads(browser, awkward
 def test_the_overview_of_5000_streams_can_be_sorted_and_searched(browser, awkward_run, tmp_path):
     with connect(multiplied(awkward_run.database, tmp_path / "large.duckdb", 1000)) as con:
         overview = Overview(con)
-        quality, lines = Quality(overview.network), LinePages(overview.network)
+        quality, lines = Quality(overview.network), RoutePages(overview.network)
         curves = ChartData(con, "recovery_curves", "z")
         page = overview.page("Large", quality, lines.table(), curves)
         Site(tmp_path, records(con, "FROM runs")[0], {}).write(page)

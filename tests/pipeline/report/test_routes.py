@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from pipeline.report.parts.diagram import time_distance
-from pipeline.report.routes import Line
+from pipeline.report.routes import Route
 from tests.pipeline.report.reports import pages
 from tests.support.projects import HEADER, project_of, run_project
 
@@ -59,7 +59,7 @@ def test_a_crowded_day_keeps_the_trains_around_its_worst_time():
         "planned_s": 80 * train + 120 * place,
         "delay_s": np.where(abs(train - 700) < 20, 900.0, np.where(train % 7, 30, np.nan)),
     }
-    line = Line("metro", tuple((f"P{at}", "1") for at in range(10)))
+    line = Route("metro", tuple((f"P{at}", "1") for at in range(10)))
     worst = {"service_date": datetime(2025, 3, 3).date(), "mean_s": 60, "usual_s": 30}
     figure = time_distance(line, worst, passages)
     drawn = list(map(int, figure.options["diagram"]["trains"]))
