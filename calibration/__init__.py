@@ -11,12 +11,8 @@ if TYPE_CHECKING:
     from calibration.delay_line.fit import DelayLineFit, fit_delay_line
     from calibration.errors import ImpossibleInput
     from calibration.models.recovery import recovery_curve
-    from calibration.recovery.episode import (
-        RecoveryFit,
-        RecoveryFits,
-        fit_recovery_curve,
-        fit_recovery_curves,
-    )
+    from calibration.recovery.batch import RecoveryFits, fit_recovery_curves
+    from calibration.recovery.episode import RecoveryFit, fit_recovery_curve
     from calibration.stats.estimate import Estimate
     from calibration.stats.verdicts import Verdict
 
@@ -33,21 +29,18 @@ __all__ = [
     "recovery_curve",
 ]
 
-_HOMES = {
-    "DelayLineFit": "delay_line.fit",
-    "Estimate": "stats.estimate",
-    "ImpossibleInput": "errors",
-    "RecoveryFit": "recovery.episode",
-    "RecoveryFits": "recovery.episode",
-    "Verdict": "stats.verdicts",
-    "fit_delay_line": "delay_line.fit",
-    "fit_recovery_curve": "recovery.episode",
-    "fit_recovery_curves": "recovery.episode",
-    "recovery_curve": "models.recovery",
-}
+_HOMES = (
+    *("errors", "stats.verdicts", "models.recovery", "stats.estimate"),
+    *("recovery.batch", "recovery.episode", "delay_line.fit"),
+)
+
+
+def __dir__() -> list[str]:
+    return __all__
 
 
 def __getattr__(name: str) -> object:
-    if name not in _HOMES:
+    if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    modules = (import_module(f"{__name__}.{home}") for home in _HOMES)
+    return next(getattr(module, name) for module in modules if hasattr(module, name))

@@ -1,29 +1,47 @@
 """Runs a configuration from Python."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from pipeline.common.progress import silent
+from markdown_it import MarkdownIt
+
+from pipeline.common.progress import listening, silent
+from pipeline.run.showing import as_markdown, as_plain_text
 
 if TYPE_CHECKING:
+    from pandas import DataFrame
+
     from pipeline.run.summary import Summary
 
 StrPath = str | PathLike[str]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class RunResult:
-    """A finished run."""
+    """A finished run. It prints as the summary that `knockon run` ends with."""
 
     run_id: int
+    """The run's number in the database, from 1."""
     database: Path
     report: Path
     """The report's entry page."""
     findings: tuple[str, ...]
-    _summary: "Summary" = field(repr=False)
+    """The sentences with which the report opens."""
+    _summary: "Summary"
+
+    def to_frame(self) -> "DataFrame":
+        """This run's `margin_plans`: a row for each stream, with its fit and plan, by rank."""
+        return self._summary.plans.copy()
+
+    def __repr__(self) -> str:
+        return as_plain_text(self._summary, self.database, self.report)
+
+    def _repr_html_(self) -> str:
+        markdown = as_markdown(self._summary, self.database, self.report)
+        return str(MarkdownIt("js-default").render(markdown))
 
 
 def run(
@@ -34,10 +52,33 @@ def run(
     direct: bool = False,
     progress: Callable[[str], None] = silent,
 ) -> RunResult:
-    """Does what `knockon run` does, for one TOML file or for some logs.
+    """Does what `knockon run` does: reads the logs, fits, plans, and writes the results.
 
-    Raises InputError for bad input and RunError for a fault of the machine. Either way the
-    database and the report stay as they were.
+    Parameters
+    ----------
+    *paths : str or Path
+        One TOML file, or any logs, folders and globs. With none, knockon.toml is run.
+    database, report : str or Path, optional
+        The DuckDB file and the report's folder, in place of the configured ones.
+    timezone : str, optional
+        The zone of times that carry no offset, like "Asia/Tokyo".
+    direct : bool
+        Whether to run the same steps without Prefect.
+    progress : callable
+        Is given each step's name as it starts, and then its details, indented. The same lines go to
+        the logger "knockon" at level INFO.
+
+    Returns
+    -------
+    RunResult
+        Where the outputs are, and the findings.
+
+    Raises
+    ------
+    InputError
+        For bad input or configuration.
+    RunError
+        For a fault of the machine. After either, the database and the report are as they were.
     """
     from pipeline.run.configuration import configuration_for
 
@@ -47,20 +88,18 @@ def run(
         Path(report) if report else None,
         timezone,
     )
-    if direct:
-        from pipeline.streams.processes import warmed_cores
-
-        with warmed_cores(config) as cores:
+    with listening(progress):
+        if direct:
             from flows.orchestration.direct import DirectExecutor
             from flows.ordering import run_steps
 
-            summary = run_steps(config, DirectExecutor(), cores, progress)
-    else:
-        from flows.orchestration.prefect_server import prefect_api
+            summary = run_steps(config, DirectExecutor())
+        else:
+            from flows.orchestration.prefect_server import prefect_api
 
-        with prefect_api(progress):
-            from flows.orchestration.prefect_flow import run_as_flow
+            with prefect_api():
+                from flows.orchestration.prefect_flow import run_now
 
-            summary = run_as_flow(config, progress)
+                summary = run_now(config)
     index = config.report / "index.html"
     return RunResult(summary.run_id, config.database, index, tuple(summary.findings), summary)

@@ -3,14 +3,15 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, as_completed
-from contextlib import AbstractContextManager, ExitStack
+from contextlib import AbstractContextManager, ExitStack, closing
 from contextvars import copy_context
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
+from pipeline.analyses.registry import FITS, PLANS
 from pipeline.common.digests import fitting_digest
-from pipeline.common.progress import Progress
-from pipeline.config import Config
+from pipeline.common.progress import detail, step
+from pipeline.config.project import Config
 from pipeline.run import steps
 from pipeline.run.faults import explained_faults
 from pipeline.run.summary import Summary
@@ -41,25 +42,22 @@ class Executor(ABC):
 
     flow_run_id: str | None = None
 
-    def call(self, name: str, step: Callable[..., T], *args: Any, repeatable: bool = False) -> T:
+    def call(self, name: str, work: Callable[..., T], *args: Any, repeatable: bool = False) -> T:
         """Executes one step. A `repeatable` one may be tried again after a passing fault."""
         with explained_faults():
-            return step(*args)
+            return work(*args)
 
     @abstractmethod
     def cluster(self, address: str) -> AbstractContextManager[Cluster]:
         """Connects to a Dask cluster."""
 
 
-def run_steps(config: Config, executor: Executor, cores: Cores, progress: Progress) -> Summary:
+def run_steps(config: Config, executor: Executor) -> Summary:
     """Files → passages → episodes → fits → plans → report. All of it is published, or none."""
 
-    def call(name: str, step: Callable[..., T], *args: Any, repeatable: bool = False) -> T:
-        progress(name)
-        return executor.call(name, step, *args, repeatable=repeatable)
-
-    def detail(line: str) -> None:
-        progress(f"  {line}")
+    def call(name: str, work: Callable[..., T], *args: Any, repeatable: bool = False) -> T:
+        with step(name):
+            return executor.call(name, work, *args, repeatable=repeatable)
 
     with ExitStack() as claims:
 
@@ -67,30 +65,28 @@ def run_steps(config: Config, executor: Executor, cores: Cores, progress: Progre
             return claims.enter_context(steps.claimed(config))
 
         run = call("claim the database", claim, repeatable=True)
-        call("ingest logs", steps.ingest_logs, run, detail, repeatable=True)
+        call("ingest logs", steps.ingest_logs, run, repeatable=True)
         changes = call("find changed streams", steps.find_changed_streams, run, repeatable=True)
         if changes.batches:
-            progress("cut episodes and fit streams")
-            _fit_streams(config, changes, executor, cores, detail)
-        cores.close()
+            with step("cut episodes and fit streams"):
+                _fit_streams(config, changes, executor)
         call("store fits", steps.store_stream_fits, run, changes, repeatable=True)
-        call("fit yards, rates and lines", steps.fit_planning_inputs, run, repeatable=True)
-        call("evaluate plans", steps.evaluate_plans, run, repeatable=True)
+        call("fit yards, rates and lines", steps.analyse, run, FITS, repeatable=True)
+        call("evaluate plans", steps.analyse, run, PLANS, repeatable=True)
         call("record the run", steps.record_run, run, changes, executor.flow_run_id)
-        summary = call("write the report", steps.stage_report, run, detail, repeatable=True)
+        summary = call("write the report", steps.stage_report, run, repeatable=True)
         call("publish", steps.publish, run)
     return summary
 
 
-def _fit_streams(
-    config: Config, changes: Changes, executor: Executor, cores: Cores, progress: Progress
-) -> None:
+def _fit_streams(config: Config, changes: Changes, executor: Executor) -> None:
     with ExitStack() as stack:
         if config.run.dask_address:
             cluster = stack.enter_context(executor.cluster(config.run.dask_address))
             at_once, fit = config.run.workers or cluster.size, cluster.fit
         else:
-            at_once = cores.share_out(cost(changes.jobs), len(changes.batches))
+            cores = Cores(config.run.workers, cost(changes.jobs), len(changes.batches))
+            at_once = stack.enter_context(closing(cores)).count
 
             def fit(batch: Batch) -> None:
                 executor.call("fit streams", cores.fit, batch, repeatable=True)
@@ -102,4 +98,4 @@ def _fit_streams(
         for future in as_completed(sizes):
             future.result()
             done += sizes[future]
-            progress(f"{done:,} of {len(changes.jobs):,} streams")
+            detail(f"{done:,} of {len(changes.jobs):,} streams")

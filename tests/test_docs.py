@@ -9,7 +9,7 @@ import pytest
 
 import calibration
 import flows
-from pipeline.config import parse_config
+from pipeline.run.configuration import parse_config
 from pipeline.run.query import answer
 from tests.support.reference_pages import DOCS, PAGES
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
-from scipy.special import stdtrit
 
 from calibration.arrays import Bools, Floats, Ints
-from calibration.stats.estimate import LEVEL, Estimate
+from calibration.stats.estimate import TAIL, Estimate, student
 from calibration.stats.verdicts import Verdict
+from calibration.traffic.rounding import find_step_s
 
 MIN_TRAINS = 20
 SAME_SPEED_MIN = 0.5
@@ -19,12 +19,15 @@ LONG_HEADWAY_MIN = 12.0
 # Not the least headway, which one wrong time would set.
 _MIN_HEADWAY_QUANTILE = 0.01
 _LEAST_HEADWAY_MIN = 0.5
+"""Trains closer than this cannot be on one track."""
 _LEAST_STEPS_A_HEADWAY = 4
+"""A minimum headway of fewer steps of rounding is mostly rounding."""
 _MOST_OWN_OVER_ANY = 4
 _SPACINGS = 5
 _MIN_DAYS = 3
 _CLOSURE_MIN = 120.0
 _CLOSURE_HEADWAYS = 10
+"""A gap longer than both two hours and this many median headways is a night or a closure."""
 _SAME_SPEED_SHARE = 0.05
 
 
@@ -58,9 +61,8 @@ class Runs:
 
     @cached_property
     def step_min(self) -> float:
-        """The step to which the times are rounded: 1 for whole minutes, else a second."""
-        measured = self.entered_min[~np.isnan(self.entered_min)]
-        return 1.0 if np.allclose(measured, np.round(measured), rtol=0, atol=1e-4) else 1 / 60
+        """The step to which the times are rounded: 1 for whole minutes, and at least a second."""
+        return max(find_step_s(60 * self.entered_min), 1) / 60
 
     @cached_property
     def undisturbed_running_min(self) -> Floats:
@@ -92,7 +94,24 @@ class ClassFit:
 
 
 def fit_class(runs: Runs, member: Bools) -> ClassFit:
-    """The running time and the minimum headway of the trains marked in `member`."""
+    """Measures the running time and the minimum headway of one class on a section.
+
+    Parameters
+    ----------
+    runs : all trains over the section, with their times in minutes.
+    member : marks the trains of the class.
+
+    Returns
+    -------
+    T and t of Yamada (1962) in minutes, each with its 95% interval, and the verdict.
+
+    Notes
+    -----
+    1. T is the median running time of the trains that did not stand aside for another.
+    2. t is the first percentile of the headways behind the same class, or next to any train where
+       the class never follows itself closely.
+    3. The intervals are Woodruff's (1952), with days as the independent units.
+    """
     running = runs.undisturbed_running_min
     timed = member & ~np.isnan(running)
     leader, follower, headway = runs.headways(np.ones(len(member), dtype=bool))
@@ -108,7 +127,7 @@ def fit_class(runs: Runs, member: Bools) -> ClassFit:
     verdict = Verdict.OK
     if min(timed.sum(), pairs.sum()) < MIN_TRAINS:
         verdict = Verdict.TOO_FEW_TRAINS
-    elif step == 1 and least.value < _LEAST_STEPS_A_HEADWAY * step:
+    elif step >= _LEAST_HEADWAY_MIN and least.value < _LEAST_STEPS_A_HEADWAY * step:
         verdict = Verdict.TIMES_TOO_COARSE
     elif too_close:
         verdict = Verdict.NOT_ONE_TRACK
@@ -173,7 +192,7 @@ def _quantile(values: Floats, day: Ints, level: float, rounding: float) -> Estim
     low, high = np.quantile(values, np.clip([level - half, level + half], 0, 1))
     # In a short log even the least value may lie above the quantile. The interval then goes on
     # below it, by as many of the least values' spacings as chance may have left empty.
-    unseen = -math.log((1 - LEVEL) / 2) - level * len(values)
+    unseen = -math.log(TAIL) - level * len(values)
     if unseen > 0:
         least = np.sort(values)[: _SPACINGS + 1]
         low = least[0] - unseen * np.ptp(least) / _SPACINGS
@@ -190,4 +209,4 @@ def _half_width(marked: Bools, day: Ints) -> float:
     if len(excess) < 2:
         return math.nan
     error = math.sqrt(len(excess) * excess.var(ddof=1)) / len(marked)
-    return float(error * stdtrit(len(excess) - 1, (1 + LEVEL) / 2))
+    return float(error * student(len(excess) - 1))

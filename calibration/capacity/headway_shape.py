@@ -10,8 +10,7 @@ from calibration.stats.estimate import LEVEL
 
 MIN_HEADWAYS = 10
 _QUANTILES = 200
-_SIMULATIONS = 999
-_LONGEST_SIMULATED = 200
+_LEAST_P_VALUE = 0.001
 # A long log finds departures that are too small to change the capacity.
 _HARMLESS_DISTANCE = 0.03
 
@@ -23,7 +22,7 @@ class HeadwayShape:
     distance: float
     """Kolmogorov–Smirnov distance."""
     p_value: float
-    """Simulated, so never below 0.001."""
+    """From statsmodels' table, so from 0.001 to 0.99."""
     quantiles_min: Floats
     """Equally likely headways, shortest first."""
     measured_share: Floats
@@ -39,11 +38,27 @@ class HeadwayShape:
 def fit_headway_shape(
     headways_min: Floats, minimum_min: float, step_min: float = 0.0, seed: int = 0
 ) -> HeadwayShape:
-    """Lilliefors' test of the excess over the minimum headway, for times rounded to `step_min`.
+    """Tests whether headways are a minimum plus an exponential, as Yamada (1962) assumes.
 
-    An exponential has no memory, so the excess over any threshold above its shift is again
-    exponential: a minimum that is measured a little too long does no harm.
+    Parameters
+    ----------
+    headways_min : at least 10 measured headways, in minutes.
+    minimum_min : the minimum headway, in minutes.
+    step_min : the step to which the times are rounded, in minutes.
+    seed : seeds the spreading of rounded headways.
+
+    Returns
+    -------
+    The test, and both distributions at 200 quantiles.
+
+    Notes
+    -----
+    This is Lilliefors' test of the excess over the minimum, by statsmodels. An exponential has no
+    memory, so the excess over any threshold above its shift is again exponential: a minimum that is
+    measured a little too long does no harm.
     """
+    from statsmodels.stats.diagnostic import lilliefors
+
     if len(headways_min) < MIN_HEADWAYS:
         raise ImpossibleInput(f"the test needs at least {MIN_HEADWAYS} headways")
     rng = np.random.default_rng(seed)
@@ -52,12 +67,9 @@ def fit_headway_shape(
     spread = headways + step_min * rng.uniform(-0.5, 0.5, len(headways))
     threshold = minimum_min + 1.5 * step_min
     excess = spread[spread > threshold] - threshold
-    distance, p_value = 1.0, 1 / (_SIMULATIONS + 1)
+    distance, p_value = 1.0, _LEAST_P_VALUE
     if len(excess) >= MIN_HEADWAYS / 2:
-        distance = float(_distance(excess))
-        size = min(len(excess), _LONGEST_SIMULATED)
-        by_chance = _size_free(_distance(rng.exponential(size=(_SIMULATIONS, size))), size)
-        p_value *= 1 + int((by_chance >= _size_free(distance, len(excess))).sum())
+        distance, p_value = map(float, lilliefors(excess, dist="exp"))
 
     shorter = (np.arange(_QUANTILES) + 0.5) / _QUANTILES
     quantiles = np.quantile(headways, shorter)
@@ -72,15 +84,3 @@ def resampled(quantiles_min: Floats, n_headways: int, rng: np.random.Generator) 
     weights = rng.dirichlet(np.full(size, n_headways / size))
     rows = np.searchsorted(np.cumsum(weights), (np.arange(size) + 0.5) / size)
     return quantiles_min[np.minimum(rows, size - 1)]
-
-
-def _distance(samples: Floats) -> Floats:
-    """Of each sample along the last axis, from the exponential that has its mean."""
-    size = samples.shape[-1]
-    shorter = -np.expm1(-np.sort(samples) / samples.mean(axis=-1, keepdims=True))
-    return np.abs(shorter - (np.arange(size) + 0.5) / size).max(axis=-1) + 0.5 / size
-
-
-def _size_free(distance: Floats | float, size: int) -> Floats:
-    """Stephens' form of the distance, whose distribution hardly depends on the sample's size."""
-    return (distance - 0.2 / size) * (np.sqrt(size) + 0.26 + 0.5 / np.sqrt(size))

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from calibration.arrays import Floats
-from calibration.delay_line.search import DelayLine
+from calibration.models.delay_line import DelayLine
 from calibration.traffic.chain import Chain
 from calibration.traffic.pairs import Pairs
 
@@ -59,13 +59,25 @@ def room_behind(chain: Chain, busy_gap_s: float) -> Floats:
 
 
 def measure_noise(delay_line: DelayLine, pairs: Pairs, room_s: Floats) -> Noise:
-    """The pairs' residuals, given the room behind each follower.
+    """Sorts the residuals about a delay line by the train's state and by the room behind it.
 
-    A held train's residuals have mean 0 whatever its room: that mean would compound along a
-    peak, and a plan must not gain from it. A free train's have mean 0 over all rooms together.
+    Parameters
+    ----------
+    delay_line : the fit.
+    pairs : the leaders and followers that it was fitted to.
+    room_s : the planned time from each follower to the next train, in seconds.
+
+    Returns
+    -------
+    610 equally likely residuals, in seconds, for each class of room and each state. A class with
+    fewer than 50 trains borrows those of its state.
+
+    Notes
+    -----
+    A held train's residuals have mean 0 whatever its room: that mean would compound along a peak,
+    and a plan must not gain from it. A free train's have mean 0 over all rooms together.
     """
-    held_s = pairs.overrun_s.compress(pairs.overrun_s > -delay_line.min_headway_s)
-    held_s = _sorted_sample(held_s)
+    held_s = _sorted_sample(pairs.overrun_s[delay_line.holds(pairs.overrun_s)])
     long_s = float(held_s[len(held_s) // 2]) if len(held_s) else -delay_line.min_headway_s
     room = _room_classes(room_s)
     sizes = np.bincount(room)

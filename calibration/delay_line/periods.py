@@ -1,38 +1,42 @@
 """The delay line's λ and k in each of many periods, with h held fixed."""
 
-from typing import NamedTuple
-
 import numpy as np
-from scipy.special import stdtrit
 
 from calibration.arrays import Floats, Ints
 from calibration.delay_line.search import HIGHEST_K
-from calibration.stats.resampling import UPPER
+from calibration.stats.estimate import student
 
 _FEWEST_PAIRS = 20
 _FEWEST_DAYS_AS_UNITS = 4
 _STRETCHES = 8
 
 
-class PeriodFits(NamedTuple):
-    """The rows of `lambda_s` and `k` are the value, low and high. NaN is "not determined"."""
-
-    n_pairs: Ints
-    lambda_s: Floats
-    k: Floats
-
-
 def fit_by_period(
     excess_s: Floats, follower_s: Floats, day: Ints, period_of_day: Ints
-) -> PeriodFits:
+) -> dict[str, Floats | Ints]:
     """Regresses the followers on their leaders' excess over the margin, in each period.
 
-    Days and periods are numbered from 0 without a break, and the pairs are in planned order.
-    The intervals leave out one day at a time, or, in a period of few days, one eighth of it.
+    Parameters
+    ----------
+    excess_s : each leader's excess in seconds, in planned order.
+    follower_s : each follower's delay in seconds.
+    day : each pair's day, numbered from 0 without a break.
+    period_of_day : each day's period, numbered alike.
+
+    Returns
+    -------
+    Arrays by period: `n_pairs`, and `lambda_s` and `k` with the ends of their intervals. They are
+    NaN with fewer than 20 pairs.
+
+    Notes
+    -----
+    The intervals are a jackknife's. It leaves out one day at a time, or, in a period of fewer than
+    4 days, one eighth of the pairs.
     """
     period = period_of_day[day]
     n_pairs, n_days = np.bincount(period), np.bincount(period_of_day)
-    unit = (np.arange(len(period_of_day)) - (np.cumsum(n_days) - n_days)[period_of_day])[day]
+    first_day = np.cumsum(n_days) - n_days
+    unit = day - first_day[period]
     short = np.flatnonzero((n_days < _FEWEST_DAYS_AS_UNITS)[period])
     place = short - (np.cumsum(n_pairs) - n_pairs)[period[short]]
     unit[short] = (place * _STRETCHES // n_pairs[period[short]]).clip(0, _STRETCHES - 1)
@@ -50,11 +54,17 @@ def fit_by_period(
     error = np.sqrt((changes**2).sum(axis=2) * (units - 1) / units)
     k = whole[1].clip(0, HIGHEST_K)
     lambda_s = (total[2] - np.nan_to_num(k) * total[1]) / total[0]
-    ends = np.array([[0], [-1], [1]]) * stdtrit(np.maximum(units - 1, 1), UPPER)
-    lambdas_s, ks = lambda_s + ends * error[0], (whole[1] + ends * error[1]).clip(0, HIGHEST_K)
-    lambdas_s[0], ks[0] = lambda_s, k
+    lambda_margin_s, k_margin = student(np.maximum(units - 1, 1)) * error
+    found = {
+        "lambda_s": lambda_s,
+        "lambda_s_low": lambda_s - lambda_margin_s,
+        "lambda_s_high": lambda_s + lambda_margin_s,
+        "k": k,
+        "k_low": (whole[1] - k_margin).clip(0, HIGHEST_K),
+        "k_high": (whole[1] + k_margin).clip(0, HIGHEST_K),
+    }
     enough = np.where(n_pairs >= _FEWEST_PAIRS, 1.0, np.nan)
-    return PeriodFits(n_pairs, lambdas_s * enough, ks * enough)
+    return {"n_pairs": n_pairs, **{name: values * enough for name, values in found.items()}}
 
 
 def _regression(sums: Floats) -> Floats:

@@ -7,21 +7,27 @@ cannot knock on, and go through the same chain rules, so they show how much.
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import stdtr
 
 from calibration.arrays import Bools, Floats, Ints
-from calibration.delay_line.search import DelayLine
-from calibration.stats.groups import numbered
+from calibration.models.delay_line import DelayLine
+from calibration.stats.resampling import numbered
 from calibration.traffic.chain import Traffic, chain_trains
 from calibration.traffic.pairs import Pairs, joined, pairs_of
 
 _SHUFFLED_TRAINS = 20_000
 _MOST_SHUFFLES = 8
 _SIGNIFICANCE = 0.01
+"""Stricter than 5%, because a network has many streams and each is tested."""
 _LEAST_LEAD = 0.05
+"""A long log finds leads over the placebo that are real, but too small to plan with."""
 _LEAST_OWN_SHARE = 0.2
+"""With less of the ranks' variance between days, the days are too alike for a shuffle to act."""
 _REWEIGHTINGS = 6
+_MEDIAN_SAMPLE = 2000
+_HOURS, _MINUTES = 24, 1440
 
 
 @dataclass(frozen=True)
@@ -58,7 +64,29 @@ class PlaceboTest:
 
 
 def shuffle_days(traffic: Traffic, busy_gap_s: float, rng: np.random.Generator) -> Placebo | None:
-    """Shuffles 1 to 8 times, to draw about 20,000 trains. None if there is only one day."""
+    """Makes a stream whose trains are as late as the real ones, but cannot hold each other up.
+
+    Parameters
+    ----------
+    traffic : the stream's trains.
+    busy_gap_s : a longer planned gap, in seconds, ends a busy period.
+    rng : the source of the shuffles.
+
+    Returns
+    -------
+    The pairs of 1 to 8 shuffles, about 20,000 trains in all. None if there is only one day.
+
+    Notes
+    -----
+    1. Each day's trains are ranked by delay.
+    2. Each train swaps its rank with the same train on another day. Say the 07:12 was Monday's
+       latest train and one of Tuesday's earliest: it may now be Tuesday's latest.
+    3. Each day's own delays are dealt out by the new ranks. So a train that is always late stays
+       late, and so does a day on which all trains were late. Only the link between neighbours goes.
+
+    Where a peak builds up alike on every day, the ranks hardly differ, and a swap would change
+    nothing. That build-up is then taken out first, and put back afterwards.
+    """
     measured = np.flatnonzero(~np.isnan(traffic.delay_s))
     days, day = numbered(traffic.day[measured])
     if len(days) < 2:
@@ -73,8 +101,6 @@ def shuffle_days(traffic: Traffic, busy_gap_s: float, rng: np.random.Generator) 
         own_s = own_s - build_up_s[measured]
         by_delay, standing = _standing(own_s, day, rng)
 
-    # Each train takes its standing in the day from another day, and so one of its day's delays.
-    # A train that is always late stays late, and so does a day on which all trains were late.
     by_service, ordered_s = _ordered(service), own_s[by_delay]
     delay_s, drawn, parts = traffic.delay_s.copy(), np.empty_like(standing), []
     for _ in range(shuffles):
@@ -90,11 +116,25 @@ def shuffle_days(traffic: Traffic, busy_gap_s: float, rng: np.random.Generator) 
 def compare_with_placebo(
     delay_line: DelayLine, pairs: Pairs, unit: Ints, placebo: Placebo, placebo_unit: Ints
 ) -> PlaceboTest:
-    """Tests whether followers keep closer to the line than the placebo's do, unit by unit.
+    """Tests whether the real followers keep closer to the delay line than the placebo's do.
 
-    The measure is the correlation of the follower's delay with the leader's excess over the
-    margin. Both are squashed into a bounded range first, or a few huge delays would decide.
-    A build-up that all days share is taken out of both.
+    Parameters
+    ----------
+    delay_line : the fit to the real pairs.
+    pairs, unit : the real pairs, and each one's independent unit (as a rule its day).
+    placebo, placebo_unit : the same for the shuffled pairs.
+
+    Returns
+    -------
+    Both correlations, and the one-sided p-value of their difference.
+
+    Notes
+    -----
+    1. A build-up that all days share is taken out of both sets.
+    2. The leader's excess and the follower's delay are squashed into a bounded range, or a few huge
+       delays would decide. The measure is their correlation.
+    3. The difference's standard error comes from each unit's influence on it, and the test is
+       Student's over the units.
     """
     units, build_up = int(unit.max()) + 1, placebo.build_up
 
@@ -103,12 +143,11 @@ def compare_with_placebo(
         if build_up is None:
             return excess_s, some.follower_s
         planned_s, usual_s = build_up.planned_s, build_up.delay_s
-        leader_s = usual_s[np.searchsorted(planned_s, planned_s[some.rows] - some.gap_s - 1e-4)]
-        return excess_s - delay_line.excess_s(leader_s - some.gap_s), some.follower_s - usual_s[
-            some.rows
-        ]
+        leader = np.searchsorted(planned_s, planned_s[some.rows] - some.gap_s - 1e-4)
+        usual_excess_s = delay_line.excess_s(usual_s[leader] - some.gap_s)
+        return excess_s - usual_excess_s, some.follower_s - usual_s[some.rows]
 
-    sample = linked(pairs.take(slice(None, None, 1 + len(pairs) // 2000)))[1]
+    sample = linked(pairs.take(slice(None, None, 1 + len(pairs) // _MEDIAN_SAMPLE)))[1]
     centre = float(np.sort(sample)[len(sample) // 2])
     scale = float(np.abs(sample - centre).mean()) or 1.0
 
@@ -132,6 +171,8 @@ def _standing(
 ) -> tuple[Ints, NDArray[np.uint16]]:
     """The order by day and delay, and each train's rank in its day, scaled to 16 bits."""
     size, per_day = len(delay_s), np.bincount(day)
+    # Sorting on 16-bit keys takes linear time. So each delay becomes a 32-bit number, whose last
+    # 12 bits break ties at random, and is sorted by its two halves.
     share = (delay_s - delay_s.min()) / (np.ptp(delay_s) or 1.0)
     untied = (share * (2**32 - 2**13)).astype(np.uint32)
     untied += rng.integers(2**12, size=size, dtype="u4")
@@ -162,7 +203,7 @@ def _build_up(delay_s: Floats, day: Ints, service: Ints) -> Floats:
         steepness = np.maximum(_means(about_s * delay_s, day, weight) / spread, 0.01)
         level_s = _means(delay_s - steepness * shape_s, day, weight)
         miss_s = np.abs(delay_s - level_s - steepness * shape_s)
-        weight = 1 / np.maximum(miss_s, np.median(miss_s[:: 1 + len(day) // 2000]) + 1e-3)
+        weight = 1 / np.maximum(miss_s, np.median(miss_s[:: 1 + len(day) // _MEDIAN_SAMPLE]) + 1e-3)
     return level_s + steepness * shape_s
 
 
@@ -178,14 +219,13 @@ def _ordered(group: Ints, *within: NDArray[np.uint16]) -> Ints:
 
 def _same_service(train: Ints, clock_s: Floats, day: Ints) -> tuple[Ints, str]:
     """Groups within which delays are swapped: by train number, or else minute, or else hour."""
-    from pandas import factorize
-
-    service = factorize(train)[0] + 1440 + 24
+    # The groups' numbers: the hours, then the minutes of the day, then the trains.
+    service = pd.factorize(train)[0] + _MINUTES + _HOURS
     alone = ~_recurs(service, day)
     shuffled_by = "clock time" if alone.mean() > 0.5 else "train"
     if alone.any():
-        minute = (clock_s / 60).astype(np.int64) % 1440
-        service = np.where(alone, minute + 24, service)
+        minute = (clock_s / 60).astype(np.int64) % _MINUTES
+        service = np.where(alone, minute + _HOURS, service)
         service = np.where(_recurs(service, day), service, minute // 60)
     return service, shuffled_by
 

@@ -1,8 +1,8 @@
 """Least squares for the delay line, which has kinks and local minima in the minimum headway h.
 
-For a given h the line is linear in λ and k, and needs only five sums over the followers that
-are held up. Those sums are kept for each unit on a grid of h, so a resample of the units is one
-matrix product.
+SciPy's optimisers stop at the nearest of those. For a given h the line is linear in λ and k, and
+needs only five sums over the followers that are held up. Those sums are kept for each unit on a
+grid of h, so a resample of the units is one matrix product.
 """
 
 from dataclasses import dataclass
@@ -10,28 +10,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from calibration.arrays import Bools, Floats, Ints
+from calibration.models.delay_line import DelayLine
 from calibration.traffic.pairs import Pairs
 
 HIGHEST_K = 1.5
 _GRID_STEPS = 120
 _PILOT_RESAMPLES = 24
-
-
-@dataclass(frozen=True)
-class DelayLine:
-    """follower = λ + k · max(0, leader − gap + h)."""
-
-    lambda_s: float
-    k: float
-    min_headway_s: float
-
-    def excess_s(self, overrun_s: Floats) -> Floats:
-        """By how much the leader's delay exceeds the margin, given that delay less the gap."""
-        return np.maximum(overrun_s + self.min_headway_s, 0.0)
-
-    def __call__(self, overrun_s: Floats) -> Floats:
-        """The follower's expected delay, given the leader's delay less the gap."""
-        return self.lambda_s + self.k * self.excess_s(overrun_s)
+_CLOSE_VARIANCES = 20
 
 
 @dataclass(frozen=True)
@@ -72,9 +57,24 @@ def sum_held_pairs(pairs: Pairs, grid: Floats, unit: Ints | None = None, units: 
 
 
 def search_delay_line(pairs: Pairs, grid: Floats, sums: Floats | None = None) -> DelayLine:
-    """The least-squares line, with k from 0 to 1.5 and h anywhere in the grid's range.
+    """Finds the least-squares delay line.
 
-    Where several h fit equally well, it takes the least.
+    Parameters
+    ----------
+    pairs : the leaders and followers.
+    grid : evenly spaced minimum headways, in seconds. h may lie anywhere in their range.
+    sums : those of `sum_held_pairs`, if they are at hand.
+
+    Returns
+    -------
+    The delay line, with k from 0 to 1.5. Where several h fit equally well, it has the least.
+
+    Notes
+    -----
+    1. At each h of the grid, λ and k are a straight-line regression on the leader's excess.
+    2. Around the h that come close to the best, every kink is visited. Between two kinks the same
+       trains are held, and the best h has a closed form, as in Hudson's two-phase regression
+       (1966).
     """
     pooled = (sum_held_pairs(pairs, grid) if sums is None else sums).sum(axis=1)
     total = pooled[:, -1]
@@ -84,8 +84,10 @@ def search_delay_line(pairs: Pairs, grid: Floats, sums: Floats | None = None) ->
 
     squares = len(pairs) * pairs.follower_s.var()
     left_over = max(squares - on_grid.gain.max(), 0.0)
-    # Between two h of the grid, the sum of squares can fall by about n · (k · step / 4)².
-    reach = 20 * left_over / len(pairs) + 0.15 * len(pairs) * (grid[1] - grid[0]) ** 2
+    # Between two h of the grid, the sum of squares can fall by about n · (k · step / 4)², with
+    # k up to 1.5, and by some residual variances as single trains cross the kink.
+    by_curvature = 0.15 * len(pairs) * (grid[1] - grid[0]) ** 2
+    reach = _CLOSE_VARIANCES * left_over / len(pairs) + by_curvature
     close = np.flatnonzero(on_grid.gain >= on_grid.gain.max() - reach)
     first, last = max(close[0] - 1, 0), min(close[-1] + 1, len(grid) - 1)
     exact = _between_kinks(pairs, pooled[:, first], total, grid[first], grid[last])
@@ -103,7 +105,8 @@ def resample_delay_lines(sums: Floats, grid: Floats, weights: Floats) -> DelayLi
     total, draws = weighted[:, :, -1], np.arange(len(weights))
     gain = _regress(weighted[:, :, :-1], total[:, :, None], grid[nodes]).gain
     tied = gain >= gain.max(axis=1, keepdims=True) * (1 - 1e-9)
-    best = np.where(draws % 2, len(nodes) - 1 - tied[:, ::-1].argmax(axis=1), tied.argmax(axis=1))
+    least, greatest = tied.argmax(axis=1), len(nodes) - 1 - tied[:, ::-1].argmax(axis=1)
+    best = np.where(draws % 2, greatest, least)
     held = weighted[:, draws, best]
     half_step = (grid[1] - grid[0]) / 2 if len(grid) > 1 else 0.0
     low = np.maximum(grid[nodes[best]] - half_step, grid[0])
@@ -174,9 +177,8 @@ def _between_kinks(
     held = at_low[:, None] + np.cumsum(added, axis=1)
     starts, ends = np.append(low, kinks), np.append(kinks, high)
     candidates = np.column_stack((starts, _meeting_point(held, total, starts, ends))).ravel()
-    return _regress(
-        np.column_stack((held.repeat(2, 1), held[:, -1])), total, np.r_[candidates, high]
-    )
+    held_at_each = np.column_stack((held.repeat(2, axis=1), held[:, -1]))
+    return _regress(held_at_each, total, np.append(candidates, high))
 
 
 def _ratio(top: Floats, bottom: Floats, defined: Bools) -> Floats:

@@ -1,19 +1,21 @@
 """Runs the fitted delay line train by train: on the real timetable, and on an even peak."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from calibration.arrays import Floats, Ints
 from calibration.delay_line.noise import QUANTILES, Noise
-from calibration.delay_line.search import DelayLine
+from calibration.models.delay_line import DelayLine
 from calibration.traffic.chain import Chain
 
 _REPLAYED_TRAINS = 100_000
 _LONGEST_REPLAY = 250
 _ROOM_STEP_S = 20.0
 _LATTICE_STEP = 377
+"""The Fibonacci number before 610, whose multiples fill the range most evenly."""
 _LONGEST_HOLD_S = 86_400.0
+"""Keeps the delays of a delay line with k above 1 finite."""
 
 
 class Replay(NamedTuple):
@@ -35,10 +37,23 @@ class Peaks(NamedTuple):
 def replay(
     delay_line: DelayLine, noise: Noise, chain: Chain, room_s: Floats, rng: np.random.Generator
 ) -> Replay:
-    """Simulates busy periods on their planned gaps, from their first train's measured delay.
+    """Runs the delay line on the stream's own timetable, to check it against the log.
 
-    About 100,000 trains are simulated: a short log several times, and a sample of a long one.
-    A period ends after 250 followers.
+    Parameters
+    ----------
+    delay_line, noise : the fit, and the scatter about it.
+    chain : the measured trains.
+    room_s : the planned time from each of them to the next, in seconds.
+    rng : the source of the residuals.
+
+    Returns
+    -------
+    The followers' mean delay in seconds, as measured and as simulated.
+
+    Notes
+    -----
+    Each busy period starts from its first train's measured delay, and ends after 250 followers at
+    most. About 100,000 trains are simulated: a short log several times, and a sample of a long one.
     """
     starts = np.flatnonzero(~chain.led)
     followers = np.minimum(np.diff(starts, append=len(chain.led)) - 1, _LONGEST_REPLAY)
@@ -47,11 +62,13 @@ def replay(
     if times >= 1:
         chosen = longest_first.repeat(round(times))
     else:
-        chosen = longest_first[(np.arange(0.5, len(longest_first) * times) / times).astype(int)]
+        evenly_spaced = np.arange(0.5, len(longest_first) * times) / times
+        chosen = longest_first[evenly_spaced.astype(int)]
     starts, followers = starts[chosen], followers[chosen]
 
     # The trains are laid out by their place in the period, so that each step is one slice.
-    running = np.cumsum(np.bincount(followers)[::-1])[::-1][1:]
+    at_least = np.cumsum(np.bincount(followers)[::-1])[::-1]
+    running = at_least[1:]  # The periods that reach each place, from z = 1.
     trains = np.concatenate([starts[:count] + z for z, count in enumerate(running.tolist(), 1)])
     step_s = max(_ROOM_STEP_S, noise.rooms_s[-1] / 100)
     level = np.rint(np.minimum(room_s[trains], noise.rooms_s[-1]) / step_s).astype(np.int64)
@@ -70,29 +87,41 @@ def replay(
 def simulate_peaks(
     delay_lines: Floats, headway_s: Floats, noise: Noise, initial_s: float, shifts: Ints
 ) -> Peaks:
-    """For each line and its headway, 610 peaks of evenly spaced trains behind a late one.
+    """Simulates 610 peaks of evenly spaced trains behind a late one, for each of many delay lines.
 
-    A row of `lines` is λ, k, h and a factor on the residuals. `shifts` holds a random number
-    below 610 for each train. At each train the peaks are ranked by delay and take the residuals
-    in lattice order, each once (array-RQMC), which is as exact as many more independent peaks.
+    Parameters
+    ----------
+    delay_lines : rows of λ (s), k, h (s) and a factor on the residuals.
+    headway_s : the planned time between trains, in seconds, for each row.
+    noise : the residuals.
+    initial_s : the first train's delay in seconds.
+    shifts : a random number below 610 for each following train.
+
+    Returns
+    -------
+    For each row, the last train's mean delay and 90th percentile in seconds, and the share held.
+
+    Notes
+    -----
+    At each train the peaks are ranked by delay and take the residuals in lattice order, each once.
+    This is the array-RQMC of L'Ecuyer, Lécot and Tuffin (2008), and is as exact as many more
+    independent peaks.
     """
     lambda_s, k, min_headway_s, scatter = delay_lines.T[:, :, None].astype(np.float32)
     residuals_s = noise.with_room(headway_s).astype(np.float32)
-    table = lambda_s[:, None] + scatter[:, None] * residuals_s
+    delay_line, table = DelayLine(lambda_s, k, min_headway_s), scatter[:, None] * residuals_s
     first_cell = np.arange(0, table.size, table[0].size)[:, None]
     lattice = (np.arange(QUANTILES) * _LATTICE_STEP + shifts[:, None]) % QUANTILES
     gap_s = headway_s[:, None].astype(np.float32)
 
-    delay_s = np.full((len(delay_lines), QUANTILES), initial_s, dtype=np.float32)
+    delay_s: Any = np.full((len(delay_lines), QUANTILES), initial_s, dtype=np.float32)
     held = np.zeros(delay_s.shape, dtype=np.int16)
     for drawn in lattice.astype(np.int16):
-        delay_s -= gap_s
-        state = noise.state(delay_s)
+        overrun_s = np.minimum(delay_s - gap_s, _LONGEST_HOLD_S)
+        state = noise.state(overrun_s)
         held += state > 0
-        delay_s += min_headway_s
-        delay_s.clip(0, _LONGEST_HOLD_S, out=delay_s)
-        delay_s *= k
-        delay_s += table.take(first_cell + (state * np.int16(QUANTILES) + drawn))
+        cell = first_cell + (state * np.int16(QUANTILES) + drawn)
+        delay_s = delay_line(overrun_s) + table.take(cell)
         delay_s.sort()
     ninth = round(0.9 * QUANTILES)
     p90_s = delay_s[:, ninth - 1 : ninth + 1].mean(axis=1, dtype=float)

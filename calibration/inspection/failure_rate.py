@@ -14,7 +14,7 @@ from calibration.arrays import Bools, Floats, Ints
 from calibration.errors import ImpossibleInput
 from calibration.inspection.incident_rate import RateFit, poisson_rate, rate_verdict
 from calibration.stats.dispersion import Dispersion, measure_dispersion
-from calibration.stats.estimate import LEVEL, Estimate
+from calibration.stats.estimate import LEVEL, TAIL, Estimate
 from calibration.stats.verdicts import Verdict
 
 # Roots are sought within this factor of failures over time, on the scale of logarithms.
@@ -22,7 +22,25 @@ _LOG_REACH = 40.0
 
 
 def fit_failure_rate(gap_days: Floats, failed: Bools, unit: Ints, seed: int = 0) -> RateFit:
-    """λ₁ from checks, each made `gap_days` after the check that last renewed its unit."""
+    """Fits λ₁ of Ibaraki (1972), the rate of failures that stay hidden until a check.
+
+    Parameters
+    ----------
+    gap_days : for each check, the days since the check that last renewed its unit.
+    failed : whether the check found the unit failed.
+    unit : a code for the unit.
+    seed : seeds the test of whether the units differ.
+
+    Returns
+    -------
+    Failures a day for one unit, with its 95% interval and the verdict.
+
+    Notes
+    -----
+    1. A check finds a failure with the chance 1 − e^(−λ₁·gap). The rate maximises that likelihood.
+    2. The interval holds the rates that a likelihood-ratio test accepts.
+    3. Where the units differ beyond chance, `wide_rate` is widened by their dispersion.
+    """
     if not (gap_days > 0).all():
         raise ImpossibleInput("the time between two checks of a unit must be above 0")
     n_failed, exposure_days = int(failed.sum()), float(gap_days.sum())
@@ -44,7 +62,7 @@ def fit_failure_rate(gap_days: Floats, failed: Bools, unit: Ints, seed: int = 0)
 
     if failed.all():
         # The least rate at which every check could well have failed.
-        floor = math.log((1 - LEVEL) / 2)
+        floor = math.log(TAIL)
         rate = Estimate(low=_root(lambda r: log_likelihood(r) - floor, naive_rate, -1, 1))
         return RateFit(Verdict.RATE_NOT_DETERMINED, rate, rate, n_failed, exposure_days)
 

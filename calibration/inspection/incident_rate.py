@@ -8,7 +8,7 @@ from scipy.special import gammaincinv
 from calibration.arrays import Ints
 from calibration.errors import ImpossibleInput
 from calibration.stats.dispersion import Dispersion, measure_dispersion
-from calibration.stats.estimate import LEVEL, Estimate
+from calibration.stats.estimate import TAIL, Estimate
 from calibration.stats.verdicts import Verdict
 
 MIN_EVENTS = 5
@@ -30,7 +30,23 @@ class RateFit:
 
 
 def fit_incident_rate(daily_counts: Ints, units: float = 1, seed: int = 0) -> RateFit:
-    """The rate from the events on each day that a log covers, days with none included."""
+    """Fits the rate of events that are seen as they happen, such as λ₂ of Ibaraki (1972).
+
+    Parameters
+    ----------
+    daily_counts : the events on each day that the log covers, days with none included.
+    units : how many units, such as crossings or km, the log covers.
+    seed : seeds the test of a constant rate.
+
+    Returns
+    -------
+    Events a day for one unit, with Garwood's exact 95% interval (1936) and the verdict.
+
+    Notes
+    -----
+    The counts are tested for clustering: by week from 8 weeks on, so that a weekly rhythm does not
+    count, and else by day. `wide_rate` is widened by that dispersion.
+    """
     if len(daily_counts) == 0 or units <= 0:
         raise ImpossibleInput("a rate needs an exposure: at least one day, and units above 0")
     n_events, exposure_days = int(daily_counts.sum()), units * len(daily_counts)
@@ -53,9 +69,8 @@ def fit_incident_rate(daily_counts: Ints, units: float = 1, seed: int = 0) -> Ra
 
 def poisson_rate(n_events: float, exposure: float) -> Estimate:
     """Events over exposure, with Garwood's exact interval."""
-    tail = (1 - LEVEL) / 2
-    low = float(gammaincinv(n_events, tail)) if n_events else 0.0
-    high = float(gammaincinv(n_events + 1, 1 - tail))
+    low = float(gammaincinv(n_events, TAIL)) if n_events else 0.0
+    high = float(gammaincinv(n_events + 1, 1 - TAIL))
     return Estimate(n_events / exposure, low / exposure, high / exposure)
 
 

@@ -1,40 +1,52 @@
 """The delay line of Ishiai, Araki and Arai (1964): what a follower takes over from its leader."""
 
+from dataclasses import dataclass
+from typing import Any
+
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.special import betainc
 
-from calibration.arrays import Floats
+from calibration.arrays import Bools, Floats
 from calibration.models import inputs
 
 _MOST_TRAINS_OR_SIGNALS = 1_000_000
 
 
-def delay_line(
-    leader_s: ArrayLike,
-    gap_s: ArrayLike,
-    lambda_s: ArrayLike,
-    k: ArrayLike,
-    min_headway_s: ArrayLike,
-) -> Floats:
-    """Expected delay in seconds of a follower. The arguments broadcast.
+@dataclass(frozen=True)
+class DelayLine:
+    """A follower's expected delay: λ + k · max(0, leader's delay − (gap − h)).
 
-    It is planned `gap_s` behind a leader that is `leader_s` late. The margin is the gap less
-    the minimum headway `min_headway_s` (h); of the delay beyond it, the share `k` passes on.
-    The follower adds `lambda_s` (λ) of its own.
+    The methods take the `overrun_s`: the leader's delay less the planned gap, in seconds. With
+    arrays as parameters this is many delay lines, and everything broadcasts.
     """
-    margin_s = np.asarray(gap_s, dtype=float) - np.asarray(min_headway_s)
-    beyond_margin_s = np.maximum(0.0, np.asarray(leader_s) - margin_s)
-    return np.asarray(lambda_s) + np.asarray(k) * beyond_margin_s
+
+    lambda_s: Any
+    """λ: the mean delay of a train that runs free, in seconds."""
+    k: Any
+    """The share of the leader's excess that passes on."""
+    min_headway_s: Any
+    """h, in seconds. The margin is the planned gap less h."""
+
+    def holds(self, overrun_s: Floats) -> Bools:
+        """Whether the leader is later than the margin, and so holds its follower up."""
+        return overrun_s > -self.min_headway_s
+
+    def excess_s(self, overrun_s: Floats) -> Floats:
+        """By how many seconds the leader is later than the margin; 0 if it is not."""
+        return np.maximum(overrun_s + self.min_headway_s, 0.0)
+
+    def __call__(self, overrun_s: Floats) -> Floats:
+        """The follower's expected delay in seconds."""
+        return self.lambda_s + self.k * self.excess_s(overrun_s)
 
 
 def follower_delay(
     leader_s: float, gap_s: float, lambda_s: float, k: float, min_headway_s: float
 ) -> float:
-    """`delay_line` for one pair, with its inputs checked."""
+    """The delay line for one pair, planned `gap_s` apart, with its inputs checked."""
     inputs.finite(leader_s=leader_s, lambda_s=lambda_s)
     inputs.not_negative(gap_s=gap_s, k=k, min_headway_s=min_headway_s)
-    return float(delay_line(leader_s, gap_s, lambda_s, k, min_headway_s))
+    return float(DelayLine(lambda_s, k, min_headway_s)(np.array(leader_s - gap_s)))
 
 
 def spread_share(follower: int, signals: int, k: float) -> float:

@@ -15,10 +15,37 @@ _LARGEST_GROWTH = 600.0
 def recovery_curve(
     z: ArrayLike, lambda_s: ArrayLike, k: ArrayLike, i_s: ArrayLike, margin_s: ArrayLike = 0.0
 ) -> Floats:
-    """Expected delay in seconds of the z-th train (eq. 2 and 3). The arguments broadcast.
+    """Evaluates M(z), the expected delay of the z-th train behind a late one.
 
-    Each train adds `lambda_s` (λ) on average, the share `k` passes on, the first train (z = 0)
-    is `i_s` (i) late, and the headway has the margin `margin_s` (x₀). Exact at k = 1 too.
+    The arguments are numbers, arrays or Series, and broadcast.
+
+    Parameters
+    ----------
+    z : array_like
+        The train's place. The first train has 0.
+    lambda_s : array_like
+        λ: the delay that each train adds on average, in seconds.
+    k : array_like
+        The share of its delay that a train passes on.
+    i_s : array_like
+        i: the first train's delay, in seconds.
+    margin_s : array_like
+        x₀: the planned headway less the minimum headway, in seconds.
+
+    Returns
+    -------
+    ndarray
+        The expected delay in seconds.
+
+    Notes
+    -----
+    M(z) = (λ − k·x₀) · (1 − e^(−(1−k)z)) / (1 − k) + i · e^(−(1−k)z). The first delay dies away
+    while the added ones build up to a steady level. At k = 1 it is the straight line i + (λ −
+    x₀)·z, exactly.
+
+    References
+    ----------
+    Ishiai, Araki and Arai (1964), eq. 2 and 3; see docs/formulas.md.
     """
     z, k = np.asarray(z, dtype=float), np.asarray(k, dtype=float)
     added_s = np.asarray(lambda_s) - k * np.asarray(margin_s)

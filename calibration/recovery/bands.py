@@ -3,9 +3,9 @@
 import numpy as np
 
 from calibration.arrays import Floats
-from calibration.recovery.critical_values import student
 from calibration.recovery.intervals import ChainIntervals, step_spread
 from calibration.recovery.search import LARGEST_EXPONENT, growth, growth_change
+from calibration.stats.estimate import student
 
 
 def episode_margin(z: Floats, fitted_z: Floats, k: float, chain: ChainIntervals) -> Floats:

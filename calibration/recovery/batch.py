@@ -1,8 +1,10 @@
 """The recovery curve fitted to each of many episodes. No row's result depends on another row."""
 
 from dataclasses import dataclass, fields
+from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from calibration.arrays import Floats, Ints
@@ -12,20 +14,27 @@ from calibration.recovery.intervals import estimate_intervals, steps_of
 from calibration.recovery.search import LARGEST_EXPONENT
 from calibration.recovery.solver import Curves, least_squares
 from calibration.recovery.verdicts import Evidence, judge
+from calibration.stats.showing import Shown
+from calibration.traffic.from_arrays import as_seconds
 
 FEWEST_STEPS = 3
 """With fewer steps from train to train the curve passes through every delay."""
 
 _CACHED_VALUES = 24_000
+"""A batch of this many delays, with the solver's temporaries, stays in the processor's cache."""
 _LARGEST_VALUE = 1e15
 _LARGEST_PLACE = 1e9
 _SMALLEST_PLACE = 1e-50
 """A smaller z counts as 0, before its square does."""
 
 
-@dataclass(frozen=True)
-class RecoveryFits:
-    """An array entry per episode; NaN where a number is not determined or was not asked for."""
+@dataclass(frozen=True, repr=False)
+class RecoveryFits(Shown):
+    """The curves of many episodes: each field of `RecoveryFit` as an array, an entry per episode.
+
+    An estimate `x` has its 95% interval in `x_low` and `x_high`. A number that is not determined,
+    or was not asked for, is NaN. `to_frame()` gives a row for each episode.
+    """
 
     n_trains: Ints
     verdict: NDArray[np.object_]
@@ -41,23 +50,63 @@ class RecoveryFits:
     rmse_s: Floats
     r_squared: Floats
 
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each episode, with the index of the DataFrame that was fitted."""
+        return pd.DataFrame(vars(self), getattr(self, "index", None)).astype({"verdict": str})
+
+    def _summary(self) -> tuple[str, pd.DataFrame]:
+        table = self.to_frame()
+        counts = (f"{n:,} {verdict}" for verdict, n in table["verdict"].value_counts().items())
+        return f"RecoveryFits: {', '.join(counts) or 'no episode'}.", table
+
+
+class _IndexedFits(RecoveryFits):
+    """The fits of a DataFrame's rows. A slot holds its index, so `vars` gives the arrays alone."""
+
+    __slots__ = ("index",)
+    index: "pd.Index[Any]"
+
 
 _NUMBERS = [field.name for field in fields(RecoveryFits)][2:]
 
 
 def fit_recovery_curves(
-    delays_s: ArrayLike,
+    delays_s: ArrayLike | pd.DataFrame,
     z: ArrayLike | None = None,
     *,
     i_s: float | None = None,
     resolution_s: float = 0.0,
     intervals: bool = True,
 ) -> RecoveryFits:
-    """Fit M(z) by least squares to each row of `delays_s`. NaN marks a missing train.
+    """Fits λ, k and i of M(z) to each of many episodes at once.
 
-    `z` gives the columns' places (0, 1, 2, … if absent), `i_s` holds i at a known value, and
-    `resolution_s` is the step to which the delays were rounded. Without `intervals` the fit is
-    faster, and its verdict cannot be "k not determined".
+    Parameters
+    ----------
+    delays_s : 2-D array or DataFrame
+        A row for each episode and a column for each train: seconds, or timedeltas. NaN marks a
+        train that is missing, so shorter episodes are padded with it.
+    z : array_like, optional
+        Each column's place. Else they are 0, 1, 2, ..., whatever a DataFrame calls them.
+    i_s : float, optional
+        A known i in seconds, which is then not fitted.
+    resolution_s : float
+        The step to which the delays were rounded, in seconds: 60 for whole minutes.
+    intervals : bool
+        Without them the fit is faster, and its verdict cannot be "k not determined".
+
+    Returns
+    -------
+    RecoveryFits
+        An entry for each row, which does not depend on any other row.
+
+    Raises
+    ------
+    ImpossibleInput
+        If the delays are no table of finite numbers, or `z` does not match its columns.
+
+    Notes
+    -----
+    The method and its source are those of `fit_recovery_curve`.
     """
     delays, places = checked(delays_s, z, i_s, resolution_s)
     present = ~np.isnan(delays)
@@ -83,14 +132,18 @@ def fit_recovery_curves(
     variance, at_bound = numbers.pop("variance"), numbers.pop("at_bound") == 1
     width = numbers["k_high"] - numbers["k_low"]
     evidence = Evidence(n_steps + 1, variance, numbers["r_squared"], numbers["k"], width, at_bound)
-    return RecoveryFits(n_trains, judge(evidence, resolution_s), **numbers)
+    if not isinstance(delays_s, pd.DataFrame):
+        return RecoveryFits(n_trains, judge(evidence, resolution_s), **numbers)
+    fits = _IndexedFits(n_trains, judge(evidence, resolution_s), **numbers)
+    fits.index = delays_s.index
+    return fits
 
 
 def checked(
     delays_s: ArrayLike, z: ArrayLike | None, i_s: float | None, resolution_s: float
 ) -> tuple[Floats, Floats]:
     """The delays and their places as arrays, in the order of z."""
-    delays = as_numbers(delays_s, "delays_s")
+    delays = as_seconds(delays_s, "delays_s")
     if delays.ndim != 2:
         raise ImpossibleInput(f"delays_s must have a row per episode, not {delays.ndim} axes.")
     if (np.abs(delays) > _LARGEST_VALUE).any():
@@ -110,17 +163,9 @@ def checked(
     return delays.take(order, axis=1), places[order]
 
 
-def as_numbers(values: ArrayLike, name: str) -> Floats:
-    """The argument as an array of floats."""
-    try:
-        return np.asarray(values, dtype=float)
-    except (TypeError, ValueError) as error:
-        raise ImpossibleInput(f"{name} must be an array of numbers: {error}") from error
-
-
 def as_places(z: ArrayLike) -> Floats:
     """z as an array of floats."""
-    places = as_numbers(z, "z")
+    places = as_seconds(z, "z")
     if not ((places >= 0) & (places <= _LARGEST_PLACE)).all():
         raise ImpossibleInput(f"z must be 0 or more, and at most {_LARGEST_PLACE:g}.")
     return np.where(places < _SMALLEST_PLACE, 0.0, places)

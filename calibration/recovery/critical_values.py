@@ -10,19 +10,17 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import stdtrit
 
-from calibration.arrays import Floats, Ints
-from calibration.stats.estimate import LEVEL
+from calibration.arrays import Floats
+from calibration.stats.estimate import TAIL, student
 
 EXPONENTS = 2 * np.sinh(np.linspace(-4.2, 2.7, 24))
-"""The values of steps·ln φ that are tabulated."""
+"""The values of steps·ln φ that are tabulated: from −67 to 15, closest together about φ = 1."""
 
 _ANGLES = np.linspace(0, np.pi / 2 - 1e-4, 7)
 """From a chain that only wanders to one that only follows its expected path."""
 _LENGTHS = np.array([3, 4, 6, 10, 16, 24, 40])
 _DRAWS = 8000
-_TAIL = (1 - LEVEL) / 2
 _MOST_SKEW = 1.5
 """How far beyond the simulated skewness a table is extrapolated, as a multiple of it."""
 
@@ -33,11 +31,6 @@ class _Table(NamedTuple):
     leverage: Floats
     """By exponent: the size of the expected path against that of the wander."""
     skew: float
-
-
-def student(freedom: Floats | Ints | float) -> Floats:
-    """Student's two-sided 95% critical value."""
-    return stdtrit(freedom, 1 - _TAIL)
 
 
 def critical_ratios(steps: Floats, drift: Floats, skew: Floats) -> tuple[Floats, Floats]:
@@ -80,7 +73,7 @@ def _table(steps: int) -> _Table:
     leverage = np.sqrt(path_squares / of_normal[0].mean(axis=1, keepdims=True))
 
     limits = np.empty((2, 3, len(EXPONENTS), len(_ANGLES)))
-    ranks = [round(_DRAWS * _TAIL), round(_DRAWS * (1 - _TAIL)) - 1]
+    ranks = [round(_DRAWS * TAIL), round(_DRAWS * (1 - TAIL)) - 1]
     for column, angle in enumerate(_ANGLES.tolist()):
         drift = float(np.tan(angle)) / leverage
         against, along = (_correlation(d, path_squares, *of_skewed) for d in (-drift, drift))

@@ -12,7 +12,11 @@ _MOST_VALUES = 1_000_000
 
 
 def fit_each(episodes: Episodes, resolution_s: float = 0.0) -> RecoveryFits:
-    """A fit per episode. Its padding depends on its own length alone, and so does its result."""
+    """Fits each episode as `fit_recovery_curve` would. `resolution_s` is the delays' rounding step.
+
+    Episodes of like length share a call. An episode's padding depends on its own length alone, and
+    so does its result.
+    """
     if not len(episodes):
         return fit_recovery_curves(np.empty((0, _WIDTH_STEP)))
     widths = (episodes.z[episodes.bounds[1:] - 1] // _WIDTH_STEP + 1) * _WIDTH_STEP

@@ -10,8 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from calibration.arrays import Floats
-from calibration.recovery.critical_values import EXPONENTS, critical_ratios, student
+from calibration.recovery.critical_values import EXPONENTS, critical_ratios
 from calibration.recovery.search import K_MAX, K_MIN, dot, growth
+from calibration.stats.estimate import student
+
+_NUDGE = 1e-6
+"""The step of a numerical derivative by the rate."""
 
 
 class Steps(NamedTuple):
@@ -72,9 +76,27 @@ def step_spread(gap: Floats, decay: Floats | float) -> Floats:
 def estimate_intervals(
     steps: Steps, lambda_s: Floats, k: Floats, resolution_s: float = 0.0, chains: int = 1
 ) -> ChainIntervals:
-    """95% intervals that also hold the given least-squares λ and k. A row needs 3 steps.
+    """Gives 95% intervals for λ and k, which also hold the given least-squares values.
 
-    A row may hold the steps of several `chains`, whose bias then shrinks as 1/√chains.
+    Parameters
+    ----------
+    steps : each row's steps from train to train. A row needs 3.
+    lambda_s, k : each row's least-squares λ in seconds, and k.
+    resolution_s : the step to which the delays were rounded, in seconds. The noise is at least that
+        of the rounding.
+    chains : how many episodes a row's steps come from. Their bias shrinks as 1/√chains.
+
+    Returns
+    -------
+    The intervals, and the noise of one step, for each row.
+
+    Notes
+    -----
+    1. Each delay is regressed on the one before: next = c + φ·delay.
+    2. The interval for φ = e^(−(1−k)) holds the values that a t test accepts at simulated critical
+       values, as in Hansen's grid bootstrap (1999).
+    3. The interval for λ joins two errors in quadrature: that which follows from k, and that of a
+       mean at a known k. The second reaches further towards the noise's long tail (Johnson, 1978).
     """
     usual_gap = _median_gap(steps.gap)
     fit = _regress(steps, usual_gap, lambda_s, 1 - k, resolution_s)
@@ -90,9 +112,8 @@ def estimate_intervals(
     added = (fit.intercept - carried * fit.leader) / per_lambda
     at_known_k = margin_s / np.sqrt(fit.constant_squares) / per_lambda[1]
     # A mean of skewed noise errs towards the short tail (Johnson's correction of the t test).
-    lean = (
-        fit.cubes[0] / (fit.variance * (fit.n_steps - 2)) ** 1.5 * (2 * critical + 1 / critical) / 6
-    )
+    skewness_of_mean = fit.cubes[0] / (fit.variance * (fit.n_steps - 2)) ** 1.5
+    lean = skewness_of_mean * (2 * critical + 1 / critical) / 6
     below, above = (at_known_k * (1 + np.clip(side * lean, 0, 1)) for side in (-1, 1))
     lambda_low = added[1] - np.hypot(added[1] - added.min(axis=0), below)
     lambda_high = added[1] + np.hypot(added.max(axis=0) - added[1], above)
@@ -121,9 +142,9 @@ def _regress(
     rate = np.clip(decay * usual_gap, -10, 10)[:, None]
     added_s = (lambda_s * growth(usual_gap, decay))[:, None]
     weight = np.divide(1, step_spread(gap, rate), out=np.zeros_like(gap), where=gap > 0)
-    constant, nudged = (growth(gap, r) / growth(np.ones(1), r) for r in (rate, rate - 1e-6))
+    constant, nudged = (growth(gap, r) / growth(np.ones(1), r) for r in (rate, rate - _NUDGE))
     carried, kept = np.exp(-rate), np.exp(-rate * gap)
-    leader = (gap * kept * steps.before_s + added_s * (nudged - constant) / 1e-6) / carried
+    leader = (gap * kept * steps.before_s + added_s * (nudged - constant) / _NUDGE) / carried
     follower = steps.after_s - kept * steps.before_s + carried * leader
     constant, leader, follower = constant * weight, leader * weight, follower * weight
 
@@ -150,6 +171,7 @@ def _accepted(fit: _Regression, first_s: Floats, chains: int) -> tuple[Floats, F
     tested = np.exp(EXPONENTS * chains / row.n_steps)
     off = row.carried - tested
     squares = row.variance * (row.n_steps - 2) + off**2 * row.leader_squares
+    # The residuals at a tested φ are r + off·x. These are their summed cubes, by Horner's rule.
     cubes = row.cubes[0] + off * (3 * row.cubes[1] + off * (3 * row.cubes[2] + off * row.cubes[3]))
     skew = cubes / squares * np.sqrt(row.n_steps / squares)
     first_step = row.intercept - tested * row.leader - (1 - tested) * first_s[:, None]

@@ -1,6 +1,8 @@
 """Least squares for M(z), for many episodes at once.
 
-M(z) = i + (λ − (1−k)·i)·g(z) with g = `growth`, so each k leaves a straight-line fit on g.
+M(z) = i + (λ − (1−k)·i)·g(z) with g = `growth`, so each k leaves a straight-line fit on g. A loop
+over SciPy's `curve_fit` is about a hundred times slower, and needs a starting guess
+(tests/benchmarks/episode_fits.py).
 """
 
 from typing import NamedTuple
@@ -37,15 +39,28 @@ class Curves(NamedTuple):
 
 
 def least_squares(delays_s: Floats, z: Floats, i_s: float | None = None) -> Curves:
-    """The best curve for each row. NaN is a missing train, and `z` ascends.
+    """Finds each row's least-squares curve.
 
-    With `i_s` free, every row needs its first train; no row may be flat.
+    Parameters
+    ----------
+    delays_s : a row for each episode, in seconds; NaN for a missing train. No row may be flat, and
+        with i free every row needs its first train.
+    z : the columns' places, ascending.
+    i_s : a known i in seconds; else it is fitted.
+
+    Returns
+    -------
+    λ, k and i of each row, with its sums of squares.
+
+    Notes
+    -----
+    This is variable projection: λ and i have a closed form at each k, and only k is searched.
     """
     curves = _solve(_Rows(delays_s, z, i_s), LARGEST_EXPONENT)
     level_s = (1 - curves.k) * curves.i_s
-    unwritable = ((curves.k - 1) * z[-1] > _WRITABLE_EXPONENT) & (
-        np.abs(curves.lambda_s - level_s) < 1e-11 * np.abs(level_s)
-    )
+    is_steep = (curves.k - 1) * z[-1] > _WRITABLE_EXPONENT
+    starts_level = np.abs(curves.lambda_s - level_s) < 1e-11 * np.abs(level_s)
+    unwritable = is_steep & starts_level
     if unwritable.any():
         tamer = _solve(_Rows(delays_s[unwritable], z, i_s), _WRITABLE_EXPONENT)
         for column, values in zip(curves, tamer, strict=True):

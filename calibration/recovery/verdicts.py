@@ -13,6 +13,7 @@ FEWEST_TRAINS = 5
 WIDEST_K_INTERVAL = 0.5
 LEAST_R_SQUARED = 0.01
 LARGEST_ROUNDING_SHARE = 0.1
+"""Of the delays' variance. That of rounding is step² / 12."""
 UNSTABLE_FROM = 0.99995
 """1 to four decimals, so that rounded times cannot make a straight line look stable."""
 

@@ -4,16 +4,16 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import chdtrc, ndtri, stdtrit
+from scipy.special import chdtrc, ndtri
 
 from calibration.arrays import Floats, Ints
-from calibration.stats.estimate import LEVEL
+from calibration.stats.estimate import UPPER, student
 
 SIGNIFICANCE = 0.01
 """Stricter than 5%, because an incident log has dozens of kinds and each is tested."""
 
 _CHI_SQUARED_HOLDS_FROM = 5
-_SIMULATIONS = 999
+_FEWEST_SIMULATIONS, _MOST_SIMULATIONS = 199, 999
 _MOST_SIMULATED_COUNTS = 5_000_000
 
 
@@ -38,16 +38,29 @@ class Dispersion:
         """
         if not self.ratio > 1:
             return 1.0
-        tail = (1 + LEVEL) / 2
-        return float(self.ratio * (stdtrit(self.freedom, tail) / ndtri(tail)) ** 2)
+        return float(self.ratio * (student(self.freedom) / ndtri(UPPER)) ** 2)
 
 
 def measure_dispersion(
     counts: Ints, expected: Floats, seed: int, trials: Ints | None = None
 ) -> Dispersion:
-    """Pearson's test of Poisson counts, or of binomial ones out of `trials`, given their total.
+    """Tests whether counts vary more than one constant rate allows.
 
-    Where few events are expected the χ² law fails, and the p-value is simulated instead.
+    Parameters
+    ----------
+    counts : the events in each week, day or unit.
+    expected : the events expected in each, in any scale.
+    seed : seeds the simulation.
+    trials : the checks behind each count, if the counts are binomial; else they are Poisson.
+
+    Returns
+    -------
+    Pearson's statistic per degree of freedom, with its p-value; NaN with fewer than two events.
+
+    Notes
+    -----
+    This is Pearson's χ² test, given the total. Where a count's variance is below 5 the χ² law
+    fails, and the p-value comes from 199 to 999 simulated logs instead.
     """
     total, freedom = int(counts.sum()), len(counts) - 1
     if freedom < 1 or total < 2:
@@ -60,7 +73,9 @@ def measure_dispersion(
         return Dispersion(statistic / freedom, float(chdtrc(freedom, statistic)), freedom)
 
     rng = np.random.default_rng(seed)
-    repeats = int(np.clip(_MOST_SIMULATED_COUNTS // len(counts), 199, _SIMULATIONS))
+    repeats = min(
+        max(_MOST_SIMULATED_COUNTS // len(counts), _FEWEST_SIMULATIONS), _MOST_SIMULATIONS
+    )
     as_extreme = 0
     for size in map(len, np.array_split(np.arange(repeats), 10)):
         if trials is None:

@@ -7,9 +7,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from calibration.arrays import Floats
-from calibration.stats.estimate import LEVEL, Estimate
-
-_TAIL = (1 - LEVEL) / 2
+from calibration.stats.estimate import TAIL, UPPER, Estimate
 
 
 def draw(estimate: Estimate, n_draws: int, seed: int, name: str) -> Floats:
@@ -22,7 +20,7 @@ def draw(estimate: Estimate, n_draws: int, seed: int, name: str) -> Floats:
     value = estimate.value
     if not estimate.low < estimate.high:
         return np.full(n_draws + 1, value)
-    normal = ndtri((np.arange(n_draws) + 0.5) / n_draws) / ndtri(1 - _TAIL)
+    normal = ndtri((np.arange(n_draws) + 0.5) / n_draws) / ndtri(UPPER)
     low, middle, high = np.cbrt([estimate.low, value, estimate.high])
     root = middle + normal * np.where(normal < 0, middle - low, high - middle)
     rng = np.random.default_rng([seed, zlib.crc32(name.encode())])
@@ -36,7 +34,7 @@ def draw_shares(shares: Sequence[Estimate], n_draws: int, seed: int) -> Floats:
     """
     values = np.array([share.value for share in shares])
     values /= values.sum()
-    variance = sum(((share.high - share.low) / (2 * ndtri(1 - _TAIL))) ** 2 for share in shares)
+    variance = sum(((share.high - share.low) / (2 * ndtri(UPPER))) ** 2 for share in shares)
     if not variance > 0:
         return np.tile(values, (n_draws + 1, 1))
     size = max(values @ (1 - values) / variance, 1 / values.min())
@@ -51,7 +49,7 @@ def summarise(answers: Floats, *, whole: bool = False) -> Estimate:
     ends for a `whole` number are rounded outwards.
     """
     drawn = np.sort(answers[1:])
-    rank = _TAIL * len(drawn) - 0.5
+    rank = TAIL * len(drawn) - 0.5
     below, above = int(np.floor(rank)), int(np.ceil(rank))
     low = np.minimum((drawn[below] + drawn[above]) / 2, answers[0])
     high = np.maximum((drawn[-1 - below] + drawn[-1 - above]) / 2, answers[0])

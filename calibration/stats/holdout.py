@@ -39,9 +39,22 @@ def score(
     day: Ints,
     rng: np.random.Generator,
 ) -> Score:
-    """Compares the predictions for one or more trains with a mean and with a delay carried on.
+    """Scores a model's predictions for held-out trains against two that need no model.
 
-    The verdict is "ok" if the whole interval of the improvement lies above 0.
+    Parameters
+    ----------
+    measured_s : the delays of one or more held-out trains, in seconds and in planned order.
+    predicted_s : the model's prediction for each.
+    mean_s : the mean delay on the fitted days, which is the first baseline.
+    carried_s : the last delay known before each train, which is the second.
+    day : each train's service day.
+    rng : the source of the resamples.
+
+    Returns
+    -------
+    The three root mean square errors, and the share by which the model's lies below the better
+    baseline's. That share's interval comes from resampling whole days, and the verdict is "ok" only
+    if all of it lies above 0.
     """
     squares = [(measured_s - guess_s) ** 2 for guess_s in (predicted_s, mean_s, carried_s)]
     model_s, constant_s, carried_on_s = (math.sqrt(square.mean()) for square in squares)

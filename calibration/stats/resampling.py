@@ -2,16 +2,17 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from scipy.special import ndtri, stdtrit
+import pandas as pd
+from numpy.typing import NDArray
+from scipy.special import ndtri
 
 from calibration.arrays import Floats, Ints
-from calibration.stats.estimate import LEVEL, Estimate
-from calibration.stats.groups import numbered
+from calibration.stats.estimate import UPPER, Estimate, student
 
 FEWEST_DAYS_AS_UNITS = 5
-UPPER = (1 + LEVEL) / 2
 _MOST_UNITS = 64
 _STRETCHES = 20
 
@@ -41,15 +42,38 @@ class Resampling:
         return value + self.widening * (draws - value)
 
 
+def numbered(values: NDArray[Any]) -> tuple[NDArray[Any], Ints]:
+    """The distinct values in order, and each value's place among them."""
+    place, distinct = pd.factorize(values, sort=True)
+    return distinct, place
+
+
 def resample_days(day: Ints, resamples: int, rng: np.random.Generator) -> Resampling:
-    """Resamples one or more trains, given in planned order by their service day."""
+    """Draws a cluster bootstrap of whole days.
+
+    Parameters
+    ----------
+    day : the service day of each of one or more trains, in planned order.
+    resamples : how many resamples to draw.
+    rng : the source of the draws.
+
+    Returns
+    -------
+    Each train's unit, and how often each resample draws each unit.
+
+    Notes
+    -----
+    A bootstrap of few units is too narrow: it divides by n rather than n − 1, and takes its own
+    spread as known. The `widening` undoes both, as in Hesterberg's expanded percentile interval,
+    with n as Kish's effective number for units of unequal size.
+    """
     unit = independent_units(day)
     sizes = np.bincount(unit)
     drawn = rng.integers(len(sizes), size=(resamples, len(sizes)))
     drawn += len(sizes) * np.arange(resamples)[:, None]
     weights = np.bincount(drawn.ravel(), minlength=drawn.size).reshape(drawn.shape)
     effective = max(float(sizes.sum() ** 2 / (sizes @ sizes)), 2.0)
-    student_over_normal = stdtrit(effective - 1, UPPER) / ndtri(UPPER)
+    student_over_normal = student(effective - 1) / ndtri(UPPER)
     widening = float(student_over_normal * math.sqrt(effective / (effective - 1)))
     return Resampling(unit, weights.astype(float), widening)
 

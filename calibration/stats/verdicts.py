@@ -1,10 +1,15 @@
 """What a fit says about itself: `ok`, or a short reason not to trust it."""
 
+from collections.abc import Iterable
 from enum import StrEnum
 
 
 class Verdict(StrEnum):
-    """The verdicts. Their text is stored in the database, so it never changes."""
+    """Whether to trust a fit: `Verdict.OK`, or the first reason not to.
+
+    Each equals its text, so `fit.verdict == "ok"` works. The texts are stored in the database, and
+    never change. The data dictionary says what each means and what to do about it.
+    """
 
     OK = "ok"
     TOO_FEW_TRAINS = "too few trains"
@@ -63,3 +68,8 @@ MEANINGS: dict[str, str] = {
     Verdict.OVER_CAPACITY: "The line carries more today than the formula gives, so the assumed "
     "layout is not this line's. Set sections, sidings and clearance_min in a line plan.",
 }
+
+
+def first_fault(verdicts: Iterable[str | None]) -> str:
+    """The first of the verdicts that is not ok, or else ok."""
+    return next((verdict for verdict in verdicts if verdict not in (None, Verdict.OK)), Verdict.OK)

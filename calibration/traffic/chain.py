@@ -50,8 +50,26 @@ class Chain:
 
 
 def chain_trains(planned_s: Floats, delay_s: Floats, busy_gap_s: float = 600.0) -> Chain:
-    """Chain trains given in planned order. Those planned together go by their actual time."""
-    order = _ties_by_actual_time(planned_s, delay_s)
+    """Finds each train's leader.
+
+    Parameters
+    ----------
+    planned_s : the trains' planned times, in seconds and ascending.
+    delay_s : their delays in seconds; NaN for a train that ran unmeasured.
+    busy_gap_s : a longer planned gap ends a busy period.
+
+    Returns
+    -------
+    The measured trains that stayed in order, and the overtaken ones.
+
+    Notes
+    -----
+    1. Trains that are planned for the same time go in the order in which they ran.
+    2. A train is overtaken if one that was planned after it passed before it. It leads nobody.
+    3. Each other train is led by the one before it, unless the gap is too long or an unmeasured
+       train ran between them.
+    """
+    order = np.lexsort((delay_s, planned_s))
     actual = (planned_s + delay_s)[order]
     earliest_from_here = np.fmin.accumulate(actual[::-1])[::-1]
     overtaken = earliest_from_here < actual
@@ -60,16 +78,6 @@ def chain_trains(planned_s: Floats, delay_s: Floats, busy_gap_s: float = 600.0) 
     kept = np.flatnonzero(~(overtaken | unmeasured))
     rows = order[kept]
     gap = np.diff(planned_s[rows], prepend=-np.inf)
-    led = gap <= busy_gap_s
-    if unmeasured.any():
-        led &= np.diff(np.cumsum(unmeasured)[kept], prepend=0) == 0
+    unmeasured_between = np.diff(np.cumsum(unmeasured)[kept], prepend=0)
+    led = (gap <= busy_gap_s) & (unmeasured_between == 0)
     return Chain(rows, delay_s[rows], gap, led, order[overtaken])
-
-
-def _ties_by_actual_time(planned_s: Floats, delay_s: Floats) -> Ints:
-    order = np.arange(len(planned_s))
-    same = planned_s[1:] == planned_s[:-1]
-    if same.any():
-        tied = np.flatnonzero(np.append(same, False) | np.append(False, same))
-        order[tied] = tied[np.lexsort((delay_s[tied], planned_s[tied]))]
-    return order

@@ -27,6 +27,16 @@ class Episodes:
         """Trains in each episode, the first included."""
         return np.diff(self.bounds)
 
+    @property
+    def first_rows(self) -> Ints:
+        """The row in the traffic of each episode's first train."""
+        return self.rows[self.bounds[:-1]]
+
+    @property
+    def first_s(self) -> Floats:
+        """The delay of each episode's first train."""
+        return self.delay_s[self.bounds[:-1]]
+
     def take(self, chosen: Bools) -> "Episodes":
         """The chosen episodes only."""
         members = np.repeat(chosen, self.sizes)

@@ -77,10 +77,20 @@ def count_track_days(
     pull_gap_s: float,
     first_day: int = 0,
 ) -> TrackDays:
-    """The whole days of one yard's car log. The day `first_day` begins at `midnights_s[0]`.
+    """Turns the stays of one yard's cars into each track's whole days.
 
-    A NaN in `pulled_s` is a car still standing. Cars that leave a track at most `pull_gap_s`
-    apart are one pull. Days on which the whole yard is empty count as not logged.
+    Parameters
+    ----------
+    track : each stay's track, as a code.
+    arrived_s, pulled_s : when each car came and left, in seconds. NaN is a car still standing.
+    midnights_s : the start of each day and the end of the last, in seconds.
+    pull_gap_s : cars that leave a track at most this many seconds apart are one pull.
+    first_day : the number of the day that begins at `midnights_s[0]`.
+
+    Returns
+    -------
+    A row for each track and day. Days near either end of the log, which miss some cars, are left
+    out, and so are days on which the whole yard is empty.
     """
     some_still_stand = bool(np.isnan(pulled_s).any())
     # A log of the cars that left in some period knows nothing of the days before it.

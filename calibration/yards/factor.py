@@ -7,23 +7,28 @@ the jackknife that gives the intervals, since all tracks share a day's weather a
 """
 
 import math
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.special import stdtr, stdtrit
+import pandas as pd
+from scipy.special import stdtr
 
 from calibration.arrays import Bools, Floats, Ints
-from calibration.stats.estimate import LEVEL, Estimate
+from calibration.stats.estimate import LEVEL, Estimate, student
 from calibration.stats.verdicts import Verdict
 from calibration.yards.days import TrackDays
 
 _MIN_GROUPS = 3
 _SPANS = (5, 12)
+"""The fewest and the most spans into which a log is cut."""
 _UNDATED_GROUPS = 40
-_EXPONENT_RANGE = (-5.0, 5.0)
+_LARGEST_EXPONENT = 5.0
 _MIN_LOG_SPREAD = 0.01
+"""Where W/k varies by less than this share, it cannot show an exponent."""
 _HARMLESS_ERROR = 0.1
+"""An exponent that moves a typical track's cars by less than this share does not matter."""
 
 
 @dataclass(frozen=True)
@@ -55,7 +60,28 @@ class _Cells:
 
 
 def fit_yard_factor(days: TrackDays, *, test_exponent: bool = True) -> YardFit:
-    """α, b and f. One track's W/k varies by chance alone, which cannot test the exponent."""
+    """Fits the yard factor α of Q₀ = (α/2)·W/k, tests that form, and measures the peak ratio.
+
+    Parameters
+    ----------
+    days : for each track and day, the mean cars standing Q₀, the cars handled W and the pulls k.
+    test_exponent : False for a single track, whose W/k varies by chance alone and so tests nothing.
+
+    Returns
+    -------
+    α, the exponent b of Q₀ = (α/2)·(W/k)^b, and the peak ratio f, each with its 95% interval. All
+    are pure numbers. The verdict says whether one α describes the yard.
+
+    Notes
+    -----
+    1. Each track's days are pooled into 5 to 12 spans.
+    2. statsmodels' Gamma regression gives α, b and f from the spans' means.
+    3. The intervals come from leaving out one span at a time, on all tracks at once.
+
+    References
+    ----------
+    Morishima (1961); see docs/yards.md and docs/formulas.md.
+    """
     per_pull = days.cars_per_pull()
     usable = ~np.isnan(per_pull)
     if not usable.any():
@@ -97,15 +123,14 @@ def mean_cars_per_day(days: TrackDays) -> Estimate:
 
 def _track_means(days: TrackDays, values: Floats) -> Floats:
     """For each row, the mean of the values over its track."""
-    _, track, size = np.unique(days.track, return_inverse=True, return_counts=True)
-    return (np.bincount(track, values) / size)[track]
+    return pd.Series(values).groupby(days.track).transform("mean").to_numpy()
 
 
 def _cells(days: TrackDays) -> _Cells:
     group = _groups(days)
     cell = days.track * (group.max() + 1) + group
-    _, first, of_row, size = np.unique(cell, True, True, True)
-    return _Cells(of_row, size, group[first], group is not days.track)
+    _, first, of_row = np.unique(cell, return_index=True, return_inverse=True)
+    return _Cells(of_row, np.bincount(of_row), group[first], group is not days.track)
 
 
 def _groups(days: TrackDays) -> Ints:
@@ -139,11 +164,11 @@ def _jackknife(statistic: Callable[[Bools], float], group: Ints) -> tuple[float,
 
 
 def _half_width(error: float, freedom: int) -> float:
-    return float(error * stdtrit(freedom, (1 + LEVEL) / 2))
+    return float(error * student(freedom))
 
 
 def _mean_ratio(y: Floats, x: Floats, cells: _Cells, uncut_y: Floats | None = None) -> Estimate:
-    """The Gamma GLM of y = ratio·x, whose solution is the mean of y/x.
+    """The Gamma GLM of y = ratio·x, with the jackknife's interval.
 
     A stay that is cut by the end of a span adds noise to that span and takes it from the next.
     The jackknife sees this at every end, though only the log's own two ends move the ratio. With
@@ -151,10 +176,13 @@ def _mean_ratio(y: Floats, x: Floats, cells: _Cells, uncut_y: Floats | None = No
     """
 
     def jackknifed(values: Floats) -> tuple[float, float, int]:
-        ratios = cells.means(values) / cells.means(x)
-        return _jackknife(
-            lambda kept: np.average(ratios[kept], weights=cells.size[kept]), cells.group
-        )
+        mean_y, log_x = cells.means(values), np.log(cells.means(x))
+
+        def ratio_of(kept: Bools) -> float:
+            [log_ratio] = _regress(mean_y[kept], np.ones(kept.sum()), log_x[kept], cells.size[kept])
+            return math.exp(log_ratio)
+
+        return _jackknife(ratio_of, cells.group)
 
     ratio, error, freedom = jackknifed(y)
     if uncut_y is not None and cells.are_spans:
@@ -165,27 +193,45 @@ def _mean_ratio(y: Floats, x: Floats, cells: _Cells, uncut_y: Floats | None = No
 
 
 def _exponent(y: Floats, x: Floats, cells: _Cells) -> tuple[Estimate, float]:
-    """b of the Gamma GLM y = a·x^b, as the root of its score with a profiled out, and its test."""
-    from scipy.optimize import brentq
+    """b of the Gamma GLM y = a·x^b, and the p-value of b = 1.
+
+    A cell's mean of x^b is not its mean x to the power b. Their ratio is the GLM's offset. Since
+    that depends on b, the answer is the b whose offset gives it back.
+    """
+    from scipy.optimize import root_scalar
 
     mean_y, log_x = cells.means(y), np.log(cells.means(x))
+    design = np.column_stack((np.ones(len(log_x)), log_x))
 
     def power(kept: Bools) -> float:
-        centred = log_x[kept] - np.average(log_x[kept], weights=cells.size[kept])
+        def miss(b: float) -> float:
+            if not abs(b) < _LARGEST_EXPONENT:
+                return math.nan
+            offset = np.log(cells.means(x**b)) - b * log_x
+            return float(
+                _regress(mean_y[kept], design[kept], offset[kept], cells.size[kept])[1] - b
+            )
 
-        def score(b: float) -> float:
-            return float((cells.size * mean_y / cells.means(x**b))[kept] @ centred)
-
-        low, high = _EXPONENT_RANGE
-        if centred.std() < _MIN_LOG_SPREAD or not score(low) > 0 > score(high):
+        if log_x[kept].std() < _MIN_LOG_SPREAD:
             return math.nan
-        return float(brentq(score, low, high))
+        found = root_scalar(miss, x0=1.0, x1=1.1, xtol=1e-7, method="secant")
+        return float(found.root) if found.converged else math.nan
 
     value, error, freedom = _jackknife(power, cells.group)
     half = _half_width(error, freedom)
     # The floor keeps rounding error in noise-free data from counting as evidence.
     p_value = 2 * stdtr(freedom, -abs(value - 1) / np.maximum(error, 1e-6))
     return Estimate(value, value - half, value + half), float(p_value)
+
+
+def _regress(y: Floats, design: Floats, offset: Floats, n_rows: Ints) -> Floats:
+    """The coefficients of a Gamma GLM with a log link, for means of `n_rows` rows each."""
+    from statsmodels.genmod.api import GLM, families
+
+    # statsmodels warns of an exact fit, which one cell or a log without noise gives.
+    with warnings.catch_warnings(action="ignore"):
+        model = GLM(y, design, families.Gamma(families.links.Log()), offset, var_weights=n_rows)
+        return model.fit(scale=1.0, tol=1e-10, tol_criterion="params").params
 
 
 def _peak_ratios(days: TrackDays) -> tuple[Estimate, float]:

@@ -1,7 +1,5 @@
 """The command line. Each command imports what it needs when it runs, so that --help is quick."""
 
-import atexit
-import gc
 import io
 import signal
 import sys
@@ -14,9 +12,10 @@ import typer
 from calibration.errors import ImpossibleInput
 from flows import api
 from flows.cli import calc
-from flows.cli.terminal import short, show_result, shown_progress
+from flows.cli.terminal import shown_progress
 from pipeline.common.errors import InputError, RunError
-from pipeline.common.text import printable
+from pipeline.common.progress import listening
+from pipeline.common.text import printable, short
 
 app = typer.Typer(
     help="Measures how delay passes from train to train in a railway's own logs, and says what "
@@ -123,7 +122,7 @@ def run(
             direct=direct,
             progress=progress,
         )
-    show_result(result)
+    print(result)
 
 
 @app.command("report")
@@ -133,8 +132,8 @@ def rewrite_report(database: Database = None, report: Report = None) -> None:
     from pipeline.run.report_again import report_again
 
     database, report = output_paths(database, report)
-    with shown_progress() as progress:
-        report_again(database, report, progress)
+    with shown_progress() as progress, listening(progress):
+        report_again(database, report)
     print(f"Report: {short(report / 'index.html')}")
 
 
@@ -183,9 +182,6 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-    # Looking for garbage among the libraries' own objects costs a second of a short run.
-    gc.set_threshold(100_000)
-    atexit.register(gc.freeze)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         app(prog_name="knockon")

@@ -13,8 +13,7 @@ from typing import Any
 
 from rich.cells import cell_len
 
-from flows.cli.terminal import table
-from pipeline.common.text import as_text, cell, printable
+from pipeline.common.text import as_text, cell, counted, draw_table, printable
 
 Rows = Iterator[tuple[Any, ...]]
 
@@ -24,7 +23,7 @@ _TABLE_ROWS = 1000
 def print_table(names: list[str], rows: Rows) -> None:
     """A table, or a block for each row where the table is wider than the terminal."""
     shown = list(islice(rows, _TABLE_ROWS))
-    lines = table(names, shown)
+    lines = draw_table(names, shown).split("\n")
     too_wide = max(map(cell_len, lines), default=0) > shutil.get_terminal_size().columns
     if sys.stdout.isatty() and too_wide and shown:
         width = max(map(len, names))
@@ -35,7 +34,7 @@ def print_table(names: list[str], rows: Rows) -> None:
     if next(rows, None) is not None:
         lines.append(f"(the first {len(shown):,} rows; --format csv gives all)")
     else:
-        lines.append(f"({len(shown):,} row{'s' * (len(shown) != 1)})")
+        lines.append(f"({counted(len(shown), 'row')})")
     print("\n".join(lines))
 
 
@@ -55,7 +54,7 @@ def print_json(names: list[str], rows: Rows) -> None:
     print("[", end="")
     for place, row in enumerate(rows):
         record = json.dumps(dict(zip(keys, map(_plain, row), strict=True)), ensure_ascii=False)
-        print("," * bool(place), record, sep="\n", end="")
+        print(("," if place else ""), record, sep="\n", end="")
     print("\n]")
 
 

@@ -3,7 +3,6 @@
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from contextvars import ContextVar
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -14,15 +13,15 @@ from prefect.runtime import flow_run
 from prefect.states import State
 
 from flows.orchestration.direct import DirectExecutor
-from flows.orchestration.markdown import as_markdown
 from flows.ordering import Cluster, run_steps
 from pipeline.common.errors import DatabaseBusy, InputError, PassingFault, RunError
-from pipeline.common.progress import Progress, silent
+from pipeline.common.progress import listening, tell
 from pipeline.common.text import printable
-from pipeline.config import Config, load_config
+from pipeline.config.project import Config
+from pipeline.run.configuration import load_config
+from pipeline.run.showing import as_markdown
 from pipeline.run.summary import Summary
 from pipeline.streams.jobs import Batch
-from pipeline.streams.processes import warmed_cores
 from pipeline.streams.worker import Files, fit_remotely
 
 T = TypeVar("T")
@@ -30,9 +29,6 @@ T = TypeVar("T")
 # A person waits for `knockon run`, and has had run.wait_s for a busy database already.
 _ATTENDED_PAUSES_S = [2.0, 10.0]
 _SCHEDULED_PAUSES_S = [10.0, 60.0, 300.0]
-
-# Not a parameter of the flow, since those are sent to the server and to Dask's workers.
-_progress: ContextVar[Progress] = ContextVar("progress", default=silent)
 
 
 class PrefectExecutor(DirectExecutor):
@@ -42,12 +38,12 @@ class PrefectExecutor(DirectExecutor):
         self.flow_run_id = flow_run.id
         self._scheduled = scheduled
 
-    def call(self, name: str, step: Callable[..., T], *args: Any, repeatable: bool = False) -> T:
+    def call(self, name: str, work: Callable[..., T], *args: Any, repeatable: bool = False) -> T:
         """Executes one step as a task."""
         plain_call = super().call
 
         def execute() -> T:
-            return plain_call(name, step, *args)
+            return plain_call(name, work, *args)
 
         return self._task(execute, name, repeatable)()
 
@@ -85,15 +81,6 @@ class PrefectExecutor(DirectExecutor):
         return isinstance(state.data, PassingFault)
 
 
-def run_as_flow(config: Config, progress: Progress) -> Summary:
-    """Runs the flow now, in this process."""
-    token = _progress.set(progress)
-    try:
-        return run_now(config)
-    finally:
-        _progress.reset(token)
-
-
 @flow(name="knockon", validate_parameters=False, persist_result=False, retries=0)
 def run_now(config: Config) -> Summary:
     """Ingests the logs, fits, plans, and publishes the database and the report."""
@@ -114,19 +101,13 @@ def scheduled_run(config_path: str) -> None:
 
 
 def _run(config: Config, scheduled: bool) -> Summary:
-    shown, logger = _progress.get(), get_run_logger()
-
-    def progress(line: str) -> None:
-        shown(line)
-        logger.info("%s", line.strip())
-
-    with warmed_cores(config) as cores:
-        summary = run_steps(config, PrefectExecutor(scheduled), cores, progress)
+    logger = get_run_logger()
+    with listening(lambda line: logger.info("%s", line.strip())):
+        summary = run_steps(config, PrefectExecutor(scheduled))
     try:
-        create_markdown_artifact(
-            as_markdown(summary, config), key="knockon-summary", description=summary.headline
-        )
+        text = as_markdown(summary, config.database, config.report)
+        create_markdown_artifact(text, key="knockon-summary", description=summary.headline)
     except Exception as error:
         # The run is published by now, so it has not failed.
-        shown(f"the summary did not reach Prefect: {error}")
+        tell(f"the summary did not reach Prefect: {error}")
     return summary

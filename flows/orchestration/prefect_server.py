@@ -13,7 +13,7 @@ from pathlib import Path
 from filelock import FileLock
 
 from pipeline.common.errors import RunError
-from pipeline.common.progress import Progress
+from pipeline.common.progress import tell
 
 _START_TIMEOUT_S = 300
 _STOP_TIMEOUT_S = 15
@@ -21,7 +21,7 @@ _WITHOUT_PREFECT = "`knockon run --direct` needs no server."
 
 
 @contextmanager
-def prefect_api(progress: Progress, *, scheduling: bool = False) -> Iterator[str]:
+def prefect_api(*, scheduling: bool = False) -> Iterator[str]:
     """Points Prefect at a server that answers, and gives its address."""
     import_prefect_quietly()
     from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_settings
@@ -31,7 +31,7 @@ def prefect_api(progress: Progress, *, scheduling: bool = False) -> Iterator[str
         _require_answer(settings.api.url)
         yield settings.api.url
         return
-    progress("start a local Prefect server")
+    tell("start a local Prefect server")
     with (
         _local_server(settings.home, scheduling) as url,
         temporary_settings({PREFECT_API_URL: url}),

@@ -8,7 +8,9 @@ from pathlib import Path
 
 from flows.orchestration.prefect_server import import_prefect_quietly, prefect_api
 from pipeline.common.errors import InputError
-from pipeline.config import Config, load_config
+from pipeline.common.progress import listening
+from pipeline.config.project import Config
+from pipeline.run.configuration import load_config
 
 _POLL_S = 5
 
@@ -35,7 +37,7 @@ def serve_schedule(config_path: Path, cron: str, name: str | None) -> None:
             "in quotes: --cron '30 3 * * *'."
         ) from None
 
-    with prefect_api(lambda line: print(line, flush=True), scheduling=True) as url:
+    with listening(lambda line: print(line, flush=True)), prefect_api(scheduling=True) as url:
         from flows.orchestration.prefect_flow import scheduled_run
 
         deployment = RunnerDeployment.from_flow(

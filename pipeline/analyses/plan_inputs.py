@@ -8,7 +8,6 @@ from enum import StrEnum
 from calibration.arrays import Floats
 from calibration.stats.draws import draw
 from calibration.stats.estimate import Estimate
-from calibration.stats.verdicts import Verdict
 from pipeline.config.base import Section
 from pipeline.store.blocks import Block
 from pipeline.store.connection import Record
@@ -76,11 +75,6 @@ def estimate_in(row: Record, name: str) -> Estimate:
     """The estimate that a stored row has under this name."""
     values = (row.get(name + end) for end in ("", "_low", "_high"))
     return Estimate(*(math.nan if value is None else value for value in values))
-
-
-def first_fault(verdicts: Iterable[str | None]) -> str:
-    """The first of the verdicts that is not ok, or else ok."""
-    return next((verdict for verdict in verdicts if verdict not in (None, Verdict.OK)), Verdict.OK)
 
 
 def note(sentences: Iterable[str]) -> str | None:

@@ -1,14 +1,50 @@
-"""One stream, ready to be fitted."""
+"""One stream, ready to be analysed, with the delay line on which most analyses build."""
 
 import hashlib
 import json
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
+from calibration.arrays import Floats, Ints
+from calibration.delay_line.fit import FEWEST_PAIRS_TO_TRUST, DelayLineFit, fit_pairs
+from calibration.delay_line.noise import Noise, measure_noise, room_behind
+from calibration.delay_line.placebo import Placebo, shuffle_days
+from calibration.delay_line.search import headway_grid
+from calibration.delay_line.simulation import Replay, replay
+from calibration.stats.resampling import numbered
+from calibration.stats.verdicts import Verdict
 from calibration.traffic.chain import Chain, Traffic
 from calibration.traffic.episodes import Episodes
+from calibration.traffic.pairs import Pairs, pairs_of
 from pipeline.config.streams import StreamSettings
+
+_DAYS_OF_TODAY = 28
+
+
+@dataclass(frozen=True)
+class FittedDelayLine:
+    """The fit, and what it was fitted to."""
+
+    fit: DelayLineFit
+    pairs: Pairs
+    placebo: Placebo | None
+    grid: Floats
+    """The minimum headways that were searched."""
+    days: Ints
+    """The service dates that have a pair."""
+    day: Ints
+    """Each pair's place among them."""
+    noise: Noise | None
+    replayed: Replay | None
+    """The delay line run on the stream's own timetable. Only an `ok` fit has this and `noise`."""
+
+    @property
+    def has_delay_line(self) -> bool:
+        """Whether there was enough to fit, whatever the verdict."""
+        return self.fit.resampling is not None
 
 
 @dataclass(frozen=True)
@@ -24,8 +60,35 @@ class Stream:
     episodes: Episodes
     resolution_s: float
     """Step to which the delays are rounded: 60 for whole minutes, 0 where none is seen."""
+    counts: dict[str, int]
+    """Its passages by status, over all days, under their names in the view `streams`."""
 
     def generator(self, purpose: str) -> np.random.Generator:
         """Random numbers that depend on the seed, the stream's name and the purpose alone."""
         name = json.dumps([self.settings.seed, self.source, self.point, self.track, purpose])
         return np.random.default_rng(int.from_bytes(hashlib.sha256(name.encode()).digest()))
+
+    @cached_property
+    def fitted(self) -> FittedDelayLine:
+        """The delay line of all the stream's pairs."""
+        traffic, chain, busy_gap_s = self.traffic, self.chain, self.settings.episodes.busy_gap_s
+        pairs, rng = pairs_of(chain), self.generator("delay line")
+        enough = len(pairs) >= FEWEST_PAIRS_TO_TRUST
+        placebo = shuffle_days(traffic, busy_gap_s, rng) if enough else None
+        grid = headway_grid(self.settings.fit.min_headway_s, busy_gap_s)
+        fit = fit_pairs(pairs, traffic.day, placebo, grid, self.resolution_s, rng)
+        noise = replayed = None
+        if fit.verdict == Verdict.OK:
+            room_s = room_behind(chain, busy_gap_s)
+            noise = measure_noise(fit.delay_line, pairs, room_s[chain.led])
+            replayed = replay(fit.delay_line, noise, chain, room_s, self.generator("replay"))
+        days, day = numbered(traffic.day[pairs.rows])
+        return FittedDelayLine(fit, pairs, placebo, grid, days, day, noise, replayed)
+
+    @cached_property
+    def trains_per_hour(self) -> tuple[float, float]:
+        """The most trains planned within an hour: on a median recent day, and on any day."""
+        planned_s = self.traffic.planned_s
+        within_hour = np.searchsorted(planned_s, planned_s + 3600) - np.arange(len(planned_s))
+        most = pd.Series(within_hour).groupby(self.traffic.day).max()
+        return float(most.tail(_DAYS_OF_TODAY).median()), float(most.max())

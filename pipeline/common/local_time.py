@@ -1,49 +1,23 @@
-"""Between wall clocks and UTC, for whole arrays. Times are seconds from 1970; NaN stays NaN."""
+"""Local time: between wall clocks and UTC, and between dates and their numbers.
 
-from bisect import bisect_left
-from datetime import datetime
-from functools import cache
-from zoneinfo import ZoneInfo
+A time is in seconds from 1970, and NaN stays NaN. A day's number counts from 1970-01-01. Every
+step converts here, so that all of them go by one table of time zones.
+"""
+
+from datetime import date, timedelta
 
 import numpy as np
+import pandas as pd
 
-from calibration.arrays import Floats
+from calibration.arrays import Bools, Floats, Ints
 
-_DAY_S = 86_400
-_SPAN_S = 360 * _DAY_S
-
-
-@cache
-def _changes(zone: str, span: int) -> list[tuple[int, float]]:
-    """The offset at the span's start and after each change of the clocks within it."""
-
-    def offset(at: int) -> float:
-        shift = datetime.fromtimestamp(at, ZoneInfo(zone)).utcoffset()
-        return shift.total_seconds() if shift else 0.0
-
-    found = [(span * _SPAN_S, offset(span * _SPAN_S))]
-    for start in range(span * _SPAN_S, (span + 1) * _SPAN_S, _DAY_S):
-        after = offset(start + _DAY_S)
-        if after != found[-1][1]:
-            day = range(start, start + _DAY_S + 1)
-            found.append((day[bisect_left(day, True, key=lambda t: offset(t) == after)], after))
-    return found
-
-
-def _table(zone: str, times: Floats) -> tuple[Floats, Floats]:
-    """When each offset began, for the years that `times` cover."""
-    first, last = np.fmin.reduce(times, initial=np.nan), np.fmax.reduce(times, initial=np.nan)
-    if np.isnan(first):
-        first = last = 0
-    spans = range(int((first - _DAY_S) // _SPAN_S), int((last + _DAY_S) // _SPAN_S) + 1)
-    starts, offsets = np.array([change for span in spans for change in _changes(zone, span)]).T
-    return starts, offsets
+DAY_S = 86_400
+_EPOCH = date(1970, 1, 1)
 
 
 def to_wall(utc: Floats, zone: str) -> Floats:
     """What the zone's clocks showed."""
-    starts, offsets = _table(zone, utc)
-    return utc + offsets[np.searchsorted(starts[1:], utc, side="right")]
+    return utc + _offset_s(utc, zone)
 
 
 def to_utc(wall: Floats, zone: str) -> tuple[Floats, Floats]:
@@ -51,8 +25,32 @@ def to_utc(wall: Floats, zone: str) -> tuple[Floats, Floats]:
 
     A time in the hour that spring skips is read on a clock that was not yet put forward.
     """
-    starts, offsets = _table(zone, wall)
-    before, after = offsets[:-1], offsets[1:]
-    first = offsets[np.searchsorted(starts[1:] + np.maximum(before, after), wall, side="right")]
-    last = offsets[np.searchsorted(starts[1:] + after, wall, side="right")]
-    return wall - first, wall - last
+    by_old, by_new = (wall - _offset_s(wall + days * DAY_S, zone) for days in (-1, 1))
+    old_holds, new_holds = (np.abs(to_wall(utc, zone) - wall) < 1 for utc in (by_old, by_new))
+    return np.where(new_holds & ~old_holds, by_new, by_old), np.where(new_holds, by_new, by_old)
+
+
+def to_local_day(utc: Floats, zone: str) -> Ints:
+    """The number of the date that the zone's calendars showed."""
+    return (to_wall(utc, zone) // DAY_S).astype(np.int64)
+
+
+def to_day_number(day: date) -> int:
+    """Days since 1970-01-01."""
+    return (day - _EPOCH).days
+
+
+def to_date(day_number: int) -> date:
+    """The date so many days after 1970-01-01."""
+    return _EPOCH + timedelta(int(day_number))
+
+
+def within_window(clock_s: Floats, start_s: int, length_s: int) -> Bools:
+    """Whether each time of day lies in a window, which may cross midnight. Its end is outside."""
+    return (clock_s - start_s) % DAY_S < length_s
+
+
+def _offset_s(utc: Floats, zone: str) -> Floats:
+    seconds = np.floor(np.nan_to_num(utc)).astype(np.int64)
+    clocks = pd.DatetimeIndex(seconds.view("M8[s]"), tz="UTC").tz_convert(zone).tz_localize(None)
+    return (clocks.to_numpy().view(np.int64) - seconds).astype(float)

@@ -13,7 +13,7 @@ def require(name: str, known: Collection[str], what: str, place: str) -> None:
     if name in known:
         return
     listed = ", ".join(repr(other) for other in sorted(set(known))[:_MOST_NAMES_LISTED])
-    more = ", …" * (len(set(known)) > _MOST_NAMES_LISTED)
+    more = ", …" if len(set(known)) > _MOST_NAMES_LISTED else ""
     others = f" Use one of {listed}{more}." if known else " Add one, or remove the plan."
     raise InputError(f"{place}: there is no {what} {name!r}.{did_you_mean(name, known) or others}")
 

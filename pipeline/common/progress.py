@@ -1,10 +1,54 @@
-"""How a step tells the user what it is doing."""
+"""How a run says what it is doing: to the logger "knockon", and to whoever listens."""
 
-from collections.abc import Callable
+import logging
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 Progress = Callable[[str], None]
-"""Takes one short line, like "file 3 of 96: 251013_02.csv"."""
+"""Takes a step's name, or an indented detail like "  file 3 of 96: 251013_02.csv"."""
+
+_log = logging.getLogger("knockon")
+_listeners: ContextVar[tuple[Progress, ...]] = ContextVar("listeners", default=())
+_step = ContextVar("step", default="")
 
 
 def silent(line: str) -> None:
     """Tells nobody."""
+
+
+@contextmanager
+def listening(listener: Progress) -> Iterator[None]:
+    """Hands the listener the lines of this block alone, whatever other threads are running."""
+    token = _listeners.set((*_listeners.get(), listener))
+    try:
+        yield
+    finally:
+        _listeners.reset(token)
+
+
+@contextmanager
+def step(name: str) -> Iterator[None]:
+    """Logs a step's start and its end. Each record has `step`, and the last one `seconds` too."""
+    token, started, outcome = _step.set(name), time.monotonic(), "failed after"
+    try:
+        tell(name)
+        yield
+        outcome = "done in"
+    finally:
+        _step.reset(token)
+        seconds = time.monotonic() - started
+        _log.info("%s: %s %.1f s", name, outcome, seconds, extra={"step": name, "seconds": seconds})
+
+
+def detail(line: str) -> None:
+    """Says how far the current step has come."""
+    tell(f"  {line}")
+
+
+def tell(line: str) -> None:
+    """Logs a line, and hands it to the listeners."""
+    _log.info("%s", line.strip(), extra={"step": _step.get()})
+    for listener in _listeners.get():
+        listener(line)

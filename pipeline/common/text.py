@@ -1,7 +1,18 @@
-"""Users' text, shown on a terminal or opened in a spreadsheet, stays text."""
+"""Text for a terminal or a spreadsheet, in which whatever a log holds stays text."""
 
+import io
+import sys
 import unicodedata
+from collections.abc import Sequence
+from decimal import Decimal
+from pathlib import Path
 
+from rich.box import Box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+_RULED_HEADING = Box("    \n    \n -- \n" + "    \n" * 5, ascii=True)
 _FORMULA_STARTS = tuple("=+-@＝＋－＠")
 
 
@@ -27,3 +38,26 @@ def cell(value: object) -> str:
     if isinstance(value, float):
         return f"{value:.0f}" if 1e5 <= abs(value) < 1e15 else f"{value:.5g}"
     return printable(str(value))
+
+
+def counted(number: int, noun: str) -> str:
+    """A count with its noun: "1 stream", "1,200 streams"."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def short(path: Path) -> str:
+    """The path from the working folder, if it lies within it."""
+    return str(path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path)
+
+
+def draw_table(headings: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
+    """A table in plain text, with numbers to the right. Nothing is cut or wrapped."""
+    table = Table(box=_RULED_HEADING, show_edge=False, pad_edge=False, collapse_padding=True)
+    for place, heading in enumerate(headings):
+        numeric = any(type(row[place]) in (int, float, Decimal) for row in rows)
+        table.add_column(Text(printable(heading)), justify="right" if numeric else "left")
+    for row in rows:
+        table.add_row(*(Text(cell(value)) for value in row))
+    text = io.StringIO()
+    Console(file=text, width=sys.maxsize, force_jupyter=False, color_system=None).print(table)
+    return "\n".join(map(str.rstrip, text.getvalue().splitlines()))

@@ -3,7 +3,7 @@
 import tomllib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any, TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError
 
@@ -13,10 +13,11 @@ from pipeline.config.project import Config
 from pipeline.config.streams import StreamSettings
 
 Location = tuple[int | str, ...]
+Model = TypeVar("Model", bound=BaseModel)
 
 
-def load_config(path: Path) -> Config:
-    """The validated configuration, with its paths made absolute."""
+def read_toml(path: Path) -> dict[str, Any]:
+    """The tables of a configuration file."""
     try:
         raw = path.read_bytes()
     except OSError as error:
@@ -26,7 +27,7 @@ def load_config(path: Path) -> Config:
         ) from None
     try:
         utf16 = raw[:2] in (b"\xff\xfe", b"\xfe\xff")
-        values = tomllib.loads(raw.decode("utf-16" if utf16 else "utf-8-sig"))
+        return tomllib.loads(raw.decode("utf-16" if utf16 else "utf-8-sig"))
     except UnicodeDecodeError as error:
         line_number = raw.count(b"\n", 0, error.start) + 1
         raise InputError(
@@ -37,21 +38,23 @@ def load_config(path: Path) -> Config:
             f"{path} is not valid TOML: {error}. Put text in quotes, and Windows paths in "
             "single quotes."
         ) from None
-    return parse_config(values, path.absolute().parent, str(path))
 
 
-def parse_config(values: Mapping[str, Any], folder: Path, origin: str = "configuration") -> Config:
-    """Validates the tables of a configuration whose paths are relative to `folder`."""
+def validate(
+    model: type[Model], values: Mapping[str, Any], folder: Path, origin: str = "configuration"
+) -> Model:
+    """The model of these tables, whose paths are relative to `folder`. Errors name the `origin`."""
     try:
-        config = Config.model_validate(values, context={"folder": folder})
+        valid = model.model_validate(values, context={"folder": folder})
     except ValidationError as error:
-        raise _explained(error, Config, origin) from None
-    for number, override in enumerate(config.streams):
-        try:
-            config.default_stream_settings().overridden(override)
-        except ValidationError as error:
-            raise _explained(error, StreamSettings, origin, ("streams", number)) from None
-    return config
+        raise _explained(error, model, origin) from None
+    if isinstance(valid, Config):
+        for number, override in enumerate(valid.streams):
+            try:
+                valid.default_stream_settings().overridden(override)
+            except ValidationError as error:
+                raise _explained(error, StreamSettings, origin, ("streams", number)) from None
+    return valid
 
 
 def sections_in(annotation: Any) -> Iterator[type[BaseModel]]:

@@ -8,14 +8,7 @@ from pydantic import Field, model_validator
 
 from pipeline.config.base import ConfigPath, Section, Zone
 from pipeline.config.planning import PlanningTables
-from pipeline.config.sources import (
-    IncidentsSource,
-    InspectionsSource,
-    PassagesSource,
-    Source,
-    YardCarsSource,
-    YardSurveysSource,
-)
+from pipeline.config.sources import Source
 from pipeline.config.streams import (
     EpisodeSettings,
     FitSettings,
@@ -23,8 +16,6 @@ from pipeline.config.streams import (
     StreamOverride,
     StreamSettings,
 )
-
-SOURCE_KINDS = ("passages", "yard_cars", "yard_surveys", "inspections", "incidents")
 
 
 class RunSettings(Section):
@@ -60,12 +51,6 @@ class Config(PlanningTables):
         Path("report"), validate_default=True, description="The report's folder."
     )
 
-    passages: list[PassagesSource] = []
-    yard_cars: list[YardCarsSource] = []
-    yard_surveys: list[YardSurveysSource] = []
-    inspections: list[InspectionsSource] = []
-    incidents: list[IncidentsSource] = []
-
     episodes: EpisodeSettings = EpisodeSettings()
     fit: FitSettings = FitSettings()
     margin: MarginSettings = MarginSettings()
@@ -73,10 +58,10 @@ class Config(PlanningTables):
     run: RunSettings = RunSettings()
 
     def sources(self) -> Iterator[tuple[str, Source]]:
-        """Every source with its kind."""
-        for kind in SOURCE_KINDS:
-            for source in getattr(self, kind):
-                yield kind, source
+        """Every source with its kind. A subclass adds a list of them for each registered kind."""
+        for kind, tables in self:
+            if isinstance(tables, list):
+                yield from ((kind, table) for table in tables if isinstance(table, Source))
 
     def default_stream_settings(self, timezone: str = "UTC") -> StreamSettings:
         """The settings of a stream that no `[[streams]]` entry matches."""

@@ -1,10 +1,9 @@
 """The sources of knockon.toml: where the logs are and how to read them."""
 
 import codecs
-import datetime
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, field_validator
 
 from pipeline.common.names import did_you_mean
 from pipeline.config.base import ConfigPath, Section, Zone
@@ -89,64 +88,3 @@ class Source(Section):
                 )
                 raise ValueError(f"{name!r} is not a time format.{hint}")
         return given
-
-
-class PassagesSource(Source):
-    """A log with a row for each train passing a signal or station."""
-
-    event: Literal["departure", "arrival"] | None = Field(
-        None, description="Which times to take where the log has both; else departures."
-    )
-    timetable: ConfigPath | None = Field(
-        None, description="The file of planned times, for a log that has only measured ones."
-    )
-    date: datetime.date | None = Field(
-        None,
-        description="The service date of a log that has only times of day; else the date in "
-        "the name of the file or sheet.",
-    )
-    day_starts: datetime.time = Field(
-        datetime.time(0),
-        description="Trains planned before this time of day belong to the previous service date.",
-    )
-    max_delay_s: float = Field(
-        43200, gt=0, description="A row with a longer delay is rejected as implausible."
-    )
-    max_early_s: float = Field(
-        7200, ge=0, description="A row that is earlier than this is rejected as implausible."
-    )
-
-    @property
-    def day_starts_s(self) -> int:
-        """`day_starts` in seconds after midnight."""
-        return self.day_starts.hour * 3600 + self.day_starts.minute * 60 + self.day_starts.second
-
-
-class YardCarsSource(Source):
-    """A log with a row for each car's stay on a classification track."""
-
-
-class YardSurveysSource(Source):
-    """A survey with a row for each track and day."""
-
-
-class InspectionsSource(Source):
-    """A log with a row for each check of one unit."""
-
-
-class IncidentsSource(Source):
-    """A log with a row for each dated event."""
-
-    units: float = Field(1, gt=0, description="How many units (crossings, km) the log covers.")
-    first_day: datetime.date | None = Field(
-        None, description="First day covered; else the first event's."
-    )
-    last_day: datetime.date | None = Field(
-        None, description="Last day covered; else the last event's."
-    )
-
-    @model_validator(mode="after")
-    def _days_are_in_order(self) -> Self:
-        if self.first_day and self.last_day and self.last_day < self.first_day:
-            raise ValueError("last_day is before first_day. Swap them.")
-        return self

@@ -145,7 +145,7 @@ class StreamSettings(Section):
         values = self.model_dump()
         for table in ("episodes", "fit", "margin"):
             values[table] |= getattr(override, table)
-        if "mode" in override.episodes and "windows" not in override.episodes:
-            values["episodes"]["windows"] *= override.episodes["mode"] == "clock"
+        if values["episodes"]["mode"] != "clock" and "windows" not in override.episodes:
+            values["episodes"]["windows"] = []
         values["published"] = override.published or self.published
         return StreamSettings.model_validate(values)

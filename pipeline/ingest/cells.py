@@ -29,7 +29,7 @@ from pipeline.ingest.values.text import (
     mask,
 )
 from pipeline.ingest.values.times import Times, bare_numbers, midnight, read_times, typed_seconds
-from pipeline.ingest.vocabulary import NUMBER_COLUMNS, TIME_COLUMNS, words
+from pipeline.ingest.vocabulary import words
 
 
 class DatesAmbiguous(InputError):
@@ -188,7 +188,7 @@ class Cells:
         else:
             typed = cells.type != pa.string()
             if not (reading.source.decimal or reading.decimal):
-                texts = (self.raw(name) for name in NUMBER_COLUMNS if self.layout.has(name))
+                texts = (self.raw(name) for name in self.layout.numbers if self.layout.has(name))
                 reading.decimal = numbers.proven_mark(c for c in texts if c.type == pa.string())
             mark = "." if typed else reading.source.decimal or reading.decimal
             with self._placed(column):
@@ -216,9 +216,9 @@ class Cells:
                 times = read_by_pattern(cells, given)
             else:
                 times = read_times(cells, reading.order, numeric)
-        what = "a time" if column in TIME_COLUMNS else "a date"
+        what = "a time" if column in self.layout.times else "a date"
         self.reject(times.unreadable, f"{self.label(column)} is not {what}")
-        if column in TIME_COLUMNS and not reading.configured_zone:
+        if column in self.layout.times and not reading.configured_zone:
             if np.any(times.present & np.isnan(times.offset)):
                 self.note("Times without an offset are read as UTC; `timezone` changes it.")
             elif times.present.any():
@@ -237,7 +237,8 @@ class Cells:
         )
 
     def _peers(self, column: str) -> Floats:
-        others = [name for name in TIME_COLUMNS if name != column and column in TIME_COLUMNS]
+        times = self.layout.times
+        others = [name for name in times if name != column] if column in times else []
         columns = [self.raw(name) for name in others if self.layout.has(name)]
         found = [bare_numbers(distinct(c)[0]) for c in columns if not pa.types.is_temporal(c.type)]
         return np.concatenate([np.empty(0), *found])

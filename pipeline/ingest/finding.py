@@ -10,19 +10,9 @@ from pathlib import Path
 from pipeline.common.errors import InputError
 from pipeline.common.names import did_you_mean
 from pipeline.common.report_folder import MARK
+from pipeline.ingest.formats.opening import is_bystander, log_suffixes, looks_like_a_log
 
-SUFFIXES = (
-    *(".csv", ".tsv", ".tab", ".txt", ".parquet", ".pq", ".json", ".jsonl", ".ndjson"),
-    *(".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".gz", ".zip"),
-)
 _NEVER = (".toml", ".duckdb", ".wal", ".md", ".html", ".pdf", ".tmp", ".part", ".crdownload")
-_BYSTANDER = re.compile(r"\.(?!\.$)|~\$|__MACOSX|_SUCCESS|readme|licen[cs]e", re.I)
-
-
-def natural(name: str) -> str:
-    """Sorts `day2` before `day10`, and `log.csv` before `log-corrected.csv`."""
-    padded = re.sub(r"[0-9]+", lambda digits: digits[0].zfill(14), name.casefold())
-    return f"{padded.replace('.', chr(2))}\x01{name}"
 
 
 def readable(path: Path | str) -> str:
@@ -33,15 +23,6 @@ def readable(path: Path | str) -> str:
 def absolute(path: Path) -> Path:
     """The path from the root, with its links left as they are."""
     return Path(os.path.normpath(path.absolute()))
-
-
-def looks_like_a_log(relative: Path) -> bool:
-    """Whether a file in a folder or archive is read."""
-    return relative.suffix.lower() in SUFFIXES and not _is_bystander(relative)
-
-
-def _is_bystander(relative: Path) -> bool:
-    return any(_BYSTANDER.match(part) for part in relative.parts)
 
 
 @dataclass(frozen=True)
@@ -85,7 +66,7 @@ class Pattern:
             file
             for file in found
             if file.suffix.lower() not in _NEVER
-            and not _is_bystander(file.relative_to(self.base))
+            and not is_bystander(file.relative_to(self.base))
             and not any(file.is_relative_to(path) for path in barred)
             and not any((folder / MARK).exists() for folder in file.parents[:3])
         )
@@ -123,5 +104,5 @@ def no_logs(patterns: Iterable[Pattern]) -> InputError:
     """The error for folders or globs in which nothing was found."""
     return InputError(
         f"There is no log at {', '.join(map(str, patterns))}. Check the path. In a folder, the "
-        f"files that end in {' '.join(SUFFIXES)} are read."
+        f"files that end in {' '.join(log_suffixes())} are read."
     )

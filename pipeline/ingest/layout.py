@@ -4,24 +4,10 @@ import re
 from dataclasses import dataclass, field
 from functools import lru_cache
 
-from pipeline.common.errors import InputError
-from pipeline.common.names import did_you_mean
-from pipeline.config.sources import PassagesSource, Source
-from pipeline.ingest.formats.sheet import SECOND, Wanted
-from pipeline.ingest.presets import Mapping, Preset, candidates, preset_for
+from pipeline.ingest.presets import Preset
 from pipeline.ingest.values.text import fold, tidy
-from pipeline.ingest.vocabulary import EVENTS, REQUIRED, TIME_COLUMNS, aliases, event_aliases
 
 _FORMAT_HINT = re.compile(r"\s*[(\[][hmsdy:/. -]{5,}[)\]]$", re.I)
-_MEASURED = REQUIRED["passages"][-1]
-
-
-class Unfit(Exception):
-    """The sheet lacks columns. The text says which, and what to do."""
-
-    def __init__(self, text: str, missing: list[str]) -> None:
-        super().__init__(text)
-        self.missing = missing
 
 
 @dataclass
@@ -29,6 +15,9 @@ class Layout:
     """How one sheet gives the standard columns."""
 
     preset: Preset | None
+    times: tuple[str, ...]
+    numbers: tuple[str, ...]
+    """The kind's standard columns that hold times, and those that hold numbers."""
     columns: dict[str, str | None] = field(default_factory=dict)
     """The header's name for each standard column; None for one that counts as empty."""
     computed: dict[str, str] = field(default_factory=dict)
@@ -50,184 +39,17 @@ def column_named(name: str, header: list[str]) -> str | None:
     name = tidy(name)
     if name in header:
         return name
-    for ours, theirs in ((name.casefold(), str.casefold), (fold(name), fold), (fold(name), _core)):
+    for ours, theirs in (
+        (name.casefold(), str.casefold),
+        (fold(name), fold),
+        (fold(name), core_name),
+    ):
         if len(found := [other for other in header if theirs(other) == ours]) == 1:
             return found[0]
     return None
 
 
 @lru_cache(maxsize=20_000)
-def _core(name: str) -> str:
+def core_name(name: str) -> str:
     """The folded name, without a JSON path before it or a hint like (hh:mm) after it."""
     return fold(_FORMAT_HINT.sub("", name).rpartition(".")[2])
-
-
-@dataclass(frozen=True)
-class Seeker:
-    """Finds the standard columns of one source in a header."""
-
-    kind: str
-    source: Source
-    in_timetable: bool = False
-
-    def __post_init__(self) -> None:
-        formats = self.source.time_format if isinstance(self.source.time_format, dict) else {}
-        tables = {"columns": self.source.columns, "computed": self.source.computed}
-        for table, keys in (tables | {"time_format": formats}).items():
-            for key in keys:
-                if key not in (known := aliases(self.kind)):
-                    hint = did_you_mean(key, known) or f" There are: {', '.join(known)}."
-                    raise InputError(
-                        f"Source {self.source.name!r}, {table}: {key!r} is not a standard column "
-                        f"of {self.kind}.{hint}"
-                    )
-
-    def wanted(self) -> Wanted:
-        """What to look for when a file is opened."""
-        tables = [aliases(self.kind)]
-        tables += [event_aliases(event) for event in EVENTS if self.kind == "passages"]
-        names = {name for table in tables for names in table.values() for name in names}
-        for preset in candidates(self.kind, self.source.preset):
-            names.update(map(fold, preset.recognise))
-        names.update(map(fold, self.source.columns.values()))
-        sheets = None if self.in_timetable else self.source.sheets
-        settings = (self.source.encoding, self.source.separator, sheets)
-        return Wanted(frozenset(names - {""}), self._suffices, *settings)
-
-    def _suffices(self, header: list[str]) -> bool:
-        try:
-            self.layout(header)
-        except Unfit:
-            return False
-        return True
-
-    def layout(self, header: list[str]) -> Layout:
-        """The settings come first, then the preset, then the usual names."""
-        source = self.source
-        layout = Layout(preset_for(self.kind, source.preset, header))
-        mappings: list[Mapping] = [layout.preset] if layout.preset else []
-        usual = aliases(self.kind)
-        if isinstance(source, PassagesSource):
-            self._choose_event(layout, source, header)
-            mappings += [getattr(layout.preset, layout.event)] if layout.preset else []
-            special = event_aliases(layout.event)
-            usual = {name: special.get(name, []) + names for name, names in usual.items()}
-
-        filters = dict.fromkeys((source.where, *(mapping.where for mapping in mappings)))
-        layout.filters = [sql for sql in filters if sql]
-        settled = self._map(layout, source.columns, source.computed, header, set())
-        for mapping in reversed(mappings):
-            settled |= self._map(layout, mapping.columns, mapping.computed, header, settled)
-        for column, names in usual.items():
-            if column not in settled:
-                self._look_for(layout, column, names, header)
-        if layout.preset:
-            formats = layout.preset.time_format.items()
-            own = {*source.columns, *source.computed} - set(TIME_COLUMNS)
-            layout.time_formats = {name: form for name, form in formats if name not in own}
-            layout.notes.append(f"Read as {layout.preset.title}. {layout.preset.note}".strip())
-        if isinstance(source.time_format, str):
-            layout.time_formats |= dict.fromkeys(TIME_COLUMNS, source.time_format)
-        elif source.time_format:
-            layout.time_formats |= source.time_format
-        self._require(layout, header)
-        return layout
-
-    def _choose_event(self, layout: Layout, source: PassagesSource, header: list[str]) -> None:
-        folded = set(map(fold, header))
-        preset = layout.preset
-        offered = [
-            event
-            for event in EVENTS
-            if folded.intersection(event_aliases(event)["planned"])
-            or (preset and getattr(preset, event).columns)
-        ]
-        planned = fold(source.columns.get("planned", ""))
-        mapped = [event for event in EVENTS if planned in event_aliases(event)["planned"]]
-        wishes = (source.event, *mapped, preset and preset.event, *offered, "departure")
-        layout.event = next(wish for wish in wishes if wish)
-        layout.both_events = len(offered) > 1
-        if layout.both_events and not source.event and "planned" not in source.columns:
-            other = EVENTS[layout.event == "departure"]
-            layout.notes.append(f'{layout.event.title()}s are used; event = "{other}" changes it.')
-
-    def _map(
-        self,
-        layout: Layout,
-        columns: dict[str, str],
-        computed: dict[str, str],
-        header: list[str],
-        settled: set[str],
-    ) -> set[str]:
-        """Adds a mapping's columns that are not settled yet, and returns those it speaks of."""
-        optional = layout.preset.optional if layout.preset else []
-        if not self.in_timetable:
-            layout.computed |= {name: sql for name, sql in computed.items() if name not in settled}
-        unsettled = {*settled, *layout.computed}
-        for column, name in columns.items():
-            if not name or column in unsettled:
-                continue
-            found = column_named(name, header)
-            if found or name in optional:
-                layout.columns[column] = found
-            elif not (self.in_timetable or self._in_timetable_instead(column)):
-                hint = did_you_mean(name, header) or f" It has: {_listed(header)}."
-                raise Unfit(
-                    f"there is no column {name!r} for {column}.{hint} "
-                    f"Set {column} under [{self.kind}.columns].",
-                    [column],
-                )
-        named = {*columns, *computed}
-        if self.in_timetable:
-            return named.intersection(layout.columns)
-        return named | set(_MEASURED) if named.intersection(_MEASURED) else named
-
-    def _in_timetable_instead(self, column: str) -> bool:
-        has_timetable = getattr(self.source, "timetable", None) is not None
-        return has_timetable and column in ("planned", "point", "track", "class")
-
-    def _look_for(self, layout: Layout, column: str, names: list[str], header: list[str]) -> None:
-        free = [name for name in header if name not in layout.columns.values()]
-        by_fold = {_core(name): name for name in free}
-        by_fold |= {fold(name): name for name in reversed(free)}
-        found = list(dict.fromkeys(by_fold[name] for name in names if name in by_fold))
-        if not found:
-            return
-        second = SECOND.format(name=found[0], count=2)
-        if second.casefold() in map(str.casefold, header):
-            raise Unfit(
-                f"two columns are named {found[0]!r}. Set {column} = {found[0]!r} or "
-                f"{second!r} under [{self.kind}.columns].",
-                [column],
-            )
-        layout.columns[column] = found[0]
-        if len(found) > 1 and fold(found[0]) != fold(column):
-            layout.notes.append(
-                f"{found[0]!r} is taken as {column}, not {found[1]!r}; `columns` changes it."
-            )
-
-    def _require(self, layout: Layout, header: list[str]) -> None:
-        groups = REQUIRED[self.kind]
-        if self.in_timetable or self._in_timetable_instead("planned"):
-            times = ("planned",) if self.in_timetable else _MEASURED
-            groups = (("train",), ("point",), times)
-            if not any(map(layout.has, ("point", *times))):
-                layout.wide, groups = times[0], (("train",),)
-        missing = [group[0] for group in groups if not any(map(layout.has, group))]
-        if not missing:
-            return
-        free = [name for name in header if name not in layout.columns.values()]
-        text = f"there is no column for {', '.join(missing)}.{did_you_mean(missing[0], free)}"
-        if self.kind == "passages" and getattr(self.source, "event", None):
-            text += f" The setting event asks for {layout.event}s."
-        text += (
-            f" Its columns are: {_listed(header)}. Name them under [{self.kind}.columns] in "
-            "knockon.toml; `knockon init` writes one."
-        )
-        if "planned" in missing and "train" not in missing and not self.in_timetable:
-            text += " If the planned times are in another file, set timetable."
-        raise Unfit(text, missing)
-
-
-def _listed(header: list[str]) -> str:
-    return ", ".join(name[:40] for name in header[:40]) + (", …" if len(header) > 40 else "")

@@ -10,16 +10,16 @@ from pathlib import Path
 import pyarrow as pa
 
 from pipeline.common.errors import InputError
-from pipeline.config.sources import PassagesSource, Source
+from pipeline.config.sources import Source
 from pipeline.ingest.cells import Cells, DatesAmbiguous, Reading
 from pipeline.ingest.field_sheet import long_batches
 from pipeline.ingest.finding import readable
-from pipeline.ingest.formats import sheets_of
+from pipeline.ingest.formats.opening import sheets_of
 from pipeline.ingest.formats.sheet import Place, Rejection
-from pipeline.ingest.kinds.other_rows import ROWS
-from pipeline.ingest.kinds.passages import passage_rows
-from pipeline.ingest.layout import Seeker, Unfit
-from pipeline.ingest.timetable import Timetable
+from pipeline.ingest.kinds import KINDS
+from pipeline.ingest.kinds.passages.source import PassagesSource
+from pipeline.ingest.kinds.passages.timetable import Timetable
+from pipeline.ingest.seeking import Seeker, Unfit
 from pipeline.ingest.values.dates import DateOrder
 
 Sink = Callable[[pa.Table, list[Rejection], str | None], None]
@@ -73,10 +73,8 @@ class Reader:
             raise InputError(f"{name} is both the log and its timetable. Save them as two files.")
         points = self._timetable.points if self._timetable else ()
         for cells in self._cells(path, name, Seeker(self.kind, self.source), account, points):
-            if isinstance(self.source, PassagesSource):
-                columns = passage_rows(cells, self.source, self._timetable)
-            else:
-                columns = ROWS[self.kind](cells)
+            more = (self.source, self._timetable) if isinstance(self.source, PassagesSource) else ()
+            columns = KINDS[self.kind].read_rows(cells, *more)
             rows, place = pa.table(columns), cells.reading.sheet.place
             account.n_read += cells.n_read
             account.n_filtered += cells.n_filtered

@@ -1,4 +1,4 @@
-"""The standard columns of each kind of source, and the names and words that stand for them."""
+"""The words that cells hold, and the names of the columns for arrivals and departures."""
 
 import tomllib
 from functools import cache
@@ -8,21 +8,6 @@ from typing import Any
 from pipeline.ingest.values.text import fold
 
 EVENTS = ("departure", "arrival")
-
-REQUIRED: dict[str, tuple[tuple[str, ...], ...]] = {
-    "passages": (("train",), ("point",), ("planned",), ("actual", "delay_s", "delay_min", "delay")),
-    "yard_cars": (("yard",), ("track",), ("car",), ("arrived",), ("pulled",)),
-    "yard_surveys": (("yard",), ("track",), ("mean_cars",), ("cars_per_day",), ("pulls_per_day",)),
-    "inspections": (("unit",), ("time", "date"), ("failed", "result")),
-    "incidents": (("time", "date"),),
-}
-"""Of each group, a log needs one column."""
-
-TIME_COLUMNS = ("planned", "actual", "arrived", "pulled", "time", "end")
-NUMBER_COLUMNS = (
-    *("delay_s", "delay_min", "duration_min"),
-    *("mean_cars", "cars_per_day", "pulls_per_day", "peak_cars"),
-)
 
 
 @cache
@@ -34,13 +19,6 @@ def _tables() -> dict[str, Any]:
 def words(meaning: str) -> frozenset[str]:
     """The folded words with this meaning."""
     return frozenset(map(fold, _tables()["words"][meaning]))
-
-
-@cache
-def aliases(kind: str) -> dict[str, list[str]]:
-    """The folded names of each standard column, best first."""
-    listed = _tables()["columns"][kind]
-    return {column: [fold(name) for name in (column, *names)] for column, names in listed.items()}
 
 
 @cache

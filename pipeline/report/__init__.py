@@ -2,13 +2,13 @@
 
 from pathlib import Path
 
-from pipeline.common.progress import Progress
+from pipeline.common.progress import detail
+from pipeline.report.chart_data import ChartData
 from pipeline.report.pages.data import Quality
 from pipeline.report.pages.fits import fits_page
 from pipeline.report.pages.overview import Overview
 from pipeline.report.pages.routes import RoutePages
 from pipeline.report.pages.stream import StreamPages
-from pipeline.report.reading import ChartData
 from pipeline.report.site import Site
 from pipeline.store.connection import Connection, records
 
@@ -23,9 +23,9 @@ def findings(con: Connection) -> list[str]:
     return [finding.text.replace("\u00a0", " ") for group in groups for finding in group]
 
 
-def write_report(con: Connection, folder: Path, progress: Progress) -> None:
+def write_report(con: Connection, folder: Path) -> None:
     """Writes index.html, and everything else under pages/, into an empty folder."""
-    progress("overview")
+    detail("overview")
     runs = records(con, "FROM runs ORDER BY run_id DESC")
     overview = Overview(con)
     network = overview.network
@@ -44,5 +44,5 @@ def write_report(con: Connection, folder: Path, progress: Progress) -> None:
     streams = StreamPages(network, overview.drift.tests, curves)
     for done, key in enumerate(network.streams):
         if done % _PAGES_PER_MESSAGE == 0:
-            progress(f"stream {done + 1:,} of {len(network.streams):,}")
+            detail(f"stream {done + 1:,} of {len(network.streams):,}")
         site.write(streams.page(key, routes.through[key]))

@@ -29,4 +29,4 @@ def stream_name(row: Row) -> str:
     if not track:
         return str(row["point"])
     is_bare = " " not in track and (len(track) == 1 or any(c.isdigit() for c in track))
-    return f"{row['point']}, {'track ' * is_bare}{track}"
+    return f"{row['point']}, track {track}" if is_bare else f"{row['point']}, {track}"

@@ -5,7 +5,7 @@ from functools import cached_property
 
 from pipeline.report.names import file_stem, stream_name
 from pipeline.report.reading import STREAM, Key, Row, indexed, key_of, labelled_rows
-from pipeline.report.wording import is_ok, named
+from pipeline.report.wording import named
 from pipeline.store.connection import Connection, records
 
 MODELS = {"delay_line": "Delay line", "recovery_curve": "Recovery curve"}
@@ -56,14 +56,15 @@ class Network:
 
     @cached_property
     def ranked(self) -> list[Row]:
-        """The delay lines that the data support, from the most knock-on delay a day down."""
-        supported = filter(is_ok, self.delay_lines.values())
-        return sorted(supported, key=lambda delay_line: -(delay_line["knock_on_per_day_s"] or 0))
+        """The delay lines of the ranked streams, from the most knock-on delay a day down."""
+        return [self.delay_lines[key] for key in self.ranks]
 
     @cached_property
     def ranks(self) -> dict[Key, int]:
-        """Each ranked stream's place, from 1."""
-        return {key_of(delay_line): rank for rank, delay_line in enumerate(self.ranked, 1)}
+        """Each ranked stream's place, from 1, in that order. The run has ranked them."""
+        ranked = [plan for plan in self.plans.values() if plan["knock_on_rank"]]
+        ranked.sort(key=lambda plan: plan["knock_on_rank"])
+        return {key_of(plan): plan["knock_on_rank"] for plan in ranked}
 
 
 def called(row: Row) -> str:

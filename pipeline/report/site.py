@@ -1,12 +1,12 @@
 """The report's folder: pages, their shared files and their downloads."""
 
 import base64
-import importlib.util
 import shutil
 from collections.abc import Mapping
 from pathlib import Path
 
 import jinja2
+import plotly
 from markupsafe import Markup
 from pydantic_core import to_json
 
@@ -18,6 +18,7 @@ from pipeline.report.reading import Row
 INDEX = "index"
 
 _HERE = Path(__file__).parent
+_PLOTLY_SCRIPT = Path(plotly.__file__).parent / "package_data" / "plotly.min.js"
 _PAGES = "pages"
 
 
@@ -28,7 +29,7 @@ class Site:
         self._folder = folder
         self._pages = folder / _PAGES
         self._pages.mkdir(exist_ok=True)
-        for asset in (*(_HERE / "assets").iterdir(), _plotly_script()):
+        for asset in (*(_HERE / "assets").iterdir(), _PLOTLY_SCRIPT):
             shutil.copyfile(asset, self._pages / asset.name)
         templates = jinja2.Environment(
             loader=jinja2.FileSystemLoader(_HERE / "templates"),
@@ -45,7 +46,7 @@ class Site:
     def write(self, page: Page) -> None:
         """Writes a page and its downloads."""
         is_index = page.stem == INDEX
-        beside = f"{_PAGES}/" * is_index
+        beside = f"{_PAGES}/" if is_index else ""
 
         def download(table: Table) -> Mapping[str, str]:
             name, content = f"{page.stem}-{table.name}.csv", table.csv().encode()
@@ -59,14 +60,6 @@ class Site:
         text = self._template.render(page=page, beside=beside, home=home, download=download)
         folder = self._folder if is_index else self._pages
         (folder / f"{page.stem}.html").write_bytes(text.encode())
-
-
-def _plotly_script() -> Path:
-    """The script that Plotly's package carries, found without the cost of importing it."""
-    package = importlib.util.find_spec("plotly")
-    if package is None or package.origin is None:
-        raise ModuleNotFoundError("The report needs the plotly package. Install knockon again.")
-    return Path(package.origin).parent / "package_data" / "plotly.min.js"
 
 
 def _script_json(value: object) -> Markup:

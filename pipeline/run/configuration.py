@@ -1,13 +1,35 @@
 """From what the user named to a validated configuration."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from types import GenericAlias
+from typing import Any
+
+from pydantic import create_model
 
 from pipeline.common.errors import InputError
-from pipeline.config import Config, load_config, parse_config
 from pipeline.config.base import known_zone
+from pipeline.config.load import read_toml, validate
+from pipeline.config.project import Config
+from pipeline.ingest.detect.grouping import sources_for
+from pipeline.ingest.kinds import KINDS
 
 DEFAULT_CONFIG = Path("knockon.toml")
+
+_SOURCE_TABLES: dict[str, Any] = {
+    name: (GenericAlias(list, kind.source), []) for name, kind in KINDS.items()
+}
+Project = create_model("Project", __base__=Config, __doc__=Config.__doc__, **_SOURCE_TABLES)
+
+
+def load_config(path: Path) -> Config:
+    """The validated configuration in a file, with its paths made absolute."""
+    return validate(Project, read_toml(path), path.absolute().parent, str(path))
+
+
+def parse_config(values: Mapping[str, Any], folder: Path) -> Config:
+    """The validated configuration of these tables, whose paths are relative to `folder`."""
+    return validate(Project, values, folder)
 
 
 def configuration_for(
@@ -25,8 +47,6 @@ def configuration_for(
         )
     paths = paths or [DEFAULT_CONFIG]
     if not any(path.suffix.lower() == ".toml" for path in paths):
-        from pipeline.ingest.detect.grouping import sources_for
-
         config = parse_config(sources_for(list(paths), timezone), Path.cwd())
     elif len(paths) == 1:
         config = load_config(paths[0])

@@ -9,8 +9,8 @@ import duckdb
 
 from pipeline.common.errors import InputError
 from pipeline.common.sql import literal
+from pipeline.run.database import open_database
 from pipeline.store.connection import Connection
-from pipeline.store.reading import open_database
 
 Rows = Iterator[tuple[Any, ...]]
 

@@ -3,7 +3,7 @@
 import json
 import platform
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
@@ -11,25 +11,16 @@ from datetime import UTC, datetime
 from importlib import metadata
 from pathlib import Path
 
-from pipeline.analyses.capacity.fit import fit_sections
-from pipeline.analyses.capacity.plan import plan_routes
-from pipeline.analyses.delay.drift import flag_drift
-from pipeline.analyses.headways.plan import plan_margins
-from pipeline.analyses.inspection.fit import fit_rates
-from pipeline.analyses.inspection.plan import plan_inspections
-from pipeline.analyses.yards.fit import fit_yards
-from pipeline.analyses.yards.plan import plan_yards
-from pipeline.common.progress import Progress
+from pipeline.analyses.registry import Analysis, all_results
 from pipeline.common.report_folder import ReportFolder, claim_report
-from pipeline.config import Config
+from pipeline.config.project import Config
 from pipeline.ingest.sync.syncing import ingest
 from pipeline.report import write_report
+from pipeline.run.database import list_definitions
 from pipeline.run.summary import Summary, summarise
-from pipeline.store.blocks import Tables
 from pipeline.store.connection import Connection
-from pipeline.store.layout import write_comments
 from pipeline.store.migrations import upgrade
-from pipeline.store.reading import opened
+from pipeline.store.opening import opened
 from pipeline.store.results import prune, write_results
 from pipeline.store.session import Session
 from pipeline.store.working_copy import WorkingCopy, claim
@@ -64,14 +55,14 @@ def claimed(config: Config) -> Iterator[Run]:
         yield Run(config, copy, session, report, datetime.now(UTC))
 
 
-def ingest_logs(run: Run, progress: Progress) -> None:
+def ingest_logs(run: Run) -> None:
     """Copies the database, migrates the copy, and brings its rows in line with the logs."""
     run.copy.reset()
     if run.copy.path.exists():
         opened(run.copy.path, shown_as=run.config.database, read_only=False).close()
     with run.session.connected() as con:
-        upgrade(con, run.config.database)
-        ingest(con, run.config, _run_id(con), _scratch(run), progress)
+        upgrade(con, run.config.database, list_definitions())
+        ingest(con, run.config, _run_id(con), _scratch(run))
 
 
 def find_changed_streams(run: Run) -> Changes:
@@ -84,22 +75,16 @@ def find_changed_streams(run: Run) -> Changes:
 
 
 def store_stream_fits(run: Run, changes: Changes) -> None:
-    """Stores the batches' results, and tests all streams together for drift."""
+    """Stores the batches' results."""
     with run.session.transaction() as con:
         store_streams(con, _run_id(con), changes)
-        _store(con, run.config, flag_drift)
 
 
-def fit_planning_inputs(run: Run) -> None:
-    """Fits the yard factor, the rates, and the running times and headways of lines."""
+def analyse(run: Run, analyses: list[Analysis]) -> None:
+    """Runs the analyses in order, and stores each one's results for the next to read."""
     with run.session.transaction() as con:
-        _store(con, run.config, fit_yards, fit_rates, fit_sections)
-
-
-def evaluate_plans(run: Run) -> None:
-    """Answers the planning questions with this run's fits."""
-    with run.session.transaction() as con:
-        _store(con, run.config, plan_margins, plan_yards, plan_inspections, plan_routes)
+        for analysis in analyses:
+            write_results(con, _run_id(con), analysis.run(con, run.config))
 
 
 def record_run(run: Run, changes: Changes, flow_run_id: str | None) -> None:
@@ -124,21 +109,14 @@ def record_run(run: Run, changes: Changes, flow_run_id: str | None) -> None:
         values = ", ".join(f"${name} AS {name}" for name in row)
         con.execute(f"INSERT INTO _store.runs BY NAME SELECT {values}", row)
         if config.run.keep_runs:
-            prune(con, run_id - config.run.keep_runs + 1)
+            prune(con, all_results(), run_id - config.run.keep_runs + 1)
 
 
-def stage_report(run: Run, progress: Progress) -> Summary:
-    """Writes the report beside the old one, and sums the run up.
-
-    This only reads, on one core, so another core writes a new database's comments meanwhile.
-    """
-    with run.session.connected() as con, con.cursor() as second, ThreadPoolExecutor(1) as thread:
-        commenting = thread.submit(write_comments, second)
-        with run.report.staged() as folder:
-            write_report(con, folder, progress)
-        summary = summarise(con)
-        commenting.result()
-    return summary
+def stage_report(run: Run) -> Summary:
+    """Writes the report beside the old one, and sums the run up."""
+    with run.session.connected() as con, run.report.staged() as folder:
+        write_report(con, folder)
+        return summarise(con)
 
 
 def publish(run: Run) -> None:
@@ -153,11 +131,6 @@ def publish(run: Run) -> None:
     # Ctrl-C interrupts only the main thread, so it cannot come between the two.
     with ThreadPoolExecutor(1) as thread:
         thread.submit(swap).result()
-
-
-def _store(con: Connection, config: Config, *steps: Callable[[Connection, Config], Tables]) -> None:
-    for step in steps:
-        write_results(con, _run_id(con), step(con, config))
 
 
 def _run_id(con: Connection) -> int:

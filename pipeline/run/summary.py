@@ -1,7 +1,10 @@
 """A run in a few lines, for the terminal and for Prefect. The database holds the rest."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
+import pandas as pd
+
+from pipeline.common.text import counted
 from pipeline.report import findings
 from pipeline.store.connection import Connection
 
@@ -27,27 +30,31 @@ class Summary:
     """What a run read, fitted and found."""
 
     run_id: int
+    title: str
     headline: str
     listings: list[Listing]
     warnings: list[str]
     findings: list[str]
+    plans: pd.DataFrame = field(compare=False)
+    """The view `margin_plans`."""
 
 
 def summarise(con: Connection) -> Summary:
     """The summary of the newest run."""
-    [(run_id, fitted, reused)] = con.execute(
-        "SELECT run_id, streams_fitted, streams_reused FROM runs ORDER BY run_id DESC LIMIT 1"
+    [(run_id, title, fitted, reused)] = con.execute(
+        "SELECT run_id, title, streams_fitted, streams_reused FROM runs ORDER BY 1 DESC LIMIT 1"
     ).fetchall()
     totals = ", ".join(f"coalesce(sum(rows_{name}), 0)" for name in _ROW_COUNTS)
     [(n_files, read, *fates)] = con.execute(
         f"SELECT count(*), {totals} FROM input_files"
     ).fetchall()
     fate = ", ".join(f"{n:,} {name}" for n, name in zip(fates, _ROW_COUNTS[1:], strict=True))
-    headline = f"Run {run_id}: {read:,} rows in {n_files:,} file{'s' * (n_files != 1)} ({fate})."
+    headline = f"Run {run_id}: {read:,} rows in {counted(n_files, 'file')} ({fate})."
     if fitted or reused:
         headline += f" Streams: {fitted:,} fitted, {reused:,} unchanged."
     listings = [listing for listing in _listings(con) if listing.rows]
-    return Summary(run_id, headline, listings, _warnings(con), findings(con))
+    plans = con.sql("FROM margin_plans ORDER BY knock_on_rank, source, point, track").df()
+    return Summary(run_id, title, headline, listings, _warnings(con), findings(con), plans)
 
 
 def _listings(con: Connection) -> list[Listing]:

@@ -4,9 +4,10 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 
-from pipeline.store.schema.definitions import Column
+from pipeline.store.columns import Column
 
 Block = Mapping[str, Any]
 """Rows as columns. A single value stands for every row, so a block of single values is one row.
@@ -26,7 +27,7 @@ _ARROW_TYPES = {
     "DATE": pa.date32(),
     "TIMESTAMP WITH TIME ZONE": pa.timestamp("us", "UTC"),
 }
-_MANY = (np.ndarray, list, tuple, range)
+_MANY = (np.ndarray, pd.Series, list, tuple, range)
 
 
 def to_arrow(columns: Sequence[Column], blocks: Sequence[Block]) -> pa.Table:

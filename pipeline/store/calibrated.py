@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from itertools import accumulate, pairwise
 from typing import Any
 
-from calibration.stats.verdicts import Verdict
+from calibration.stats.verdicts import Verdict, first_fault
 from pipeline.common.errors import InputError
 from pipeline.store.choosing import choose, matching
 from pipeline.store.connection import Connection, Record
@@ -117,7 +117,8 @@ def yard_tracks(request: Request) -> Iterator[Row]:
         found = matching(request.con, "yard_track_fits", key, order="track")
         if tracks := [track for track in found if track["cars_per_day"]]:
             cars = _listed(tracks, "cars_per_day")
-            yield Row("yard_track_fits", key, _worst(tracks), {"cars_per_day": cars})
+            verdict = first_fault(track["verdict"] for track in tracks)
+            yield Row("yard_track_fits", key, verdict, {"cars_per_day": cars})
 
 
 def rates(request: Request) -> Iterator[Row]:
@@ -244,7 +245,3 @@ def _listed(found: list[Record], column: str) -> Value:
         for end in ("", "_low", "_high")
     )
     return (values, None, None) if low == high else (values, low, high)
-
-
-def _worst(found: list[Record]) -> str:
-    return next((each["verdict"] for each in found if each["verdict"] != Verdict.OK), Verdict.OK)

@@ -1,16 +1,18 @@
 """The database's format version, and the steps from each format to the next."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from pipeline.common.errors import InputError
 from pipeline.store.connection import Connection
+from pipeline.store.definitions import Definition
 from pipeline.store.layout import lay_out
 
 MIGRATIONS: list[Callable[[Connection], None]] = []
 """Entry n − 1 turns the tables of format n into those of format n + 1.
 
-A change to a stored table needs an entry. Views need none, since a run replaces changed ones.
+An entry is needed where stored rows must change: a column renamed, retyped, dropped or filled in.
+New tables, new columns and changed views need none, since `lay_out` makes them.
 """
 
 
@@ -35,11 +37,11 @@ def format_of(con: Connection, path: Path) -> int | None:
     return version
 
 
-def upgrade(con: Connection, path: Path) -> None:
+def upgrade(con: Connection, path: Path, definitions: Iterable[Definition]) -> None:
     """Brings a private copy of the database at `path`, or an empty one, to the current format."""
     version = format_of(con, path) or current_format()
     for migrate in MIGRATIONS[version - 1 :]:
         migrate(con)
-    lay_out(con)
+    lay_out(con, definitions)
     con.execute("DELETE FROM _store.format")
     con.execute("INSERT INTO _store.format VALUES (?)", [current_format()])

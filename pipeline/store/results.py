@@ -1,61 +1,45 @@
 """Stores a run's results, and keeps the earlier runs' as history."""
 
-import pyarrow as pa
+from collections.abc import Iterable, Mapping
 
 from pipeline.common.sql import identifier
-from pipeline.store.blocks import Tables, to_arrow
+from pipeline.store.blocks import Block, to_arrow
 from pipeline.store.connection import Connection
-from pipeline.store.layout import column_list
-from pipeline.store.schema import RESULTS
+from pipeline.store.definitions import Result
 
 
-def write_results(con: Connection, run_id: int, tables: Tables) -> None:
-    """Makes the blocks the whole of each named result. A row that is unchanged is stored once."""
-    for name, blocks in tables.items():
-        columns = RESULTS[name].columns
-        rows = to_arrow(columns, blocks)
-        if not (RESULTS[name].history and rows.num_rows and run_id > 1):
-            retire(con, run_id, name)
-            append(con, run_id, name, rows)
-            continue
-        names = [identifier(column.name) for column in columns]
-        same = " AND ".join(f"n.{c} IS NOT DISTINCT FROM t.{c}" for c in names)
+def write_results(con: Connection, run_id: int, filled: Mapping[Result, list[Block]]) -> None:
+    """Makes the blocks the whole of each result. A row that is unchanged is stored once."""
+    for result, blocks in filled.items():
+        names = [identifier(column.name) for column in result.columns]
+        same = " AND ".join(f"n.{name} IS NOT DISTINCT FROM t.{name}" for name in names)
+        table, rows = f"_store.{result.name}", to_arrow(result.columns, blocks)
+        ended, added = "true", "true"
+        if result.history and run_id > 1:
+            ended = f"NOT EXISTS (FROM new_rows n WHERE {same})"
+            added = f"NOT EXISTS (FROM {table} t WHERE t.last_run IS NULL AND {same})"
         con.register("new_rows", rows)
-        retire(con, run_id, name, f"NOT EXISTS (FROM new_rows n WHERE {same})")
+        retire(con, run_id, result, ended)
         con.execute(
-            f"""INSERT INTO _store.{name} BY NAME SELECT *, ? AS first_run FROM new_rows n
-                WHERE NOT EXISTS (FROM _store.{name} t WHERE t.last_run IS NULL AND {same})""",
+            f"INSERT INTO {table} BY NAME SELECT *, ? AS first_run FROM new_rows n WHERE {added}",
             [run_id],
         )
         con.unregister("new_rows")
 
 
-def retire(con: Connection, run_id: int, name: str, where: str = "true") -> None:
+def retire(con: Connection, run_id: int, result: Result, where: str) -> None:
     """Ends, with the run before this one, the current rows `t` that meet the condition."""
-    if RESULTS[name].history:
+    if result.history:
         con.execute(
-            f"UPDATE _store.{name} t SET last_run = ? WHERE t.last_run IS NULL AND {where}",
+            f"UPDATE _store.{result.name} t SET last_run = ? WHERE t.last_run IS NULL AND {where}",
             [run_id - 1],
         )
     else:
-        con.execute(f"DELETE FROM _store.{name} t WHERE {where}")
+        con.execute(f"DELETE FROM _store.{result.name} t WHERE {where}")
 
 
-def append(con: Connection, run_id: int, name: str, rows: pa.Table) -> None:
-    """Adds rows that hold from this run on."""
-    if rows.num_rows:
-        names = column_list(RESULTS[name].columns)
-        con.register("added_rows", rows)
-        con.execute(
-            f"INSERT INTO _store.{name} ({names}, first_run) SELECT {names}, ? FROM added_rows",
-            [run_id],
-        )
-        con.unregister("added_rows")
-
-
-def prune(con: Connection, first_kept_run: int) -> None:
+def prune(con: Connection, results: Iterable[Result], first_kept_run: int) -> None:
     """Forgets the runs before this one, and the rows that held only for them."""
     con.execute("DELETE FROM _store.runs WHERE run_id < ?", [first_kept_run])
-    for name, result in RESULTS.items():
-        if result.history:
-            con.execute(f"DELETE FROM _store.{name} WHERE last_run < ?", [first_kept_run])
+    for result in results:
+        con.execute(f"DELETE FROM _store.{result.name} WHERE last_run < ?", [first_kept_run])

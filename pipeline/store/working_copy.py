@@ -17,7 +17,7 @@ from typing import BinaryIO
 
 from pipeline.common.errors import InputError
 from pipeline.common.locks import exclusive
-from pipeline.store.reading import held_read_write
+from pipeline.store.opening import held_read_write
 
 
 @dataclass(frozen=True)

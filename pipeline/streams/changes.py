@@ -4,6 +4,7 @@ import hashlib
 from collections import defaultdict
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -12,9 +13,9 @@ from pipeline.common.digests import fitting_digest
 from pipeline.common.errors import InputError
 from pipeline.common.names import did_you_mean
 from pipeline.common.sql import literal
-from pipeline.config import Config
+from pipeline.config.project import Config
 from pipeline.store.connection import Connection
-from pipeline.streams.jobs import Batch, Digests, StreamJob
+from pipeline.streams.jobs import Batch, Digests, StreamJob, StreamKey
 
 Key = tuple[str, str, str]
 
@@ -66,7 +67,7 @@ def find_changes(con: Connection, config: Config, folder: Path) -> Changes:
 
     jobs, states = [], []
     for source, point, track, n_passages, content, ids, newest, labelled, *span in present:
-        key = (source, point, track)
+        key = StreamKey(source, point, track)
         settings = config.stream_settings(*key, zones[source])
         first, last = settings.fit.fitted_days(newest)
         days = (max(first, span[0]), min(last, span[1]))
@@ -79,7 +80,7 @@ def find_changes(con: Connection, config: Config, folder: Path) -> Changes:
             refit = before is None or before[4] != fingerprint
             jobs.append(
                 StreamJob(
-                    stream_id, *key, settings, *days, labelled, n_passages, refit, known[stream_id]
+                    stream_id, key, settings, *days, labelled, n_passages, refit, known[stream_id]
                 )
             )
     batches = _packed(jobs, folder)
@@ -105,11 +106,12 @@ def _refuse_idle_overrides(config: Config, keys: list[Key]) -> None:
             keys = [key for key in keys if wanted in (None, key[place])]
 
 
-def _known_episodes(con: Connection) -> dict[int, Digests]:
-    rows = con.execute("SELECT stream_id, digest FROM _store.episodes ORDER BY 1").fetchnumpy()
-    ids, starts = np.unique(rows["stream_id"], return_index=True)
-    parts = np.split(np.asarray(rows["digest"], dtype=np.uint64), starts)[1:]
-    return defaultdict(lambda: np.empty(0, np.uint64), zip(ids.tolist(), parts, strict=True))
+def _known_episodes(con: Connection) -> dict[Any, Digests]:
+    episodes = con.execute("SELECT stream_id, digest FROM _store.episodes").df()
+    known = {
+        stream_id: one.to_numpy() for stream_id, one in episodes.groupby("stream_id")["digest"]
+    }
+    return defaultdict(lambda: np.empty(0, np.uint64), known)
 
 
 def _packed(jobs: list[StreamJob], folder: Path) -> tuple[Batch, ...]:
@@ -127,15 +129,9 @@ def _packed(jobs: list[StreamJob], folder: Path) -> tuple[Batch, ...]:
 
 def _export(con: Connection, batches: tuple[Batch, ...], folder: Path) -> None:
     due = [
-        {
-            "batch": n,
-            "stream_id": j.stream_id,
-            "source": j.source,
-            "point": j.point,
-            "track": j.track,
-        }
-        for n, batch in enumerate(batches)
-        for j in batch.jobs
+        {"batch": number, "stream_id": job.stream_id, **job.key._asdict()}
+        for number, batch in enumerate(batches)
+        for job in batch.jobs
     ]
     con.register("due", pa.Table.from_pylist(due))
     con.execute("SET preserve_insertion_order = false")

@@ -10,18 +10,13 @@ from calibration.arrays import Floats, Ints
 from calibration.traffic.chain import Chain, Traffic
 from calibration.traffic.episodes import Episodes, after_delays, as_labelled, whole_periods
 from pipeline.common.digests import fitting_digest
+from pipeline.common.local_time import to_wall, within_window
 from pipeline.common.names import unused_name
 from pipeline.config.streams import EpisodeSettings, clock_window
 from pipeline.streams.jobs import Digests
 
 # A label that comes back on another service date after a longer pause is another episode.
 _LABEL_PAUSE_S = 3600
-
-
-def local_seconds(planned_s: Floats, timezone: str) -> Floats:
-    """What the local clock showed, in seconds since 1970."""
-    instants = pd.DatetimeIndex(np.rint(planned_s * 1e6).astype("int64").view("M8[us]"), tz="UTC")
-    return instants.tz_convert(timezone).tz_localize(None).to_numpy().view("int64") / 1e6
 
 
 def cut_automatically(
@@ -35,7 +30,7 @@ def cut_automatically(
     else:
         window = _window_numbers(traffic.clock_s[chain.rows], settings.windows)
         episodes = whole_periods(chain, settings.min_followers, window)
-    starts = local_seconds(traffic.planned_s[episodes.rows[episodes.bounds[:-1]]], timezone)
+    starts = to_wall(traffic.planned_s[episodes.first_rows], timezone)
     stamps = np.datetime_as_string(starts.astype("int64").view("M8[s]")).tolist()
     return episodes, _distinct([stamp.replace("T", " ") for stamp in stamps])
 
@@ -51,7 +46,7 @@ def cut_by_label(traffic: Traffic, labels: NDArray[np.object_]) -> tuple[Episode
     stretch[rows] = np.cumsum(new_label | (new_day & after_pause)) - 1
     episodes = as_labelled(stretch, traffic.delay_s)
 
-    firsts = episodes.rows[episodes.bounds[:-1]]
+    firsts = episodes.first_rows
     uses = Counter(codes[firsts].tolist())
     names = [
         texts[code] if uses[code] == 1 else f"{texts[code]} {day}"
@@ -75,8 +70,8 @@ def _window_numbers(clock_s: Floats, windows: list[str]) -> Ints | None:
     if not windows:
         return None
     numbers = np.full(len(clock_s), -1)
-    for number, (start, length) in enumerate(map(clock_window, windows)):
-        numbers[((clock_s - start) % 86400 < length) & (numbers < 0)] = number
+    for number, window in enumerate(windows):
+        numbers[within_window(clock_s, *clock_window(window)) & (numbers < 0)] = number
     return numbers
 
 

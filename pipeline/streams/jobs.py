@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,14 +13,20 @@ from pipeline.config.streams import StreamSettings
 Digests = NDArray[np.uint64]
 
 
+class StreamKey(NamedTuple):
+    """What names a stream."""
+
+    source: str
+    point: str
+    track: str
+
+
 @dataclass(frozen=True)
 class StreamJob:
     """One stream whose passages or settings have changed."""
 
     stream_id: int
-    source: str
-    point: str
-    track: str
+    key: StreamKey
     settings: StreamSettings
     first_day: date
     last_day: date

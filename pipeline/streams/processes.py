@@ -1,33 +1,19 @@
-"""Spreads batches over the machine's cores.
+"""Spreads batches over the machine's cores."""
 
-The fitting code is imported late, so that two processes can load its libraries at the same time.
-"""
-
-import gc
 import os
 import signal
 import threading
 import time
-from collections.abc import Iterator
 from concurrent.futures import BrokenExecutor
-from contextlib import closing, contextmanager
-from importlib import import_module
-from itertools import accumulate
 from queue import SimpleQueue
-from typing import TYPE_CHECKING
 
 import loky
 
-from pipeline.common.errors import InputError
-from pipeline.config import Config
-from pipeline.ingest.finding import Pattern
+from pipeline.streams.jobs import Batch
+from pipeline.streams.worker import fit_batch
 
-if TYPE_CHECKING:
-    from pipeline.streams.jobs import Batch
-
-# Starting a process takes as long as fitting this many passages, or reading this many bytes.
+# Starting a process takes as long as fitting this many passages.
 _PROCESS_COST = 250_000
-_PROCESS_BYTES = 4_000_000
 _ENVIRONMENT = {
     "OPENBLAS_NUM_THREADS": "1",
     # loky would take a large batch for a leak, and restart the process with a warning.
@@ -38,30 +24,17 @@ _ENVIRONMENT = {
 class Cores:
     """This process and others, which start only if the work pays for it."""
 
-    def __init__(self, config: Config) -> None:
-        self._config = config
+    def __init__(self, workers: int | None, cost: int, n_batches: int) -> None:
+        worthwhile = min(loky.cpu_count(), cost // _PROCESS_COST)
+        self.count = max(1, min(workers or worthwhile, n_batches))
+        """The number of processes. That many threads may call `fit` at once."""
         self._others: dict[int, loky.Executor] = {}
         self._free: SimpleQueue[int] = SimpleQueue()
-
-    def warm_up(self) -> None:
-        """Starts one process early if the logs are large, to be ready once they are read."""
-        run = self._config.run
-        several = not run.dask_address and (run.workers or loky.cpu_count()) > 1
-        if several and self._logs_are_large():
-            self._process(1).submit(_load_libraries)
-
-    def share_out(self, cost: int, n_batches: int) -> int:
-        """Chooses the number of processes. That many threads may then call `fit` at once."""
-        worthwhile = min(loky.cpu_count(), cost // _PROCESS_COST)
-        count = max(1, min(self._config.run.workers or worthwhile, n_batches))
-        for number in range(count):
+        for number in range(self.count):
             self._free.put(number)
-        return count
 
-    def fit(self, batch: "Batch") -> None:
+    def fit(self, batch: Batch) -> None:
         """Fits the batch in a free process. Number 0 is this one."""
-        from pipeline.streams.worker import fit_batch
-
         number = self._free.get()
         try:
             if number:
@@ -86,29 +59,6 @@ class Cores:
             )
         return self._others[number]
 
-    def _logs_are_large(self) -> bool:
-        patterns = (Pattern.of(path) for source in self._config.passages for path in source.path)
-        sizes = (file.stat().st_size for pattern in patterns for file in pattern.files())
-        try:
-            return any(total > _PROCESS_BYTES for total in accumulate(sizes))
-        except (InputError, OSError):
-            return False  # Ingest says what is wrong.
-
-
-@contextmanager
-def warmed_cores(config: Config) -> Iterator[Cores]:
-    """The cores for one run, whose processes end with the block."""
-    with closing(Cores(config)) as cores:
-        cores.warm_up()
-        yield cores
-
-
-def _load_libraries() -> None:
-    from calibration.recovery.pooled.diagnostics import load_statsmodels
-
-    import_module("pipeline.streams.worker")
-    load_statsmodels()
-
 
 def _follow(parent: int) -> None:
     """Leaves Ctrl-C to the run, and ends this process if the run is killed."""
@@ -118,6 +68,5 @@ def _follow(parent: int) -> None:
             time.sleep(0.2)
         os._exit(1)
 
-    gc.set_threshold(100_000)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()

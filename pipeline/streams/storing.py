@@ -4,15 +4,17 @@ import glob
 
 import pyarrow as pa
 
+from pipeline.analyses.delay.schema.recovery import EPISODE_FITS
+from pipeline.analyses.registry import stream_results
 from pipeline.store.blocks import to_arrow
 from pipeline.store.connection import Connection
+from pipeline.store.definitions import Result, Table
 from pipeline.store.results import retire
-from pipeline.store.schema import RESULTS, TABLES
 from pipeline.streams.changes import Changes
+from pipeline.streams.schema import EPISODES, LINKS, STATES
 
 _SAME_STREAM = "s.source = t.source AND s.point = t.point AND s.track = t.track"
 _READ = "FROM read_parquet(?, hive_partitioning = false)"
-_LINKS = ("overtaken", "episodes", "episode_members")
 
 
 def store_streams(con: Connection, run_id: int, changes: Changes) -> None:
@@ -34,12 +36,13 @@ def store_streams(con: Connection, run_id: int, changes: Changes) -> None:
     if stored:
         _retire_old(con, run_id, changes)
 
-    for name in (*_LINKS, *RESULTS):
-        if files := _files(changes, name):
-            since = f", {run_id} AS first_run" if name in RESULTS else ""
-            con.execute(f"INSERT INTO _store.{name} BY NAME SELECT *{since} {_READ}", [files])
+    tables: list[Table | Result] = [*LINKS, EPISODE_FITS, *stream_results()]
+    for table in tables:
+        if files := _files(changes, table):
+            since = f", {run_id} AS first_run" if isinstance(table, Result) else ""
+            con.execute(f"INSERT INTO _store.{table.name} BY NAME SELECT *{since} {_READ}", [files])
 
-    columns = TABLES["stream_states"].columns
+    columns = STATES.columns
     states = [{c.name: v for c, v in zip(columns, row, strict=True)} for row in changes.states]
     con.register("states", to_arrow(columns, states))
     con.execute("DELETE FROM _store.stream_states; INSERT INTO _store.stream_states FROM states")
@@ -47,12 +50,11 @@ def store_streams(con: Connection, run_id: int, changes: Changes) -> None:
 
 
 def _retire_old(con: Connection, run_id: int, changes: Changes) -> None:
-    for name, result in RESULTS.items():
-        if result.per_stream and name != "episode_fits":
-            retire(con, run_id, name, f"EXISTS (FROM touched s WHERE s.refit AND {_SAME_STREAM})")
+    for result in stream_results():
+        retire(con, run_id, result, f"EXISTS (FROM touched s WHERE s.refit AND {_SAME_STREAM})")
 
     # An episode's fit stays for as long as the episode does.
-    files = _files(changes, "episodes")
+    files = _files(changes, EPISODES)
     still_there = f"ANTI JOIN ({_READ}) USING (stream_id, digest)" if files else ""
     con.execute(
         f"""CREATE TEMP TABLE ended AS SELECT source, point, track, episode
@@ -60,13 +62,15 @@ def _retire_old(con: Connection, run_id: int, changes: Changes) -> None:
         [files] if files else [],
     )
     ended = f"EXISTS (FROM ended s WHERE {_SAME_STREAM} AND s.episode = t.episode)"
-    retire(con, run_id, "episode_fits", ended)
+    retire(con, run_id, EPISODE_FITS, ended)
     con.execute("DROP TABLE ended")
 
-    for name in _LINKS:
-        con.execute(f"DELETE FROM _store.{name} WHERE stream_id IN (SELECT stream_id FROM touched)")
+    for table in LINKS:
+        con.execute(
+            f"DELETE FROM _store.{table.name} WHERE stream_id IN (SELECT stream_id FROM touched)"
+        )
 
 
-def _files(changes: Changes, name: str) -> list[str]:
-    paths = (batch.results / f"{name}.parquet" for batch in changes.batches)
+def _files(changes: Changes, table: Table | Result) -> list[str]:
+    paths = (batch.results / f"{table.name}.parquet" for batch in changes.batches)
     return [glob.escape(str(path)) for path in paths if path.exists()]

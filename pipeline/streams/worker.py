@@ -3,31 +3,37 @@
 import tempfile
 from collections import defaultdict
 from dataclasses import replace
-from datetime import date
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
 from calibration.arrays import Ints
+from calibration.recovery.each_episode import fit_each
 from calibration.traffic.chain import Traffic, chain_trains
-from pipeline.analyses.delay.delay_line import delay_line_tables
-from pipeline.analyses.delay.describing import describe, resolution
-from pipeline.analyses.delay.recovery import episode_block, recovery_tables
+from calibration.traffic.rounding import find_resolution_s
+from pipeline.analyses.delay.schema.recovery import EPISODE_FITS
+from pipeline.analyses.registry import OF_EACH_STREAM
 from pipeline.analyses.stream import Stream
 from pipeline.common.digests import fitting_digest
 from pipeline.common.errors import RunError
-from pipeline.store.blocks import Tables, to_arrow
-from pipeline.store.schema import RESULTS, TABLES
-from pipeline.streams.cutting import cut_automatically, cut_by_label, digests, local_seconds
+from pipeline.common.local_time import DAY_S, to_day_number, to_wall
+from pipeline.store.blocks import Block, to_arrow
+from pipeline.store.definitions import Result, Table
+from pipeline.streams.cutting import cut_automatically, cut_by_label, digests
 from pipeline.streams.jobs import Batch, StreamJob
+from pipeline.streams.schema import EPISODES, MEMBERS, OVERTAKEN
+
+_ORDER = ("planned_us", "delay_s", "train", "day")
 
 Columns = dict[str, NDArray[Any]]
 Files = dict[str, bytes]
+Filled = dict[Table | Result, list[Block]]
 
 
 def fit_batch(batch: Batch) -> None:
@@ -39,23 +45,20 @@ def fit_batch(batch: Batch) -> None:
     order = np.argsort(columns["stream_id"], kind="stable")
     stream_ids = columns["stream_id"][order]
 
-    tables: Tables = defaultdict(list)
+    tables: Filled = defaultdict(list)
     # One BLAS thread, so that sums are taken in the same order on every machine.
     with threadpool_limits(1):
         for job in batch.jobs:
             start, end = np.searchsorted(stream_ids, [job.stream_id, job.stream_id + 1])
-            key = {"source": job.source, "point": job.point, "track": job.track}
-            for name, blocks in _fit_stream(job, columns, order[start:end]).items():
-                if name in RESULTS and not RESULTS[name].per_stream:
-                    raise TypeError(f"{name} is filled stream by stream, so it needs per_stream")
-                owner = key if name in RESULTS else {"stream_id": job.stream_id}
-                tables[name] += [{**block, **owner} for block in blocks]
+            key = job.key._asdict()
+            for table, blocks in _fit_stream(job, columns, order[start:end]).items():
+                owner = key if isinstance(table, Result) else {"stream_id": job.stream_id}
+                tables[table] += [{**block, **owner} for block in blocks]
 
     batch.results.mkdir(exist_ok=True)
-    for name, blocks in tables.items():
-        rows = to_arrow((RESULTS.get(name) or TABLES[name]).columns, blocks)
-        if rows.num_rows:
-            pq.write_table(rows, batch.results / f"{name}.parquet", use_dictionary=name in RESULTS)
+    for table, blocks in tables.items():
+        if rows := to_arrow(table.columns, blocks):
+            pq.write_table(rows, batch.results / f"{table.name}.parquet")
 
 
 def files_in(folder: Path) -> Files:
@@ -81,12 +84,12 @@ def fit_remotely(batch: Batch, passages: Files, code: str) -> Files:
         return files_in(batch.results)
 
 
-def _fit_stream(job: StreamJob, columns: Columns, rows: Ints) -> Tables:
+def _fit_stream(job: StreamJob, columns: Columns, rows: Ints) -> Filled:
     settings = job.settings
     ran = _in_planned_order(columns, rows[~columns["cancelled"][rows]])
     traffic = _traffic(columns, ran, settings.timezone)
     chain = chain_trains(traffic.planned_s, traffic.delay_s, settings.episodes.busy_gap_s)
-    tables: Tables = {"overtaken": [{"passage_id": columns["passage_id"][ran[chain.overtaken]]}]}
+    tables: Filled = {OVERTAKEN: [{"passage_id": columns["passage_id"][ran[chain.overtaken]]}]}
     counts = {
         "n_passages": len(rows),
         "n_measured": len(chain.rows),
@@ -96,7 +99,9 @@ def _fit_stream(job: StreamJob, columns: Columns, rows: Ints) -> Tables:
         "labelled": job.labelled,
     }
 
-    fitted = (traffic.day >= _number(job.first_day)) & (traffic.day <= _number(job.last_day))
+    fitted = (traffic.day >= to_day_number(job.first_day)) & (
+        traffic.day <= to_day_number(job.last_day)
+    )
     if not fitted.all():
         ran, traffic = ran[fitted], traffic.take(fitted)
         chain = chain_trains(traffic.planned_s, traffic.delay_s, settings.episodes.busy_gap_s)
@@ -105,51 +110,43 @@ def _fit_stream(job: StreamJob, columns: Columns, rows: Ints) -> Tables:
     else:
         episodes, names = cut_automatically(traffic, chain, settings.episodes, settings.timezone)
     stream = Stream(
-        job.source, job.point, job.track, settings, traffic, chain, episodes, resolution(traffic)
+        *job.key, settings, traffic, chain, episodes, find_resolution_s(traffic), counts
     )
 
     tables |= _episode_tables(job, stream, names, columns["passage_id"][ran])
     if job.refit:
-        tables |= describe(stream, counts) | recovery_tables(stream) | delay_line_tables(stream)
+        for analysis in OF_EACH_STREAM:
+            tables.update(analysis.run(stream).items())
     return tables
 
 
-def _episode_tables(job: StreamJob, stream: Stream, names: list[str], passage_ids: Ints) -> Tables:
+def _episode_tables(job: StreamJob, stream: Stream, names: list[str], passage_ids: Ints) -> Filled:
     """Every episode with its trains, and fits for those that have none stored."""
     episodes = stream.episodes
-    firsts = episodes.bounds[:-1]
-    days = stream.traffic.day[episodes.rows[firsts]]
+    days = stream.traffic.day[episodes.first_rows]
     digest = digests(episodes, names, days, stream.resolution_s)
     members = {
         "digest": np.repeat(digest, episodes.sizes),
         "z": episodes.z,
         "passage_id": passage_ids[episodes.rows],
     }
-    tables: Tables = {
-        "episodes": [{"digest": digest, "episode": names}],
-        "episode_members": [members],
-    }
+    tables: Filled = {EPISODES: [{"digest": digest, "episode": names}], MEMBERS: [members]}
     new = ~np.isin(digest, job.known_episodes)
     if new.any():
         identity = {
             "episode": [names[e] for e in np.flatnonzero(new)],
             "service_date": days[new],
-            "first_delay_s": episodes.delay_s[firsts[new]],
+            "first_delay_s": episodes.first_s[new],
         }
-        fits = episode_block(episodes.take(new), stream.resolution_s)
-        tables["episode_fits"] = [{**fits, **identity}]
+        fits = vars(fit_each(episodes.take(new), stream.resolution_s))
+        tables[EPISODE_FITS] = [{**fits, **identity}]
     return tables
 
 
 def _in_planned_order(columns: Columns, rows: Ints) -> Ints:
     """Ties are broken by content, so the order of the log's rows never matters."""
-    rows = rows[np.argsort(columns["planned_us"][rows], kind="stable")]
-    same = np.diff(columns["planned_us"][rows]) == 0
-    if same.any():
-        tied = np.flatnonzero(np.append(same, False) | np.append(False, same))
-        keys = [columns[name][rows[tied]] for name in ("day", "train", "delay_s", "planned_us")]
-        rows[tied] = rows[tied][np.lexsort(keys)]
-    return rows
+    keys = pa.table({name: columns[name][rows] for name in _ORDER})
+    return rows[pc.sort_indices(keys, [(name, "ascending") for name in _ORDER]).to_numpy()]
 
 
 def _traffic(columns: Columns, rows: Ints, timezone: str) -> Traffic:
@@ -158,10 +155,6 @@ def _traffic(columns: Columns, rows: Ints, timezone: str) -> Traffic:
         planned_s=planned_s,
         delay_s=columns["delay_s"][rows],
         day=columns["day"][rows].astype(np.int64),
-        clock_s=local_seconds(planned_s, timezone) % 86400,
+        clock_s=to_wall(planned_s, timezone) % DAY_S,
         train=columns["train"][rows],
     )
-
-
-def _number(day: date) -> int:
-    return (day - date(1970, 1, 1)).days

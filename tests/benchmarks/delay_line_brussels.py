@@ -11,11 +11,10 @@ import numpy as np
 from scipy.optimize import curve_fit
 
 from calibration.traffic.pairs import pairs_of
-from pipeline.analyses.delay.delay_line import delay_line_tables
 from tests.support import brussels
 from tests.support.delay_lines import knock_on, rounded
 from tests.support.fitted_streams import database_of
-from tests.support.streams import make_stream
+from tests.support.streams import delay_line_tables, make_stream
 
 CENTRAL = "point BETWEEN 'BRUSSEL-CENTRAAL 0/1' AND 'BRUSSEL-CENTRAAL 0/4' ORDER BY ALL"
 QUERIES = (

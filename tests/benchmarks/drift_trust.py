@@ -7,13 +7,11 @@ import sys
 
 import numpy as np
 
-from pipeline.analyses.delay.drift import drift_test_blocks, flag_drift
-from pipeline.analyses.delay.fitted import fit_stream_pairs
+from pipeline.analyses.delay.drift import flag_drift, look_for_drift
 from pipeline.store.connection import connect
-from pipeline.store.layout import lay_out
-from pipeline.store.results import write_results
 from tests.support.delay_lines import knock_on
 from tests.support.fitted_streams import configured
+from tests.support.store import lay_out, write_results
 from tests.support.streams import make_stream
 
 DAYS, STREAMS = 60, 20
@@ -51,7 +49,7 @@ CHANGED = {
 
 def tests_of(rng, **case):
     stream = make_stream(knock_on(rng, DAYS, **case))
-    return drift_test_blocks(stream, fit_stream_pairs(stream))
+    return look_for_drift(stream)["drift_tests"]
 
 
 def flags(con, network):

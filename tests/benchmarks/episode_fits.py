@@ -10,7 +10,7 @@ import lmfit
 import numpy as np
 from scipy.optimize import curve_fit
 
-from calibration.recovery.episode import fit_recovery_curves
+from calibration.recovery.batch import fit_recovery_curves
 from tests.support.recovery_chains import NAKANO, OGIKUBO, RECOVERING, chains, curve
 
 EPISODES = 100_000

@@ -7,8 +7,7 @@ import sys
 
 import numpy as np
 
-from pipeline.analyses.delay.fitted import fit_stream_pairs
-from pipeline.analyses.headways.curves import headway_tables
+from pipeline.analyses.headways.curves import simulate_peak
 from pipeline.config.streams import MarginSettings, StreamSettings
 from tests.support.delay_lines import knock_on, last_of_peaks
 from tests.support.streams import make_stream
@@ -23,10 +22,7 @@ def true_limit_s():
 
 
 def limit_of(traffic, name):
-    stream = make_stream(traffic, SETTINGS, point=name)
-    return headway_tables(stream, fit_stream_pairs(stream), 15, 15)[1].get("headway_limits", [{}])[
-        0
-    ]
+    return simulate_peak(make_stream(traffic, SETTINGS, point=name)).get("headway_limits", [{}])[0]
 
 
 def main(streams):

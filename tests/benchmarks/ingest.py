@@ -11,10 +11,10 @@ from tempfile import TemporaryDirectory
 
 import duckdb
 
-from pipeline.config.load import parse_config
 from pipeline.ingest.sync.syncing import ingest
+from pipeline.run.configuration import parse_config
 from pipeline.store.connection import connect
-from pipeline.store.migrations import upgrade
+from tests.support.store import upgrade
 
 POINTS, TRAINS = 100, 500
 DAY_ROWS = POINTS * TRAINS

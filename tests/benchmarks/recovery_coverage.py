@@ -12,7 +12,8 @@ from pathlib import Path
 import numpy as np
 from scipy.special import stdtrit
 
-from calibration.recovery.episode import fit_recovery_curve, fit_recovery_curves
+from calibration.recovery.batch import fit_recovery_curves
+from calibration.recovery.episode import fit_recovery_curve
 from calibration.recovery.pooled.bands import measure_scatter
 from calibration.recovery.pooled.fit import fit_pooled
 from calibration.recovery.pooled.sums import followers_of

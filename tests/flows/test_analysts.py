@@ -8,7 +8,6 @@ import duckdb
 import pytest
 
 from pipeline.common.errors import DatabaseBusy, InputError
-from pipeline.common.progress import silent
 from pipeline.run.report_again import report_again
 from pipeline.store.working_copy import claim
 from tests.support.databases import digest, leftovers
@@ -100,7 +99,7 @@ def test_a_file_may_be_named_like_a_schema(config, name):
     run_project(config, database=database)
     outputs = run_project(config, database=database)
     assert outputs.rows("SELECT count(*) FROM passages") == [(240,)]
-    report_again(database, outputs.report, silent)
+    report_again(database, outputs.report)
 
 
 def test_a_table_that_has_one_of_our_names_is_not_replaced(config):

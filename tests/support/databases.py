@@ -4,7 +4,7 @@ import hashlib
 
 import duckdb
 
-from pipeline.store.schema import RESULTS
+from tests.support.store import RESULTS
 
 RESULT_VIEWS = (*RESULTS, "passages", "fitted_vs_measured")
 

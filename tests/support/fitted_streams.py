@@ -2,17 +2,16 @@
 
 from collections import defaultdict
 
-from pipeline.analyses.delay.delay_line import delay_line_tables
 from pipeline.analyses.delay.drift import flag_drift
 from pipeline.analyses.headways.plan import plan_margins
-from pipeline.config import Config
+from pipeline.run.configuration import Project
 from pipeline.store.connection import connect
-from pipeline.store.layout import lay_out
-from pipeline.store.results import write_results
+from tests.support.store import lay_out, write_results
+from tests.support.streams import delay_line_tables
 
 
 def configured(**tables):
-    return Config.model_validate({"passages": [{"name": "test", "path": "none.csv"}], **tables})
+    return Project.model_validate({"passages": [{"name": "test", "path": "none.csv"}], **tables})
 
 
 def database_of(streams, config=None):

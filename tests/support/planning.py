@@ -14,20 +14,13 @@ from pipeline.analyses.inspection.fit import fit_rates
 from pipeline.analyses.inspection.plan import plan_inspections
 from pipeline.analyses.yards.fit import fit_yards
 from pipeline.analyses.yards.plan import plan_yards
-from pipeline.config.load import parse_config
+from pipeline.ingest.kinds import KINDS
+from pipeline.run.configuration import parse_config
 from pipeline.store.connection import connect, records
-from pipeline.store.layout import lay_out
-from pipeline.store.results import write_results
+from tests.support.store import lay_out, write_results
 
 STEPS = (fit_yards, fit_rates, fit_sections, plan_yards, plan_inspections, plan_routes)
 START = pd.Timestamp("2025-01-06", tz="UTC")
-_TABLES = {
-    "passages": "passage_rows",
-    "yard_cars": "yard_car_rows",
-    "yard_surveys": "yard_survey_rows",
-    "inspections": "inspection_rows",
-    "incidents": "incident_rows",
-}
 
 
 def at(values, unit="s"):
@@ -57,7 +50,7 @@ class Planning:
         values = ", ".join(f"${name} AS {name}" for name in about)
         self.con.execute(f"INSERT INTO _store.sources BY NAME SELECT {values}", about)
         self.con.register("rows", pd.DataFrame(rows).assign(source=source, file_id=1, kept=True))
-        self.con.execute(f"INSERT INTO _store.{_TABLES[view]} BY NAME FROM rows")
+        self.con.execute(f"INSERT INTO {KINDS[view].table.path} BY NAME FROM rows")
         return self
 
     def run(self, **tables):

@@ -7,10 +7,11 @@ from typing import Literal, get_args, get_origin
 from pydantic import BaseModel
 
 from calibration.stats.verdicts import MEANINGS
-from pipeline.config import Config
 from pipeline.config.load import sections_in
+from pipeline.config.project import Config
 from pipeline.config.sources import Source
-from pipeline.store.layout import views
+from pipeline.run.configuration import Project
+from tests.support.store import views
 
 DOCS = Path(__file__).parents[2] / "docs"
 
@@ -98,9 +99,14 @@ def section(heading, model, path="", inherited=()):
     lines = ["", f"## {heading}", "", " ".join(model.__doc__.split())]
     if keys:
         lines += table(("key", "default", "meaning"), keys)
-    if model is Config:
+    if model is Project:
         lines += section("Every source", Source)
-        below.sort(key=lambda entry: entry[0] in Config.__base__.model_fields)
+        below.sort(
+            key=lambda entry: (
+                entry[0] in Config.__base__.model_fields,
+                entry[0] in Config.model_fields,
+            )
+        )
     for key, inner, repeated in below:
         title = f"`[[{path}{key}]]`" if repeated else f"`[{path}{key}]`"
         common = Source.model_fields if issubclass(inner, Source) else ()
@@ -109,7 +115,7 @@ def section(heading, model, path="", inherited=()):
 
 
 def configuration():
-    return CONFIGURATION + "\n".join(section("Top level", Config)) + "\n"
+    return CONFIGURATION + "\n".join(section("Top level", Project)) + "\n"
 
 
 def data_dictionary():

@@ -6,12 +6,11 @@ import numpy as np
 from scipy.special import stdtrit
 
 from calibration.arrays import Floats
-from calibration.recovery.critical_values import student
 from calibration.recovery.intervals import step_spread
 from calibration.recovery.pooled.fit import PooledFit
 from calibration.recovery.pooled.sums import Followers, step_residuals
 from calibration.recovery.search import growth, growth_change
-from calibration.stats.estimate import LEVEL
+from calibration.stats.estimate import LEVEL, student
 
 FEWEST_EPISODES_FOR_SHAPE = 20
 FEWEST_FOLLOWERS_FOR_SHAPE = 200
@@ -70,7 +69,18 @@ class Scatter:
 
 
 def measure_scatter(fit: PooledFit, followers: Followers) -> Scatter:
-    """The measured scatter, with its skew; Student's where too few trains show its tails."""
+    """Measures how single trains lie about the pooled curve.
+
+    Parameters
+    ----------
+    fit : the pooled curve, which must have a k.
+    followers : the trains that it was fitted to.
+
+    Returns
+    -------
+    The scatter's size in seconds, how it grows with the delay, and its shape. The shape is the
+    measured one, with its skew, from 20 episodes and 200 followers on; before that it is Student's.
+    """
     count = len(followers.z)
     if fit.n_episodes < FEWEST_EPISODES_FOR_SHAPE or count < FEWEST_FOLLOWERS_FOR_SHAPE:
         steps_s = step_residuals(followers, fit.lambda_s.value, fit.k.value)

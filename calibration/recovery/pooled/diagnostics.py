@@ -1,8 +1,7 @@
 """Checks on the residuals of the pooled recovery curve."""
 
 import math
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,7 +28,19 @@ class Diagnostics(NamedTuple):
 
 
 def diagnose(fit: PooledFit, followers: Followers) -> Diagnostics:
-    """The diagnostics of a fit that has a k. Without noise there is nothing to check."""
+    """Checks the residuals of a pooled curve.
+
+    Parameters
+    ----------
+    fit : the pooled curve, which must have a k.
+    followers : the trains that it was fitted to.
+
+    Returns
+    -------
+    The one-step residuals' size in seconds, their skew and autocorrelation, and statsmodels' tests
+    of Ljung and Box (for autocorrelation) and of Breusch and Pagan (for scatter that grows with the
+    leader's delay). Without noise there is nothing to check, and these are NaN.
+    """
     steps_s = step_residuals(followers, fit.lambda_s.value, fit.k.value)
     rmse_s = math.sqrt(np.mean(steps_s**2))
     if steps_s.std() < _NO_NOISE_S:
@@ -45,29 +56,21 @@ def diagnose(fit: PooledFit, followers: Followers) -> Diagnostics:
     )
 
 
-def load_statsmodels() -> tuple[Callable[..., Any], Callable[..., Any]]:
-    """Its two tests, imported only now, since that takes longer than fitting a small network."""
-    from statsmodels.stats.diagnostic import het_breuschpagan
-    from statsmodels.tsa.stattools import q_stat
-
-    return q_stat, het_breuschpagan
-
-
 def _with_previous(values: Floats, followers: Followers) -> float:
     """Correlation of successive followers of the same episode."""
     later = np.flatnonzero(np.diff(followers.episode) == 0) + 1
-    if len(later) < 3:
+    if len(later) < 3 or not (np.ptp(values[later - 1]) and np.ptp(values[later])):
         return math.nan
-    before, after = (part - part.mean() for part in (values[later - 1], values[later]))
-    scale = math.sqrt(np.sum(before**2)) * math.sqrt(np.sum(after**2))
-    return float(np.sum(before * after) / scale) if scale > 0 else math.nan
+    return float(np.corrcoef(values[later - 1], values[later])[0, 1])
 
 
 def _tests(steps: Floats, leader_s: Floats) -> tuple[float, float]:
     """The p-values of Ljung and Box's test, and of Koenker's form of Breusch and Pagan's."""
     if len(steps) < FEWEST_TESTED:
         return math.nan, math.nan
-    q_stat, het_breuschpagan = load_statsmodels()
+    from statsmodels.stats.diagnostic import het_breuschpagan
+    from statsmodels.tsa.stattools import q_stat
+
     correlations = [np.mean(steps[lag:] * steps[:-lag]) for lag in range(1, _LAGS + 1)]
     ljung_box_p = float(q_stat(np.array(correlations), len(steps))[1][-1])
     if min(leader_s.std(), np.ptp(steps**2)) < 1e-6:

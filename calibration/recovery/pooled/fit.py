@@ -56,11 +56,24 @@ class PooledFit:
 
 
 def fit_pooled(episodes: Episodes, day: Ints, resolution_s: float = 0.0) -> PooledFit:
-    """Least squares over all followers. `day` is each episode's service day.
+    """Fits one λ and k to all episodes, each starting from its own first delay.
 
-    The intervals take whole days as independent. Fewer than FEWEST_DAYS can agree by luck, so the
-    intervals then also hold those that a single day gets: from its episodes or, with fewer than
-    FEWEST_EPISODES, from the steps from train to train.
+    Parameters
+    ----------
+    episodes : the episodes, with their delays in seconds.
+    day : each episode's service day.
+    resolution_s : the step to which the delays were rounded, in seconds.
+
+    Returns
+    -------
+    λ in seconds, k, and the mean first delay i, each with its 95% interval, and the verdict.
+
+    Notes
+    -----
+    1. Least squares over all followers gives λ and k of M(z) (Ishiai, Araki and Arai, 1964, eq. 2).
+    2. The intervals take whole days as independent (see `from_clusters`).
+    3. Fewer than 4 days can agree by luck. The intervals then also hold those that a single day
+       gets: from its episodes or, with fewer than 8, from the steps from train to train.
     """
     followers = followers_of(episodes)
     counts = (len(episodes), len(followers.z), len(np.unique(day)))
@@ -119,7 +132,7 @@ def _within_days(
 def _mean_first_delay(episodes: Episodes, day: Ints) -> Estimate:
     if not len(episodes):
         return Estimate()
-    first_s, n_days = episodes.delay_s[episodes.bounds[:-1]], len(np.unique(day))
+    first_s, n_days = episodes.first_s, len(np.unique(day))
     if n_days >= FEWEST_DAYS:
         return clustered_mean(first_s, day)
     within = clustered_mean(first_s, np.arange(len(episodes)))

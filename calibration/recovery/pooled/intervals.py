@@ -6,12 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from calibration.arrays import Floats, Ints
-from calibration.recovery.critical_values import student
 from calibration.recovery.intervals import Steps, estimate_intervals
 from calibration.recovery.pooled.sums import Followers, Sums
 from calibration.recovery.search import K_MAX, K_MIN, LARGEST_EXPONENT
 from calibration.stats.clustered import estimate_uncertainty
-from calibration.stats.estimate import Estimate
+from calibration.stats.estimate import Estimate, student
 
 _TESTED = np.array([0, 0.3, 0.5, 0.7, 0.9, 1.1, 1.3, 1.6, 2, 2.5, 3, 3.7, 4.5, 7, 15, 50, 1e9])
 """Distances from the estimate at which k is tested, in half-widths of the plain interval."""
@@ -47,10 +46,24 @@ def hull(one: Estimate, other: Estimate) -> Estimate:
 
 
 def from_clusters(sums: Sums, lambda_s: float, k: float) -> Spread:
-    """The values of k that a score test on the clusters accepts, and the λ that go with them.
+    """Gives intervals for the pooled λ and k from independent clusters of trains.
 
+    Parameters
+    ----------
+    sums : the sums of each cluster, such as a day.
+    lambda_s, k : the least-squares λ in seconds, and k.
+
+    Returns
+    -------
+    Both intervals, and a covariance that agrees with them.
+
+    Notes
+    -----
     The plain interval, k ± t·error, assumes a curve that is linear in k and describes the trains
     exactly. On real logs it is neither, and that interval is too short.
+
+    1. The interval for k holds the values that a cluster-robust score test accepts.
+    2. The interval for λ joins the error that follows from k's with the error at a known k.
     """
     found = estimate_uncertainty(*(part[0] for part in sums.linearised(np.array([k]))))
     if found is None:

@@ -116,8 +116,8 @@ def _take_calibrated(
         return
 
     from calibration.stats.verdicts import MEANINGS
+    from pipeline.run.database import open_database
     from pipeline.store import calibrated
-    from pipeline.store.reading import open_database
 
     with open_database(given["database"]) as con:
         request = calibrated.Request(con, choice, needed, sheet.values)

@@ -8,8 +8,8 @@ import numpy as np
 from calibration.arrays import Bools
 from calibration.capacity.classes import ClassFit, fit_class, group_by_speed, share_of
 from calibration.capacity.headway_shape import MIN_HEADWAYS, fit_headway_shape
-from calibration.stats.estimate import Estimate
-from calibration.stats.verdicts import Verdict
+from calibration.stats.estimate import to_columns
+from calibration.stats.verdicts import Verdict, first_fault
 from pipeline.analyses.capacity.sections import (
     NEGLIGIBLE_SHARE,
     Section,
@@ -61,9 +61,9 @@ def fit_sections(con: Connection, config: Config) -> Tables:
             fast, headways = _fastest(section, ranked[0], config.seed)
             row |= fast
             tables["line_headways"] += [{"plan": name, **block} for block in headways]
-            verdicts += [Verdict.TOO_FEW_TRAINS] * (not headways)
-            verdicts += [Verdict.ONE_SPEED] * (len(ranked) == 1)
-        row["verdict"] = next((each for each in verdicts if each != Verdict.OK), Verdict.OK)
+            verdicts += [Verdict.TOO_FEW_TRAINS] if not headways else []
+            verdicts += [Verdict.ONE_SPEED] if len(ranked) == 1 else []
+        row["verdict"] = first_fault(verdicts)
         tables["line_fits"].append(row)
         tables["line_class_fits"] += _class_rows(name, section, ranked, others)
     return tables
@@ -139,21 +139,8 @@ def _class_rows(
     plan: str, section: Section, ranked: list[_Class], others: list[_Class]
 ) -> list[Block]:
     counted = np.any([each.member for each in ranked], axis=0)
-    rows: list[Block] = []
-    for rank, each in enumerate(ranked + others, start=1):
-        is_ranked = rank <= len(ranked)
-        share = share_of(each.member[counted], section.runs.day[counted]) if is_ranked else None
-        rows.append(
-            {
-                "plan": plan,
-                "class": each.name,
-                "speed_rank": rank if is_ranked else None,
-                "n_trains": each.fit.n_trains,
-                **(share or Estimate()).columns("share"),
-                **each.fit.running_min.columns("running_min"),
-                **each.fit.min_headway_min.columns("min_headway_min"),
-                "behind_own_class": each.fit.behind_own_class,
-                "verdict": each.fit.verdict,
-            }
-        )
-    return rows
+    rows = [{"plan": plan, "class": each.name, **to_columns(each.fit)} for each in ranked + others]
+    for rank, (each, row) in enumerate(zip(ranked, rows, strict=False), start=1):
+        share = share_of(each.member[counted], section.runs.day[counted])
+        row |= {"speed_rank": rank, **share.columns("share")}
+    return list(rows)

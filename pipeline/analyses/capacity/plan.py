@@ -10,9 +10,9 @@ from calibration.capacity.headway_shape import resampled
 from calibration.models.mixed_traffic import MixedRoute, mixed_capacity, mixed_limit_capacity
 from calibration.models.route_capacity import DAY_MIN, Route, route_capacity
 from calibration.stats.draws import draw_shares, summarise
-from calibration.stats.verdicts import Verdict
+from calibration.stats.verdicts import Verdict, first_fault
 from pipeline.analyses.capacity.questions import RouteQuestion, route_questions
-from pipeline.analyses.plan_inputs import first_fault, note
+from pipeline.analyses.plan_inputs import note
 from pipeline.config.project import Config
 from pipeline.store.blocks import Block, Tables
 from pipeline.store.connection import Connection, Record

@@ -8,10 +8,10 @@ import numpy as np
 from calibration.arrays import Floats
 from calibration.capacity.classes import LONG_HEADWAY_MIN
 from calibration.stats.estimate import Estimate
-from calibration.stats.verdicts import Verdict
+from calibration.stats.verdicts import Verdict, first_fault
 from pipeline.analyses.capacity.fit import JOINER
 from pipeline.analyses.capacity.sections import name_route_plans, section_plan
-from pipeline.analyses.plan_inputs import Input, Origin, estimate_in, first_fault, given, setting
+from pipeline.analyses.plan_inputs import Input, Origin, estimate_in, given, setting
 from pipeline.config.planning import RoutePlan
 from pipeline.config.project import Config
 from pipeline.store.connection import Connection, Record, records
@@ -19,7 +19,7 @@ from pipeline.store.connection import Connection, Record, records
 _ABOUT_THE_HEADWAY = (Verdict.TIMES_TOO_COARSE, Verdict.NOT_ONE_TRACK)
 _CAVEATS: dict[str | None, str] = {
     Verdict.TOO_FEW_TRAINS: "Too few trains were measured to rely on these figures.",
-    Verdict.TIMES_TOO_COARSE: "Whole-minute times cannot measure so short a minimum headway. Set "
+    Verdict.TIMES_TOO_COARSE: "Times this coarse cannot measure so short a minimum headway. Set "
     "min_headway_min.",
     Verdict.NOT_ONE_TRACK: "Trains follow more closely than one track allows. Name a track, or set "
     "min_headway_min.",
@@ -50,7 +50,7 @@ class RouteQuestion:
     def listed(self) -> list[Input]:
         """Every input."""
         keys = ["measured_sections", "sections", "sidings"]
-        keys += ["max_wait_min"] * (self.plan.max_wait_min is not None)
+        keys += ["max_wait_min"] if self.plan.max_wait_min is not None else []
         settings = [setting(self.plan, key) for key in keys]
         return [*self.shares, *self.running, *self.min_headways, self.clearance, *settings]
 
@@ -89,7 +89,7 @@ def _question(
     if plan.clearance_min is None:
         shortest = min((astuple(each.estimate) for each in min_headways), default=())
         clearance = Input("clearance_min", Estimate(*(2 * x for x in shortest)), Origin.DEFAULT)
-    needed = ["sections", "clearance_min"] + ["sidings"] * (len(ranked) == 2)
+    needed = ["sections", "clearance_min"] + (["sidings"] if len(ranked) == 2 else [])
     unset = [key for key in needed if key not in plan.model_fields_set and len(ranked) > 1]
     if unset:
         notes.append(f"A log does not tell these, and the plan assumes them: {', '.join(unset)}.")

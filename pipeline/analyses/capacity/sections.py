@@ -7,6 +7,7 @@ import numpy as np
 
 from calibration.arrays import Ints
 from calibration.capacity.classes import MIN_TRAINS, SAME_SPEED_MIN, Runs
+from calibration.stats.resampling import numbered
 from pipeline.common.errors import InputError
 from pipeline.common.names import require, unused_name
 from pipeline.config.planning import RoutePlan
@@ -155,7 +156,7 @@ def read_section(con: Connection, config: Config, source: str, plan: RoutePlan) 
         },
     ).fetchnumpy()
     names, tracks, entered_min, left_min, day = (np.asarray(c) for c in columns.values())
-    classes, train_class = np.unique(names.astype(np.dtypes.StringDType()), return_inverse=True)
+    classes, train_class = numbered(names)
     unnamed = "all" if len(classes) == 1 else unused_name("unspecified", classes.tolist())
     return Section(
         Runs(entered_min, left_min, day),

@@ -1,8 +1,7 @@
 """Tests each stream's recent days against its earlier ones, and flags drift over all streams."""
 
 from collections.abc import Iterator
-from dataclasses import astuple, replace
-from itertools import starmap
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,14 +11,12 @@ from calibration.delay_line.fit import FEWEST_PAIRS_TO_TRUST, fit_pairs
 from calibration.models.recovery import recovery_curve
 from calibration.recovery.pooled.curve import lambda_by_day, pooled_curve
 from calibration.recovery.pooled.sums import followers_of
-from calibration.stats.drift import CLEAR, Shift, find_recent_shift, holm
-from calibration.stats.groups import numbered
-from calibration.stats.resampling import interval
+from calibration.stats.drift import CLEAR, Shift, find_recent_shift
+from calibration.stats.resampling import interval, numbered
 from calibration.stats.verdicts import Verdict
 from pipeline.analyses.delay.calendar import kind_of_day
-from pipeline.analyses.delay.fitted import FittedDelayLine
 from pipeline.analyses.stream import Stream
-from pipeline.config import Config
+from pipeline.config.project import Config
 from pipeline.store.blocks import Block, Tables
 from pipeline.store.connection import Connection
 
@@ -30,10 +27,10 @@ _LEAST_MATERIAL = {"lambda_s": 3.0, "k": 0.05, "min_headway_s": 5.0}
 _FEWEST_EPISODES = 6
 
 
-def drift_test_blocks(stream: Stream, fitted: FittedDelayLine) -> list[Block]:
+def look_for_drift(stream: Stream) -> Tables:
     """A row for each parameter that the stream has enough trains to follow from day to day."""
     settings, blocks = stream.settings.fit, []
-    for model, parameter, days, values in _series(stream, fitted):
+    for model, parameter, days, values in _series(stream):
         known = np.isfinite(values)
         days, values = days[known], values[known]
         shift = find_recent_shift(
@@ -43,7 +40,7 @@ def drift_test_blocks(stream: Stream, fitted: FittedDelayLine) -> list[Block]:
         if shift:
             recent_from = int(days[-shift.n_recent])
             if model == "delay_line" and shift.p_value < CLEAR:
-                shift = _refitted(stream, fitted, parameter, recent_from, shift)
+                shift = _refitted(stream, parameter, recent_from, shift)
             least = max(_MATERIAL_SHARE * abs(shift.earlier), _LEAST_MATERIAL[parameter])
             row = {
                 **row,
@@ -58,19 +55,20 @@ def drift_test_blocks(stream: Stream, fitted: FittedDelayLine) -> list[Block]:
                 "material": abs(shift.change.value) >= least,
             }
         blocks.append(row)
-    return blocks
+    return {"drift_tests": blocks}
 
 
 def flag_drift(con: Connection, config: Config) -> Tables:
     """Flags the material changes that stand out among all tests of the run."""
+    from statsmodels.stats.multitest import multipletests
+
     query = "FROM drift_tests ORDER BY source, point, track, model, parameter"
     tests = con.sql(query).to_arrow_table()
-    if not tests.num_rows:
-        return {"drift": []}
     p_value, least = (tests[name].to_numpy() for name in ("p_value", "least_p_value"))
     tested = ~np.isnan(p_value)
     adjusted = np.full(len(p_value), np.nan)
-    adjusted[tested] = holm(p_value[tested])
+    if tested.any():
+        adjusted[tested] = multipletests(p_value[tested], method="holm")[1]
     significant = adjusted < _FALSE_ALARMS
     able = significant | (least * tested.sum() < _FALSE_ALARMS)
     flags = {
@@ -81,47 +79,43 @@ def flag_drift(con: Connection, config: Config) -> Tables:
     return {"drift": [{**tests.to_pydict(), **flags}]}
 
 
-def _refitted(
-    stream: Stream, fitted: FittedDelayLine, parameter: str, recent_from: int, shift: Shift
-) -> Shift:
+def _refitted(stream: Stream, parameter: str, recent_from: int, shift: Shift) -> Shift:
     """The shift with its size from a fit to each side, if h clearly differs between them.
 
     The days' values hold h at the stream's, and so lay part of a change in h on λ.
     """
-    if fitted.fit.verdict != Verdict.OK or len(fitted.grid) == 1:
+    if stream.fitted.fit.verdict != Verdict.OK or len(stream.fitted.grid) == 1:
         return shift
     day, rng = stream.traffic.day, stream.generator("drift")
-    sides = (fitted.pairs.among(trains) for trains in (day < recent_from, day >= recent_from))
-    earlier, recent = (fit_pairs(side, day, None, fitted.grid, 0.0, rng) for side in sides)
+    sides = (
+        stream.fitted.pairs.among(trains) for trains in (day < recent_from, day >= recent_from)
+    )
+    earlier, recent = (fit_pairs(side, day, None, stream.fitted.grid, 0.0, rng) for side in sides)
     if not (len(earlier.draws) and len(recent.draws)):
         return shift
-    changes = np.subtract(astuple(recent.delay_line), astuple(earlier.delay_line))
-    by_parameter = zip(changes, (recent.draws - earlier.draws).T, strict=True)
-    change = dict(zip(vars(recent.delay_line), starmap(interval, by_parameter), strict=True))
+    change = {}
+    for column, name in enumerate(("lambda_s", "k", "min_headway_s")):
+        difference = getattr(recent, name).value - getattr(earlier, name).value
+        change[name] = interval(difference, recent.draws[:, column] - earlier.draws[:, column])
     if change["min_headway_s"].low <= 0 <= change["min_headway_s"].high:
         return shift
     return replace(shift, earlier=getattr(earlier.delay_line, parameter), change=change[parameter])
 
 
-def _series(stream: Stream, fitted: FittedDelayLine) -> Iterator[tuple[str, str, Ints, Floats]]:
+def _series(stream: Stream) -> Iterator[tuple[str, str, Ints, Floats]]:
     """Model, parameter, dates, and the parameter on each date."""
+    fitted = stream.fitted
     if fitted.has_delay_line and len(fitted.pairs) >= FEWEST_PAIRS_TO_TRUST:
-        for parameter, values in fit_by_day(
-            fitted.fit.delay_line, fitted.pairs, fitted.day
-        ).items():
+        by_day = fit_by_day(fitted.fit.delay_line, fitted.pairs, fitted.day)
+        for parameter, values in by_day.items():
             yield "delay_line", parameter, fitted.days, values
 
     episodes = stream.episodes
     followers = followers_of(episodes)
     if len(episodes) >= _FEWEST_EPISODES and (curve := pooled_curve(followers)):
         lambda_s, k = curve
-        first_rows = episodes.rows[episodes.bounds[:-1]]
-        days, day = numbered(stream.traffic.day[first_rows][followers.episode])
+        days, day = numbered(stream.traffic.day[episodes.first_rows][followers.episode])
         residual_s = followers.delay_s - recovery_curve(followers.z, *curve, followers.first_s)
         by_lambda = recovery_curve(followers.z, 1.0, k, 0.0)
-        yield (
-            "recovery_curve",
-            "lambda_s",
-            days,
-            lambda_by_day(lambda_s, residual_s, by_lambda, day),
-        )
+        values = lambda_by_day(lambda_s, residual_s, by_lambda, day)
+        yield "recovery_curve", "lambda_s", days, values

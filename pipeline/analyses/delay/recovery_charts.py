@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+import pandas as pd
 
 from calibration.arrays import Bools, Floats, Ints
 from calibration.models.recovery import recovery_curve
@@ -31,7 +32,7 @@ def curve_blocks(episodes: Episodes, scatter: Scatter | None) -> list[Block]:
     if not len(episodes):
         return []
     classes = {"all": episodes}
-    first_s = episodes.delay_s[episodes.bounds[:-1]]
+    first_s = episodes.first_s
     if len(episodes) >= _FEWEST_FOR_CLASSES and np.ptp(first_s) > 0:
         rank = np.argsort(np.argsort(first_s, kind="stable"))
         third = rank * len(_SIZE_CLASSES) // len(rank)
@@ -92,7 +93,7 @@ def example_blocks(stream: Stream, scatter: Scatter | None) -> list[Block]:
 
 
 def _choose_examples(episodes: Episodes) -> dict[int, str]:
-    by_first_delay = np.argsort(episodes.delay_s[episodes.bounds[:-1]], kind="stable")
+    by_first_delay = np.argsort(episodes.first_s, kind="stable")
     reasons: dict[int, str] = {}
     for reason, share in _EXAMPLES.items():
         reasons.setdefault(int(by_first_delay[round(share * (len(episodes) - 1))]), reason)
@@ -105,37 +106,30 @@ def _shown(z: Ints) -> Bools:
 
 
 def _by_place(episodes: Episodes, scatter: Scatter | None) -> Block:
-    firsts_s = episodes.delay_s[episodes.bounds[:-1]]
-    order = np.argsort(episodes.delay_s, kind="stable")
-    order = order[_shown(episodes.z)[order]]
-    order = order[np.argsort(episodes.z[order], kind="stable")]
-    z, delay_s = episodes.z[order], episodes.delay_s[order]
-    starts = np.flatnonzero(np.diff(z, prepend=-1))
-    sizes = np.diff(starts, append=len(z))
-
-    def mean(values: Floats) -> Floats:
-        return np.add.reduceat(values, starts) / sizes
-
+    trains = pd.DataFrame({"z": episodes.z, "delay_s": episodes.delay_s})
+    trains["first_s"] = np.repeat(episodes.first_s, episodes.sizes)
+    trains = trains[_shown(episodes.z)]
+    by_place = trains.groupby("z")
+    means = by_place.mean()
     block = {
-        "first_delay_from_s": firsts_s.min(),
-        "first_delay_to_s": firsts_s.max(),
-        "z": z[starts],
-        "n_trains": sizes,
-        "measured_mean_s": mean(delay_s),
+        "first_delay_from_s": episodes.first_s.min(),
+        "first_delay_to_s": episodes.first_s.max(),
+        "z": means.index.to_numpy(),
+        "n_trains": by_place.size(),
+        "measured_mean_s": means["delay_s"],
+        **{name: by_place["delay_s"].quantile(share) for name, share in _PERCENTILES.items()},
     }
-    for name, share in _PERCENTILES.items():
-        block[name] = np.interp(starts + share * (sizes - 1), np.arange(len(z)), delay_s)
     if scatter:
-        places, first_s = z[starts].astype(float), np.repeat(firsts_s, episodes.sizes)[order]
-        expected_s = scatter.fit.predict(z, first_s)
-        fitted_s, margin_s = mean(expected_s), curve_margin(scatter.fit, places, mean(first_s))
-        low_s, high_s = scatter.mixed_band(places, np.sort(firsts_s))
+        z, first_s = means.index.to_numpy(float), means["first_s"].to_numpy()
+        # The curve is linear in the first delay, so its mean is the curve from the mean one.
+        fitted_s, margin_s = scatter.fit.predict(z, first_s), curve_margin(scatter.fit, z, first_s)
+        error_s = trains["delay_s"] - scatter.fit.predict(trains["z"], trains["first_s"])
+        band_s = scatter.mixed_band(z, np.sort(episodes.first_s))
+        block["prediction_low_s"], block["prediction_high_s"] = band_s
         block |= {
             "fitted_s": fitted_s,
             "fitted_s_low": fitted_s - margin_s,
             "fitted_s_high": fitted_s + margin_s,
-            "prediction_low_s": low_s,
-            "prediction_high_s": high_s,
-            "rmse_s": np.sqrt(mean((delay_s - expected_s) ** 2)),
+            "rmse_s": (error_s**2).groupby(trains["z"]).mean() ** 0.5,
         }
     return block

@@ -8,15 +8,15 @@ from calibration.delay_line.search import search_delay_line
 from calibration.models.recovery import recovery_curve
 from calibration.recovery.pooled.curve import pooled_curve
 from calibration.recovery.pooled.sums import followers_of
-from calibration.stats.groups import numbered
+from calibration.stats.estimate import to_columns
 from calibration.stats.holdout import Score, days_to_hold_out, score
+from calibration.stats.resampling import numbered
 from calibration.stats.verdicts import Verdict
-from pipeline.analyses.delay.fitted import FittedDelayLine
 from pipeline.analyses.stream import Stream
-from pipeline.store.blocks import Block
+from pipeline.store.blocks import Block, Tables
 
 
-def validation_blocks(stream: Stream, fitted: FittedDelayLine) -> list[Block]:
+def validate(stream: Stream) -> Tables:
     """A row for each model. Both hold out the same dates."""
     days = numbered(stream.traffic.day[stream.chain.rows])[0]
     held_out = days_to_hold_out(len(days), stream.settings.fit.holdout_share)
@@ -25,32 +25,21 @@ def validation_blocks(stream: Stream, fitted: FittedDelayLine) -> list[Block]:
     if held_out:
         split["held_out_from"] = int(days[-held_out])
         later = stream.traffic.day >= days[-held_out]
-        delay_line, recovery = (
-            _of_delay_line(stream, fitted, later),
-            _of_recovery_curve(stream, later),
-        )
-    return [
-        {
-            **split,
-            "model": model,
-            "n_held_out": followers,
-            "rmse_s": found.rmse_s,
-            "mean_baseline_rmse_s": found.mean_baseline_rmse_s,
-            "carried_baseline_rmse_s": found.carried_baseline_rmse_s,
-            **found.improvement.columns("improvement"),
-            "verdict": found.verdict.value,
-        }
+        delay_line, recovery = _of_delay_line(stream, later), _of_recovery_curve(stream, later)
+    rows: list[Block] = [
+        {**split, "model": model, "n_held_out": followers, **to_columns(found)}
         for model, (followers, found) in (("delay_line", delay_line), ("recovery_curve", recovery))
     ]
+    return {"validation": rows}
 
 
-def _of_delay_line(stream: Stream, fitted: FittedDelayLine, later: Bools) -> tuple[int, Score]:
-    earlier, scored = fitted.pairs.among(~later), fitted.pairs.among(later)
+def _of_delay_line(stream: Stream, later: Bools) -> tuple[int, Score]:
+    earlier, scored = stream.fitted.pairs.among(~later), stream.fitted.pairs.among(later)
     if len(earlier) < FEWEST_PAIRS_TO_FIT or not len(scored):
         return 0, Score(Verdict.TOO_FEW_TRAINS)
     return len(scored), score(
         scored.follower_s,
-        search_delay_line(earlier, fitted.grid)(scored.overrun_s),
+        search_delay_line(earlier, stream.fitted.grid)(scored.overrun_s),
         float(earlier.follower_s.mean()),
         scored.leader_s,
         stream.traffic.day[scored.rows],
@@ -60,7 +49,7 @@ def _of_delay_line(stream: Stream, fitted: FittedDelayLine, later: Bools) -> tup
 
 def _of_recovery_curve(stream: Stream, later: Bools) -> tuple[int, Score]:
     episodes = stream.episodes
-    firsts = episodes.rows[episodes.bounds[:-1]]
+    firsts = episodes.first_rows
     day, is_later = stream.traffic.day[firsts], later[firsts]
     if is_later.all() or not np.any(episodes.sizes[is_later] > 1):
         return 0, Score(Verdict.TOO_FEW_TRAINS)

@@ -1,11 +1,11 @@
 """The headway plan of every stream, and the ranking by knock-on delay."""
 
-from pipeline.config import Config
+from pipeline.analyses.headways.schema import PLANS
+from pipeline.config.project import Config
 from pipeline.store.blocks import Tables
 from pipeline.store.connection import Connection
-from pipeline.store.schema import RESULTS
 
-_PLANS = """
+_RANKED_PLANS = """
     SELECT f.* EXCLUDE (verdict),
            l.* EXCLUDE (source, point, track, verdict),
            if(f.verdict = 'ok', row_number() OVER ranking, NULL) AS knock_on_rank,
@@ -23,10 +23,10 @@ _QUESTION = {"allowed_delay_s": "allowed_delay_origin", "peak_trains": "peak_tra
 
 def plan_margins(con: Connection, config: Config) -> Tables:
     """A row for each stream. One whose delay line is not `ok` has its verdict and no answer."""
-    found = con.sql(_PLANS).to_arrow_table()
+    found = con.sql(_RANKED_PLANS).to_arrow_table()
     if not found.num_rows:
         return {"margin_plans": []}
-    wanted = [column.name for column in RESULTS["margin_plans"].columns]
+    wanted = [column.name for column in PLANS.columns]
     plans = found.select([name for name in wanted if name in found.column_names]).to_pydict()
     for stream in zip(plans["source"], plans["point"], plans["track"], strict=True):
         overrides = [override.margin for override in config.streams if override.matches(*stream)]

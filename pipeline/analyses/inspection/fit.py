@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
-from datetime import date, timedelta
+from datetime import date
 
 import numpy as np
 
@@ -10,14 +10,12 @@ from calibration.arrays import Floats, Ints
 from calibration.inspection.failure_rate import fit_failure_rate
 from calibration.inspection.incident_rate import RateFit, fit_incident_rate
 from calibration.stats.verdicts import Verdict
+from pipeline.common.local_time import to_date, to_day_number, to_local_day
 from pipeline.common.names import require, unused_name
 from pipeline.config.planning import RateChoice
 from pipeline.config.project import Config
 from pipeline.store.blocks import Block, Tables
 from pipeline.store.connection import Connection, Record, records
-
-_EPOCH = date(1970, 1, 1)
-_LOCAL_DAY = "(timezone($zone, {})::DATE - DATE '1970-01-01')::BIGINT"
 
 
 @dataclass(frozen=True)
@@ -66,7 +64,7 @@ def _kind_names(found: list[str | None]) -> list[str]:
     named = sorted(kind for kind in found if kind is not None)
     if not named:
         return ["all"]
-    return named + [unused_name("unspecified", named)] * (None in found)
+    return named + ([unused_name("unspecified", named)] if None in found else [])
 
 
 def _choices(config: Config, logs: list[Record]) -> Iterator[tuple[str, RateChoice]]:
@@ -88,16 +86,16 @@ def _fit_incidents(
     con: Connection, log: Record, kinds: list[str], members: dict[str, list[int]], seed: int
 ) -> Iterator[_Fitted]:
     columns = con.execute(
-        f"""SELECT coalesce(list_position($kinds, kind), len($kinds)) - 1 AS code,
-                   {_LOCAL_DAY.format("occurred_at")} AS day,
+        """SELECT coalesce(list_position($kinds, kind), len($kinds)) - 1 AS code,
+                   epoch(occurred_at) AS occurred_s,
                    coalesce(duration_min, 'NaN') AS duration_min
             FROM incidents WHERE source = $source ORDER BY ALL""",
-        {"kinds": kinds, "zone": log["timezone"], "source": log["source"]},
+        {"kinds": kinds, "source": log["source"]},
     ).fetchnumpy()
-    code, day, duration_min = (np.asarray(column) for column in columns.values())
+    code, occurred_s, duration_min = (np.asarray(column) for column in columns.values())
     first_day, last_day, units = log["first_day"], log["last_day"], log["units"] or 1
     n_days = (last_day - first_day).days + 1 if first_day and last_day else 0
-    offset = day - ((first_day or _EPOCH) - _EPOCH).days
+    offset = to_local_day(occurred_s, log["timezone"]) - to_day_number(first_day or date.min)
     covered = (offset >= 0) & (offset < n_days)
     for kind, codes in members.items():
         of_kind = np.isin(code, codes)
@@ -124,19 +122,20 @@ def _fit_inspections(
 ) -> Iterator[_Fitted]:
     # Checks of a unit at one time are one check, which failed if any of them did.
     columns = con.execute(
-        f"""SELECT coalesce(list_position($kinds, kind), len($kinds)) - 1 AS code,
+        """SELECT coalesce(list_position($kinds, kind), len($kinds)) - 1 AS code,
                    dense_rank() OVER (ORDER BY unit, kind) AS equipment,
                    dense_rank() OVER (ORDER BY unit) AS unit_number,
-                   {_LOCAL_DAY.format("checked_at")} AS day,
+                   epoch(checked_at) AS checked_s,
                    coalesce(epoch(checked_at) - lag(epoch(checked_at))
                             OVER (PARTITION BY unit, kind ORDER BY checked_at), 0) / 86400 AS gap,
                    failed
             FROM (SELECT unit, kind, checked_at, bool_or(failed) AS failed
                   FROM inspections WHERE source = $source GROUP BY ALL)
             ORDER BY equipment, checked_at""",
-        {"kinds": kinds, "zone": log["timezone"], "source": log["source"]},
+        {"kinds": kinds, "source": log["source"]},
     ).fetchnumpy()
-    code, equipment, unit, day, gap_days, failed = (np.asarray(c) for c in columns.values())
+    code, equipment, unit, checked_s, gap_days, failed = map(np.asarray, columns.values())
+    day = to_local_day(checked_s, log["timezone"])
     shared_names = len(np.unique(unit)) < len(np.unique(equipment))
     for kind, codes in members.items():
         of_kind = np.isin(code, codes)
@@ -147,11 +146,10 @@ def _fit_inspections(
             continue
         gaps, found = gap_days[chosen], failed[chosen]
         fit = fit_failure_rate(gaps, found, equipment[chosen], seed)
-        dates = [_EPOCH + timedelta(int(end(day[of_kind]))) for end in (np.min, np.max)]
         offset = day[chosen] - day[of_kind].min()
         row = _row(log, kind, kinds, fit) | {
-            "first_day": dates[0],
-            "last_day": dates[1],
+            "first_day": to_date(day[of_kind].min()),
+            "last_day": to_date(day[of_kind].max()),
             "units": len(np.unique(equipment[of_kind])),
             "n_checks": len(gaps),
             "check_interval_days": np.median(gaps) if len(gaps) else None,
@@ -186,7 +184,7 @@ def _weeks(fit: _Fitted) -> Block:
     return {
         "source": fit.row["source"],
         "kind": fit.row["kind"],
-        "week_start": starts + (fit.row["first_day"] - _EPOCH).days,
+        "week_start": starts + to_day_number(fit.row["first_day"]),
         "n_days": np.diff(starts, append=len(fit.events)),
         "n_events": np.add.reduceat(fit.events, starts),
         "expected_events": np.add.reduceat(fit.expected, starts),

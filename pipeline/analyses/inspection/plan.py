@@ -10,8 +10,9 @@ from calibration.arrays import Floats
 from calibration.models import inspection
 from calibration.models.inspection import Costs, Policy
 from calibration.stats.draws import summarise
+from calibration.stats.verdicts import first_fault
 from pipeline.analyses.inspection.questions import InspectionInputs, inspection_questions
-from pipeline.analyses.plan_inputs import first_fault, note
+from pipeline.analyses.plan_inputs import note
 from pipeline.config.planning import InspectionPlan
 from pipeline.config.project import Config
 from pipeline.store.blocks import Block, Tables

@@ -102,7 +102,7 @@ def _rate(plan: InspectionPlan, role: str, fit: Record) -> tuple[Input, list[str
     if not fit:
         rate = setting(plan, name, Origin.PAPER)
         assumed = f"The {role} rate is that of Ibaraki's example, not of this railway."
-        return rate, [assumed] * (rate.origin is Origin.PAPER)
+        return rate, ([assumed] if rate.origin is Origin.PAPER else [])
 
     estimate, notes = estimate_in(fit, "rate_per_day"), []
     if math.isnan(estimate.value):

@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from calibration.arrays import Ints
+from calibration.stats.estimate import to_columns
+from calibration.stats.resampling import numbered
 from calibration.yards.days import TrackDays, count_track_days, never_logged_as_pulled
 from calibration.yards.factor import fit_yard_factor, mean_cars_per_day
+from pipeline.common.local_time import DAY_S, to_local_day, to_utc
 from pipeline.config.project import Config
 from pipeline.store.blocks import Block, Tables
 from pipeline.store.connection import Connection
@@ -39,31 +41,22 @@ def fit_yards(con: Connection, config: Config) -> Tables:
 
 def _logged_yards(con: Connection, pull_gap_s: float) -> Iterator[_Yard]:
     listing = con.execute(
-        """SELECT source, yard, timezone, min(timezone(timezone, first_at))::DATE,
-                  max(timezone(timezone, last_at))::DATE
-           FROM (SELECT source, yard, min(arrived_at) AS first_at, max(arrived_at) AS last_at
-                 FROM yard_cars GROUP BY ALL)
-           JOIN sources USING (source) GROUP BY ALL ORDER BY ALL"""
+        "SELECT DISTINCT source, yard, timezone FROM yard_cars JOIN sources USING (source)"
     )
-    for source, yard, zone, first_day, last_day in listing.fetchall():
+    for source, yard, zone in sorted(listing.fetchall()):
         cars = con.execute(
             """SELECT track, epoch(arrived_at) AS arrived_s,
                       coalesce(epoch(pulled_at), 'NaN') AS pulled_s
                FROM yard_cars WHERE source = ? AND yard = ?""",
             [source, yard],
         ).fetchnumpy()
-        calendar = con.execute(
-            """SELECT (day::DATE - DATE '1970-01-01')::BIGINT AS day,
-                      epoch(timezone(?, day)) AS midnight_s
-               FROM generate_series(?::DATE, ?::DATE + 1, INTERVAL 1 DAY) t(day) ORDER BY 1""",
-            [zone, first_day, last_day],
-        ).fetchnumpy()
-        day, midnights_s = (np.asarray(column) for column in calendar.values())
-        tracks, track = _coded(cars["track"])
+        tracks, track = numbered(np.asarray(cars["track"]))
         arrived_s, pulled_s = np.asarray(cars["arrived_s"]), np.asarray(cars["pulled_s"])
+        day = to_local_day(arrived_s, zone)
+        midnights_s, _ = to_utc(DAY_S * np.arange(day.min(), day.max() + 2.0), zone)
         kept = ~never_logged_as_pulled(arrived_s, pulled_s)
         days = count_track_days(
-            track[kept], arrived_s[kept], pulled_s[kept], midnights_s, pull_gap_s, int(day[0])
+            track[kept], arrived_s[kept], pulled_s[kept], midnights_s, pull_gap_s, int(day.min())
         )
         counts = {
             "n_cars_standing": int(np.isnan(pulled_s[kept]).sum()),
@@ -84,14 +77,9 @@ def _surveyed_yards(con: Connection) -> Iterator[_Yard]:
             [source, yard],
         ).fetchnumpy()
         names, day, *counts = (np.asarray(column) for column in rows.values())
-        tracks, track = _coded(names)
+        tracks, track = numbered(names)
         days = TrackDays(track, day if dated else None, *counts)
         yield _Yard({"source": source, "yard": yard}, tracks, days, {})
-
-
-def _coded(names: Any) -> tuple[NDArray[Any], Ints]:
-    """The distinct names in order, and each row's position among them."""
-    return np.unique(np.asarray(names, dtype=np.dtypes.StringDType()), return_inverse=True)
 
 
 def _days(yard: _Yard) -> Block:
@@ -118,12 +106,7 @@ def _yard_fit(yard: _Yard) -> Block:
         "n_track_days": len(used),
         **yard.car_counts,
         **mean_cars_per_day(yard.days).columns("cars_per_day"),
-        **fit.alpha.columns("alpha"),
-        **fit.exponent.columns("exponent"),
-        "exponent_p_value": fit.exponent_p_value,
-        **fit.peak_ratio.columns("peak_ratio"),
-        "peak_ratio_p95": fit.peak_ratio_p95,
-        "verdict": fit.verdict,
+        **to_columns(fit),
     }
 
 

@@ -9,8 +9,8 @@ from calibration.arrays import Floats
 from calibration.errors import ImpossibleInput
 from calibration.models import yard, yard_throughput
 from calibration.stats.draws import summarise
-from calibration.stats.verdicts import Verdict
-from pipeline.analyses.plan_inputs import estimate_in, first_fault, note
+from calibration.stats.verdicts import Verdict, first_fault
+from pipeline.analyses.plan_inputs import estimate_in, note
 from pipeline.analyses.yards.questions import YardQuestion, yard_questions
 from pipeline.config.planning import YardPlan
 from pipeline.config.project import Config
@@ -95,7 +95,7 @@ def _track_answers(plan: YardPlan, drawn: _Drawn, track: str, cars: Floats) -> d
 
 
 def _sorting_m(plan: YardPlan, track: str) -> float:
-    return plan.train_cars * plan.car_length_m * (track in plan.station_order_tracks)
+    return plan.train_cars * plan.car_length_m if track in plan.station_order_tracks else 0.0
 
 
 def _layout(question: YardQuestion, drawn: _Drawn) -> Record:

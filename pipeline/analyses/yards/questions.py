@@ -46,7 +46,7 @@ class YardQuestion:
 
     def listed(self) -> list[Input]:
         """Every input."""
-        keys = _SETTINGS + ("arriving_trains",) * (self.plan.arriving_trains is not None)
+        keys = _SETTINGS + (("arriving_trains",) if self.plan.arriving_trains is not None else ())
         settings = [setting(self.plan, key) for key in keys]
         return [self.alpha, self.peak_ratio, *self.cars_per_day.values(), *settings]
 

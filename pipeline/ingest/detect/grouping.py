@@ -8,7 +8,8 @@ from typing import Any
 
 from pipeline.common.errors import InputError
 from pipeline.ingest.detect.recognising import Look, look_at
-from pipeline.ingest.finding import SUFFIXES, Pattern, no_logs, readable
+from pipeline.ingest.finding import Pattern, no_logs, readable
+from pipeline.ingest.formats.opening import log_suffixes
 from pipeline.ingest.values.text import fold
 from pipeline.ingest.vocabulary import words
 
@@ -80,7 +81,7 @@ def _likeness(look: Look) -> tuple[object, ...]:
 
 def _stem(path: Path) -> str:
     """The file's name without its ending, and without the date or number that varies."""
-    while path.suffix.lower() in SUFFIXES:
+    while path.suffix.lower() in log_suffixes():
         path = path.with_suffix("")
     return re.sub(r"^[\d_. -]+(?=[_. -]|$)|[\d_. -]+$", "", path.name).strip("_. -")
 

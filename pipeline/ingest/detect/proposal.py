@@ -9,24 +9,13 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from pipeline.common.errors import InputError
-from pipeline.config.load import parse_config
+from pipeline.common.text import counted
+from pipeline.config.load import validate
 from pipeline.ingest.detect.grouping import Group, groups_of
 from pipeline.ingest.detect.guessing import guess_columns
 from pipeline.ingest.finding import absolute, readable
+from pipeline.ingest.kinds import KINDS
 from pipeline.ingest.reading import Reader
-from pipeline.ingest.vocabulary import REQUIRED, aliases
-
-_OPTIONS = {
-    "passages": (
-        '# event = "arrival"     # which times to take where the log has both',
-        "# where = \"x <> 'y'\"    # an SQL filter on the file's own columns",
-    ),
-    "incidents": (
-        "# units = 1                # how many crossings, signals or km the log covers",
-        "# first_day = 2025-01-01   # the period covered; else from the first event to the last",
-        "# last_day = 2025-12-31",
-    ),
-}
 
 
 @dataclass(frozen=True)
@@ -64,8 +53,7 @@ def _add_source(draft: _Draft, group: Group, folder: Path, timezone: str | None)
     look = group.looks[0]
     kind, layout = look.kind, look.layout
     preset = layout.preset if layout else None
-    count = f"{len(group.looks)} file{'s' * (len(group.looks) > 1)}"
-    said = [f"{kind.replace('_', ' ')}, {count} ({look.read_as})"]
+    said = [f"{kind.replace('_', ' ')}, {counted(len(group.looks), 'file')} ({look.read_as})"]
 
     table: dict[str, object] = {"name": group.name}
     places = [_relative(path, folder) for path in group.paths]
@@ -83,12 +71,12 @@ def _add_source(draft: _Draft, group: Group, folder: Path, timezone: str | None)
 
     known = {name: column for name, column in layout.columns.items() if column} if layout else {}
     guessed = {} if layout else guess_columns(kind, look.sample.column_names)
-    order = list(aliases(kind))
+    order = list(KINDS[kind].aliases)
     pairs = sorted((known | guessed).items(), key=lambda pair: order.index(pair[0]))
     if renamed := [f"{name} = {column}" for name, column in pairs if name != column]:
         said.append(f"{'guessed columns, to be checked' if guessed else 'columns'}: ")
         said[-1] += ", ".join(renamed)
-    missing = [] if layout else [g[0] for g in REQUIRED[kind] if not guessed.keys() & set(g)]
+    missing = [] if layout else [g[0] for g in KINDS[kind].required if not guessed.keys() & set(g)]
     fault = look.problem if missing else _trial(group, table, guessed, folder, timezone)
 
     draft.guesses += [f"{group.name}: {text}" for text in said]
@@ -96,7 +84,7 @@ def _add_source(draft: _Draft, group: Group, folder: Path, timezone: str | None)
     draft.lines += ["", *(_comment(text) for text in said if not text.startswith("columns"))]
     draft.lines += [_comment(f"TO DO: {fault}")] if fault else []
     draft.lines += [f"[[{kind}]]", *(f"{key} = {_quoted(value)}" for key, value in table.items())]
-    draft.lines += _OPTIONS.get(kind, ())
+    draft.lines += KINDS[kind].options
     draft.lines.append(f"[{kind}.columns]" + ("" if guessed else "   # these are found unaided"))
     draft.lines += [f"{'' if guessed else '# '}{name} = {_quoted(col)}" for name, col in pairs]
     draft.lines += [f'# {name} = ""   # needed: name its column' for name in missing]
@@ -107,8 +95,7 @@ def _trial(
 ) -> str:
     """Reads the start of the first file as a run would, and returns what stops it, if anything."""
     look = group.looks[0]
-    tables = {look.kind: [table | {"columns": columns}], "timezone": zone}
-    [(kind, source)] = parse_config(tables, folder).sources()
+    source = validate(KINDS[look.kind].source, table | {"columns": columns}, folder)
 
     def stop(rows: Sized, *_: object) -> None:
         if len(rows):
@@ -116,7 +103,7 @@ def _trial(
 
     with TemporaryDirectory() as scratch:
         try:
-            Reader(kind, source, zone, Path(scratch)).read(look.path, look.path.name, stop)
+            Reader(look.kind, source, zone, Path(scratch)).read(look.path, look.path.name, stop)
         except InputError as error:
             return str(error)
         except _Enough:

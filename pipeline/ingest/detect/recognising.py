@@ -8,28 +8,15 @@ from pathlib import Path
 import pyarrow as pa
 
 from pipeline.common.errors import InputError
-from pipeline.config.sources import (
-    IncidentsSource,
-    InspectionsSource,
-    PassagesSource,
-    Source,
-    YardCarsSource,
-    YardSurveysSource,
-)
 from pipeline.ingest.field_sheet import clock_columns
 from pipeline.ingest.finding import readable
-from pipeline.ingest.formats import sheets_of
+from pipeline.ingest.formats.opening import sheets_of
 from pipeline.ingest.formats.sheet import Sheet, Wanted
-from pipeline.ingest.layout import Layout, Seeker, Unfit
-from pipeline.ingest.vocabulary import REQUIRED
+from pipeline.ingest.kinds import KINDS
+from pipeline.ingest.kinds.passages.source import PassagesSource
+from pipeline.ingest.layout import Layout
+from pipeline.ingest.seeking import Seeker, Unfit
 
-_MODELS: dict[str, type[Source]] = {
-    "passages": PassagesSource,
-    "yard_cars": YardCarsSource,
-    "yard_surveys": YardSurveysSource,
-    "inspections": InspectionsSource,
-    "incidents": IncidentsSource,
-}
 _SAMPLE_ROWS = 2_000
 
 
@@ -47,7 +34,9 @@ class Look:
 
 
 def _seekers(path: Path) -> dict[str, Seeker]:
-    return {kind: Seeker(kind, model(name="log", path=[path])) for kind, model in _MODELS.items()}
+    return {
+        name: Seeker(name, kind.source(name="log", path=[path])) for name, kind in KINDS.items()
+    }
 
 
 def look_at(path: Path, scratch: Path) -> Look:
@@ -122,7 +111,7 @@ def _kind_of(header: list[str], seekers: dict[str, Seeker]) -> tuple[str, Layout
             return kind, outcome
     incidents = outcomes.pop("incidents")
     found = {
-        kind: len(REQUIRED[kind]) - len(lack.missing)
+        kind: len(KINDS[kind].required) - len(lack.missing)
         for kind, lack in outcomes.items()
         if isinstance(lack, Unfit)
     }

@@ -15,12 +15,12 @@ import pyarrow.csv
 from pipeline.common.errors import InputError
 from pipeline.ingest.formats import limits
 from pipeline.ingest.formats.encoding import undecodable
+from pipeline.ingest.formats.format import File, Format
 from pipeline.ingest.formats.sheet import (
     Batch,
     Place,
     Rejection,
     Sheet,
-    Wanted,
     check_width,
     data_rows,
     header_of,
@@ -87,9 +87,12 @@ def _check_line_lengths(text: str, first_line_number: int, place: Place) -> None
         start = end + 1
 
 
-def read_delimited(path: Path, place: Place, encoding: str, wanted: Wanted) -> Sheet:
+def _read(file: File) -> list[Sheet]:
     """The table below the line that looks most like a header."""
-    blocks = blocks_of(path, place, encoding)
+    place, encoding, wanted = file.place, file.encoding, file.wanted
+    if re.match(r"\s*<(!doctype|html|\?xml)", file.start, re.I):
+        raise InputError(f"{place} is a web page or XML, not a log. Download it again as CSV.")
+    blocks = blocks_of(file.path, place, encoding)
     block = next(blocks, Block("", 1))
     head = block.text.split("\n", limits.TITLE_ROWS + _CELL_LINES)[:-1]
     declared = re.match(r'"?sep=(.)"?\W*$', head[0], re.I) if head else None
@@ -106,7 +109,7 @@ def read_delimited(path: Path, place: Place, encoding: str, wanted: Wanted) -> S
     read_as = f"CSV, {encoding.replace('-sig', ' with mark')}, "
     read_as += _SEPARATORS.get(separator, repr(separator))
     if not header_row or not score[1]:
-        return Sheet(place, read_as, [], iter(()))
+        return [Sheet(place, read_as, [], iter(()))]
     check_width(place, len(header_row))
     body = Block(block.text[sum(len(line) + 1 for line in head[:end]) :], end + 1)
     batches = (
@@ -114,7 +117,7 @@ def read_delimited(path: Path, place: Place, encoding: str, wanted: Wanted) -> S
         for part in chain([body], blocks)
         if part.text
     )
-    return Sheet(place, read_as, header_of(header_row), batches, separator == ",")
+    return [Sheet(place, read_as, header_of(header_row), batches, separator == ",")]
 
 
 def _batch(block: Block, separator: str, header_row: list[str]) -> Batch:
@@ -193,3 +196,6 @@ def _quoted(lines: list[str], start: int, separator: str) -> tuple[list[str] | N
     if lines[start].count('"') % 2:
         return None, 1
     return next(csv.reader([lines[start]], delimiter=separator, skipinitialspace=padded)), 1
+
+
+FORMAT = Format((".csv", ".tsv", ".tab", ".txt"), lambda file: not file.archive, _read)

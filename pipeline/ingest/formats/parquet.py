@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet
 
 from pipeline.common.errors import InputError
+from pipeline.ingest.formats.format import File, Format
 from pipeline.ingest.formats.sheet import BATCH_ROWS, Batch, Place, Sheet, check_width, header_of
 
 
@@ -22,8 +22,8 @@ def _readable(place: Place) -> Iterator[None]:
         ) from None
 
 
-def read_parquet(path: Path, place: Place) -> Sheet:
-    """The file's table."""
+def _read(source: File) -> Iterator[Sheet]:
+    path, place = source.path, source.place
     with _readable(place), path.open("rb") as file:
         names = pyarrow.parquet.read_schema(file).names
     check_width(place, len(names))
@@ -37,7 +37,7 @@ def read_parquet(path: Path, place: Place) -> Sheet:
                 yield Batch(cells, np.arange(line_number, line_number + rows.num_rows))
                 line_number += rows.num_rows
 
-    return Sheet(place, "Parquet", header, batches())
+    yield Sheet(place, "Parquet", header, batches())
 
 
 def _plain(column: pa.Array) -> pa.Array:
@@ -50,3 +50,6 @@ def _plain(column: pa.Array) -> pa.Array:
     if pa.types.is_floating(column.type):
         return pa.array(column.to_numpy(zero_copy_only=False), from_pandas=True)
     return column
+
+
+FORMAT = Format((".parquet", ".pq"), lambda file: file.head.startswith(b"PAR1"), _read)

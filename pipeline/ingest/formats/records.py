@@ -1,6 +1,7 @@
 """JSON and JSON Lines. Nested objects become dotted columns, and a nested list becomes rows."""
 
 import json
+import re
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
@@ -14,6 +15,7 @@ from pipeline.common.errors import InputError
 from pipeline.ingest.formats import limits
 from pipeline.ingest.formats.delimited import blocks_of
 from pipeline.ingest.formats.encoding import undecodable
+from pipeline.ingest.formats.format import File, Format
 from pipeline.ingest.formats.sheet import (
     Batch,
     Place,
@@ -28,20 +30,22 @@ from pipeline.ingest.formats.sheet import (
 Record = dict[str, Any]
 Numbered = list[tuple[int, Record]]
 
+_JSON_START = re.compile(r'\s*(\{|\[\s*([\[\]{"]|null|$))')
 # Numbers stay text, as in a CSV file.
 _DECODER = json.JSONDecoder(parse_int=str, parse_float=str, parse_constant=str, strict=False)
 
 
-def read_json(path: Path, place: Place, encoding: str, wanted: Wanted) -> Sheet:
+def _read(source: File) -> list[Sheet]:
     """The records of the shallowest level that has the wanted columns."""
+    path, place, encoding, wanted = source.path, source.place, source.encoding, source.wanted
     try:
         with path.open(encoding=encoding) as file:
             lines = [file.readline(limits.LINE_CHARS).strip() for _ in range(20)]
         lines = [line for line in lines if line]
         objects = sum(line[0] == "{" and line[-1] == "}" for line in lines)
         if len(lines) > 1 and lines[0][0] == "{" and objects >= len(lines) / 2:
-            return _lines(path, place, encoding, wanted)
-        return _document(path, place, encoding, wanted)
+            return [_lines(path, place, encoding, wanted)]
+        return [_document(path, place, encoding, wanted)]
     except UnicodeEncodeError:
         raise InputError(f"{place}: a \\u escape is half a character. Mend it.") from None
     except UnicodeError:
@@ -211,3 +215,6 @@ def _sheet(batches: list[Batch], place: Place, read_as: str) -> Sheet:
             yield Batch(pa.table(columns, names=header), batch.line_numbers, batch.broken)
 
     return Sheet(place, read_as, header, widened())
+
+
+FORMAT = Format((".json", ".jsonl", ".ndjson"), lambda file: _JSON_START.match(file.start), _read)

@@ -4,7 +4,6 @@ import re
 import zipfile
 from collections.abc import Iterator, Sequence
 from datetime import date, datetime, time, timedelta
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ from python_calamine import CalamineError, CalamineWorkbook
 
 from pipeline.common.errors import InputError
 from pipeline.ingest.formats import limits
+from pipeline.ingest.formats.format import File, Format
 from pipeline.ingest.formats.sheet import (
     Batch,
     Place,
@@ -24,11 +24,16 @@ from pipeline.ingest.formats.sheet import (
 )
 from pipeline.ingest.values.text import fold
 
+_OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
+_WORKBOOK_MEMBERS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]{1,3})(\d+)"[^>]*(?<!/)>')
 
 
-def read_workbook(path: Path, place: Place, wanted: Wanted) -> Iterator[Sheet]:
+def _read(source: File) -> Iterator[Sheet]:
     """Every sheet that is not empty, or those that the settings name."""
+    path, place, wanted = source.path, source.place, source.wanted
+    if source.archive:
+        _check_extent(source.archive, place)
     try:
         with path.open("rb") as file:
             book = CalamineWorkbook.from_filelike(file)
@@ -56,8 +61,13 @@ def read_workbook(path: Path, place: Place, wanted: Wanted) -> Iterator[Sheet]:
         ) from None
 
 
-def check_extent(archive: zipfile.ZipFile, place: Place) -> None:
-    """Refuses a sheet whose farthest cell would make it too large to hold."""
+def _check_extent(archive: zipfile.ZipFile, place: Place) -> None:
+    """Refuses a workbook that is too large to hold, or a sheet whose farthest cell makes it so."""
+    if sum(member.file_size for member in archive.infolist()) > limits.WORKBOOK_BYTES:
+        raise InputError(
+            f"{place} unpacks to more than the limit of {limits.WORKBOOK_BYTES // 10**9} GB "
+            "for a workbook. Save it as CSV."
+        )
     for member in archive.namelist():
         if not re.fullmatch(r"xl/worksheets/[^/]+\.xml", member):
             continue
@@ -113,3 +123,11 @@ def _text(cell: object, midnight: str) -> str:
     if isinstance(cell, float) and cell.is_integer():
         return str(int(cell))
     return str(cell)
+
+
+def _is_workbook(file: File) -> bool:
+    members = file.archive.namelist() if file.archive else []
+    return file.head.startswith(_OLD_WORKBOOK) or not _WORKBOOK_MEMBERS.isdisjoint(members)
+
+
+FORMAT = Format((".xlsx", ".xlsm", ".xlsb", ".xls", ".ods"), _is_workbook, _read)

@@ -7,33 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from pipeline.ingest.sync.writing import TABLES, of_files
+from pipeline.ingest.kinds import KINDS
+from pipeline.ingest.sync.writing import of_files
 from pipeline.store.connection import Connection
 
 _DAY_US = 86_400 * 10**6
 _SPAN_ROWS = 2_500_000
 _SPAN_GAP_DAYS = 7
-
-
-@dataclass(frozen=True)
-class _Rule:
-    key: str
-    """The columns that two rows share if they speak of one thing."""
-    informative: str = "true"
-    """A row for which this holds is not corrected by one for which it does not."""
-    separate: str = "true"
-    """Rows of one file that differ in this are separate things, even with the same key."""
-
-
-_RULES = {
-    "passages": _Rule(
-        "train, point, planned_at", "actual_at IS NOT NULL OR cancelled", "episode_label"
-    ),
-    "yard_cars": _Rule("yard, track, car, arrived_at", "pulled_at IS NOT NULL"),
-    "yard_surveys": _Rule("yard, track, date, likeness", separate="if(date IS NULL, row_id, 0)"),
-    "inspections": _Rule("unit, kind, checked_at, likeness"),
-    "incidents": _Rule("kind, occurred_at, likeness", "duration_min IS NOT NULL", "row_id"),
-}
 
 
 @dataclass(frozen=True)
@@ -77,7 +57,7 @@ def spans(days: Counter[int]) -> Iterator[Span]:
 
 def resolve(con: Connection, kind: str, precedence: dict[int, str], span: Span | None) -> None:
     """Marks the rows of these files. The later file wins, and within a file the later row."""
-    table, rule = TABLES[kind], _RULES[kind]
+    table, rule = KINDS[kind].table.path, KINDS[kind].repeats
     scope = of_files(list(precedence)) + (f" AND {span.condition()}" if span else "")
     # Sorting hashes finds the few suspects much faster than grouping the rows would.
     hashes = con.execute(f"SELECT hash({rule.key}) AS h FROM {table} WHERE {scope}").fetchnumpy()
@@ -101,37 +81,15 @@ def resolve(con: Connection, kind: str, precedence: dict[int, str], span: Span |
                     PARTITION BY {rule.key}, occurrence
                     ORDER BY ({rule.informative}) DESC, rank DESC, row_id DESC)))"""
     )
-    _note_doubts(con, kind)
-    con.execute("DROP TABLE suspects")
-    con.unregister("repeated")
-    con.unregister("ranks")
-
-
-_DOUBTS = {
-    "passages": (
-        "count(DISTINCT track) FILTER (tracked) > 1",
-        "Some rows have the same train, point and planned time, and another track. The last is "
-        "taken as a change of platform; if they are different trains, map a column that tells "
-        "them apart as train.",
-    ),
-    "incidents": (
-        "count(*) > 1",
-        "Some rows are alike in every column. Within one file they count as separate incidents.",
-    ),
-    "yard_surveys": (
-        "count(DISTINCT (mean_cars, cars_per_day, pulls_per_day)) > 1",
-        "Some tracks have several rows for one date. The last is taken as a correction.",
-    ),
-}
-
-
-def _note_doubts(con: Connection, kind: str) -> None:
-    if kind in _DOUBTS:
-        condition, note = _DOUBTS[kind]
+    if rule.doubt:
+        condition, note = rule.doubt
         con.execute(
             f"""INSERT INTO _store.notes
                 SELECT source, file_id, ? FROM suspects
-                GROUP BY source, file_id, {_RULES[kind].key} HAVING {condition}
+                GROUP BY source, file_id, {rule.key} HAVING {condition}
                 EXCEPT FROM _store.notes""",
             [note],
         )
+    con.execute("DROP TABLE suspects")
+    con.unregister("repeated")
+    con.unregister("ranks")

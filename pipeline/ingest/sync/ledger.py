@@ -9,10 +9,11 @@ import pyarrow as pa
 
 from pipeline.common.digests import reading_digest
 from pipeline.common.errors import InputError
-from pipeline.config import Config
+from pipeline.config.project import Config
 from pipeline.config.sources import Source
-from pipeline.ingest.finding import Pattern, absolute, natural, no_logs, readable
-from pipeline.ingest.kinds.passages import date_in_name
+from pipeline.ingest.finding import Pattern, absolute, no_logs, readable
+from pipeline.ingest.formats.opening import natural
+from pipeline.ingest.kinds.passages.rows import date_in_name
 from pipeline.ingest.sync.writing import insert
 from pipeline.store.connection import Connection
 
@@ -129,8 +130,8 @@ def _present(
     settings: str,
     paths: dict[str, Path],
 ) -> list[Entry]:
-    timetables = [other.timetable for other in config.passages if other.timetable]
-    excluded = [config.database, config.report / "pages", *timetables]
+    timetables = [getattr(other, "timetable", None) for _, other in config.sources()]
+    excluded = [config.database, config.report / "pages", *filter(None, timetables)]
     known = {(entry.file, entry.stamp): entry.sha256 for entry in stored if entry.stamp}
     folder, entries = _folder(config), {}
     for number, pattern in enumerate(patterns):

@@ -8,27 +8,28 @@ from functools import partial
 from itertools import count
 from pathlib import Path
 
+import numpy as np
 import pyarrow as pa
 
 from pipeline.common.errors import InputError
-from pipeline.common.progress import Progress, silent
-from pipeline.config import Config
+from pipeline.common.local_time import to_date, to_local_day
+from pipeline.common.progress import detail
+from pipeline.config.project import Config
 from pipeline.config.sources import Source
 from pipeline.ingest.cells import DatesAmbiguous
 from pipeline.ingest.formats.sheet import Rejection
+from pipeline.ingest.kinds import KINDS
 from pipeline.ingest.presets import presets
 from pipeline.ingest.reading import Reader
 from pipeline.ingest.sync import directions, duplicates
 from pipeline.ingest.sync.ledger import Entry, Plan, held_back, load_entries, plan_for, save_entries
-from pipeline.ingest.sync.writing import TABLES, Writer, delete_rows, insert, of_files
+from pipeline.ingest.sync.writing import Writer, delete_rows, insert, of_files
 from pipeline.store.connection import Connection
 
 _PROGRESS_ROWS = 1_000_000
 
 
-def ingest(
-    con: Connection, config: Config, run_id: int, scratch: Path, progress: Progress = silent
-) -> None:
+def ingest(con: Connection, config: Config, run_id: int, scratch: Path) -> None:
     """Makes the input tables what a first run on today's files and the archived ones would give.
 
     After an error the tables are half done: `con` must be a private copy.
@@ -45,14 +46,14 @@ def ingest(
     entries: list[Entry] = []
     for kind, source, plan in plans:
         reader = Reader(kind, source, config.timezone, scratch)
-        batch = _Files(con, reader, plan, run_id, file_ids, progress)
+        batch = _Files(con, reader, plan, run_id, file_ids)
         before = stored.pop((kind, source.name))
-        files = _settle(con, kind, before, batch.read(), progress)
+        files = _settle(con, kind, before, batch.read())
         _refuse_an_empty_source(source, files)
         _store_source(con, config, kind, source, run_id, files, plan.notes)
         entries += files
     for (kind, _), before in stored.items():
-        entries += _settle(con, kind, before, held_back(config, before), progress)
+        entries += _settle(con, kind, before, held_back(config, before))
     save_entries(con, entries)
 
 
@@ -65,7 +66,6 @@ class _Files:
     plan: Plan
     run_id: int
     file_ids: Iterator[int]
-    progress: Progress
 
     def __post_init__(self) -> None:
         self._writer = Writer(self.con, self.reader.kind, self.reader.source.name)
@@ -83,7 +83,7 @@ class _Files:
     def _all(self) -> list[Entry]:
         entries, waiting = list(self.plan.staying), []
         for number, entry in enumerate(self.plan.to_read, 1):
-            self.progress(f"file {number} of {len(self.plan.to_read)}: {Path(entry.file).name}")
+            detail(f"file {number} of {len(self.plan.to_read)}: {Path(entry.file).name}")
             try:
                 entries.append(self._one(entry, None))
             except DatesAmbiguous:
@@ -140,12 +140,10 @@ class _Files:
         self._writer.add(file_id, rows, rejections, part)
         seen["rows"] += len(rows)
         if seen["rows"] % _PROGRESS_ROWS < len(rows) and seen["rows"] >= _PROGRESS_ROWS:
-            self.progress(f"{name}: {seen['rows']:,} rows")
+            detail(f"{name}: {seen['rows']:,} rows")
 
 
-def _settle(
-    con: Connection, kind: str, before: list[Entry], after: list[Entry], progress: Progress
-) -> list[Entry]:
+def _settle(con: Connection, kind: str, before: list[Entry], after: list[Entry]) -> list[Entry]:
     """Drops old rows, and decides anew what is kept on the days that changed."""
     old, new = ({e.file_id: e.precedence for e in files if e.shown} for files in (before, after))
     changed = [file_id for file_id in old | new if old.get(file_id) != new.get(file_id)]
@@ -155,12 +153,14 @@ def _settle(
     if not changed:
         return after
     hidden = [entry.file_id for entry in after if not entry.shown]
-    con.execute(f"UPDATE {TABLES[kind]} SET kept = false WHERE kept AND {of_files(hidden)}")
+    con.execute(
+        f"UPDATE {KINDS[kind].table.path} SET kept = false WHERE kept AND {of_files(hidden)}"
+    )
     if kind == "passages":
         spans = list(duplicates.spans(days))
         for number, span in enumerate(spans, 1):
             if days.total() > _PROGRESS_ROWS:
-                progress(f"looking for repeated rows, part {number} of {len(spans)}")
+                detail(f"looking for repeated rows, part {number} of {len(spans)}")
             duplicates.resolve(con, kind, new, span)
         for span in spans:
             directions.find_neighbours(con, list(new), span)
@@ -168,7 +168,7 @@ def _settle(
     else:
         duplicates.resolve(con, kind, new, None)
     counted = con.execute(
-        f"SELECT file_id, count(*) FROM {TABLES[kind]} WHERE NOT kept GROUP BY file_id"
+        f"SELECT file_id, count(*) FROM {KINDS[kind].table.path} WHERE NOT kept GROUP BY file_id"
     )
     repeats = Counter(dict(counted.fetchall()))
     return [
@@ -206,12 +206,9 @@ def _store_source(
     zone = source.timezone or (preset and preset.timezone) or config.timezone or "UTC"
     first_day, last_day = getattr(source, "first_day", None), getattr(source, "last_day", None)
     if kind == "incidents":
-        [(first, last)] = con.execute(
-            """SELECT min(timezone($zone, occurred_at))::DATE,
-                      max(timezone($zone, occurred_at))::DATE
-               FROM incidents WHERE source = $source""",
-            {"zone": zone, "source": source.name},
-        ).fetchall()
+        span = "SELECT epoch(min(occurred_at)), epoch(max(occurred_at)) FROM incidents"
+        [ends_s] = con.execute(f"{span} WHERE source = ?", [source.name]).fetchall()
+        first, last = map(to_date, to_local_day(np.array(ends_s), zone))
         first_day, last_day = first_day or first, last_day or last
     facts = [zone, ", ".join(names) or None, source.simulated, getattr(source, "units", None)]
     con.execute(

@@ -7,15 +7,9 @@ import pyarrow as pa
 
 from pipeline.ingest.formats import limits
 from pipeline.ingest.formats.sheet import Rejection
+from pipeline.ingest.kinds import KINDS
 from pipeline.store.connection import Connection
 
-TABLES = {
-    "passages": "_store.passage_rows",
-    "yard_cars": "_store.yard_car_rows",
-    "yard_surveys": "_store.yard_survey_rows",
-    "inspections": "_store.inspection_rows",
-    "incidents": "_store.incident_rows",
-}
 # DuckDB's row group. Groups that are written part full are all rewritten at the next checkpoint.
 _GROUP_ROWS = 122_880
 _GROUPS_AT_ONCE = 4
@@ -95,7 +89,7 @@ class Writer:
             groups = pa.concat_tables(rows[n : n + _GROUP_ROWS].combine_chunks() for n in starts)
             own = "* REPLACE (coalesce(track, '') AS track)" if self._kind == "passages" else "*"
             columns = f"{own}, row_id >> 32 AS file_id, true AS kept, ? AS source"
-            insert(self._con, TABLES[self._kind], groups, columns, self._source)
+            insert(self._con, KINDS[self._kind].table.path, groups, columns, self._source)
         if rejections:
             names = ["file_id", "line", "reason", "row_text", "part"]
             rejected = pa.table(list(zip(*rejections, strict=True)), names=names)
@@ -104,7 +98,7 @@ class Writer:
 
 def delete_rows(con: Connection, kind: str, file_ids: list[int]) -> None:
     """Removes all that came from these files."""
-    for table in (TABLES[kind], "_store.rejections", "_store.notes"):
+    for table in (KINDS[kind].table.path, "_store.rejections", "_store.notes"):
         con.execute(f"DELETE FROM {table} WHERE {of_files(file_ids)}")
 
 

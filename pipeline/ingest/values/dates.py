@@ -7,9 +7,9 @@ from functools import lru_cache
 
 import numpy as np
 
+from pipeline.common.local_time import DAY_S, to_day_number
 from pipeline.ingest.values.text import Ambiguous, fold
 
-DAY_S = 86_400.0
 FIRST_YEAR, LAST_YEAR = 1901, 2199
 ORDERS = ("dmy", "mdy", "ymd")
 
@@ -85,7 +85,7 @@ def readings(text: str) -> dict[str, date]:
 
 def seconds_of(day: date) -> float:
     """Midnight of the day on a clock that starts in 1970."""
-    return (day - date(1970, 1, 1)).days * DAY_S
+    return float(to_day_number(day) * DAY_S)
 
 
 @dataclass

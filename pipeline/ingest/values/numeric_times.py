@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pipeline.ingest.values.dates import DAY_S
+from pipeline.common.local_time import DAY_S
 from pipeline.ingest.values.text import Ambiguous, Floats
 from pipeline.ingest.values.times import Times
 
@@ -84,7 +84,7 @@ def guess_format(numbers: Floats, others: Floats, days: Floats | None) -> str:
         forms = fitting("yyyymmddhhmm", "yymmddhhmmss") or ["unix_ms"]
     elif size >= 1e8:
         # As Unix seconds, 2100000000 and above would lie after 2035.
-        forms = fitting("yymmddhhmm") + ["unix_s"] * (size < 2.1e9) or ["yymmddhhmm"]
+        forms = fitting("yymmddhhmm") + (["unix_s"] if size < 2.1e9 else []) or ["yymmddhhmm"]
     elif size >= _SMALL:
         return "yyyymmdd"
     elif (size < 3 and np.any(pool % 1 > 0)) or (

@@ -13,7 +13,8 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from pipeline.common import local_time
-from pipeline.ingest.values.dates import DAY_S, FIRST_YEAR, LAST_YEAR, DateOrder, seconds_of
+from pipeline.common.local_time import DAY_S
+from pipeline.ingest.values.dates import FIRST_YEAR, LAST_YEAR, DateOrder, seconds_of
 from pipeline.ingest.values.text import (
     Ambiguous,
     Floats,

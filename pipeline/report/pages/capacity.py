@@ -3,34 +3,17 @@
 from collections.abc import Iterator
 from itertools import cycle
 
+from pipeline.common.text import counted
+from pipeline.report.chart_data import ChartData, Columns
 from pipeline.report.names import file_stem
-from pipeline.report.parts.charts import FITTED, MEASURED, STYLES, Figure, Series, Spec, axis, mark
+from pipeline.report.parts.charts import Figure, Series, Spec, axis, mark
+from pipeline.report.parts.colours import FITTED, MEASURED, STYLES
 from pipeline.report.parts.fields import inputs_table
 from pipeline.report.parts.page import Block, Finding, Page, Section, Text
 from pipeline.report.parts.tables import VERDICT, Field, Table
-from pipeline.report.reading import (
-    PLAN,
-    ChartData,
-    Columns,
-    Row,
-    grouped,
-    indexed,
-    labelled_rows,
-)
-from pipeline.report.wording import (
-    COUNT,
-    HOURS,
-    MINUTES,
-    PERCENT,
-    RATIO,
-    chance,
-    counted,
-    doubt,
-    is_ok,
-    listed,
-    named,
-    sentences,
-)
+from pipeline.report.reading import PLAN, Row, grouped, indexed, labelled_rows, rows_by_plan
+from pipeline.report.units import COUNT, HOURS, MINUTES, PERCENT, RATIO
+from pipeline.report.wording import chance, doubt, is_ok, listed, named, sentences
 from pipeline.store.connection import Connection, records
 
 STEM, TITLE = "capacity", "Line capacity"
@@ -64,8 +47,7 @@ class Capacities:
     def __init__(self, con: Connection) -> None:
         self._con = con
         self._plans = labelled_rows(con, "line_capacities", "plan")
-        order = "applies_to NULLS FIRST, input"
-        self._inputs = grouped(records(con, f"FROM line_plan_inputs ORDER BY {order}"), PLAN)
+        self._inputs = rows_by_plan(con, "line_plan_inputs", "applies_to NULLS FIRST, input")
 
     def findings(self) -> list[Finding]:
         """A finding for each line whose figure can be relied on, and one for all the others."""
@@ -122,17 +104,12 @@ class Capacities:
     def _parts(self) -> Iterator[tuple[Row, list[Block]]]:
         con = self._con
         fits = indexed(records(con, "FROM line_fits"), PLAN)
-        classes = grouped(records(con, "FROM line_class_fits ORDER BY speed_rank, class"), PLAN)
-        curves = grouped(
-            records(con, "FROM line_capacity_curves ORDER BY sidings, max_wait_min"), PLAN
-        )
+        classes = rows_by_plan(con, "line_class_fits", "speed_rank, class")
+        curves = rows_by_plan(con, "line_capacity_curves", "sidings, max_wait_min")
         headways = ChartData(con, "line_headways", "headway_min", PLAN)
         for plan in self._plans:
-            key, name, simulated = (
-                (plan["plan"],),
-                file_stem("plan", plan["plan"]),
-                plan["simulated"],
-            )
+            key, simulated = (plan["plan"],), plan["simulated"]
+            name = file_stem("plan", plan["plan"])
             measured = [row | {"simulated": simulated} for row in classes[key]]
             section = f"Measured from {plan['from_point']} to {plan['to_point']}."
             blocks: list[Block] = [

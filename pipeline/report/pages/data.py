@@ -3,11 +3,13 @@
 import json
 from collections.abc import Iterator
 
+from pipeline.common.text import counted
 from pipeline.report.network import Network, called
 from pipeline.report.parts.page import Block, Finding, Listing, Page, Section
 from pipeline.report.parts.tables import STREAM_NAME, Field, Table
 from pipeline.report.reading import Row, labelled_rows
-from pipeline.report.wording import COUNT, FINE_PERCENT, PERCENT, SECONDS, counted, listed
+from pipeline.report.units import COUNT, FINE_PERCENT, PERCENT, SECONDS
+from pipeline.report.wording import listed
 
 STEM, TITLE = "data", "Data and provenance"
 

@@ -3,13 +3,16 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+from pipeline.report.chart_data import ChartData
 from pipeline.report.network import MODELS, Network, called
 from pipeline.report.parts import delay_findings, fields, recovery_charts
-from pipeline.report.parts.charts import FITTED, GREY, MEASURED, Figure, Series, axis, label
+from pipeline.report.parts.charts import Figure, Series, axis, label
+from pipeline.report.parts.colours import FITTED, GREY, MEASURED
 from pipeline.report.parts.page import Page, Section, Text
 from pipeline.report.parts.tables import STREAM_NAME, VERDICT, Field, Table
-from pipeline.report.reading import STREAM, ChartData, Row, key_of
-from pipeline.report.wording import COUNT, MINUTES, RATIO, SECONDS, is_ok
+from pipeline.report.reading import STREAM, Row, key_of
+from pipeline.report.units import COUNT, MINUTES, RATIO, SECONDS
+from pipeline.report.wording import is_ok
 
 _MOST_BARS = 10
 _MOST_PUBLISHED = 6
@@ -46,7 +49,7 @@ def ranking(network: Network) -> Table:
         "point that the trains pass, so do not add streams up."
     )
     if unranked := len(found) - len(network.ranked):
-        note += f" The last {unranked:,} have no rank, for these reasons:" * bool(network.ranked)
+        note += f" The last {unranked:,} have no rank, for these reasons:" if network.ranked else ""
     return Table("ranking", "Streams ranked by knock-on delay", columns, found, note, first_rows=20)
 
 
@@ -63,11 +66,12 @@ def ranking_chart(network: Network) -> Figure:
         | {f"minutes{end}": _minutes(delay_line[f"knock_on_per_day_s{end}"]) for end in _ENDS}
         for delay_line in delay_lines
     ]
+    bars = Series(top, "name").ranking("Knock-on delay", "minutes", MEASURED)
     return Figure(
         "The streams with the most knock-on delay",
         axis("Knock-on delay a day", MINUTES),
         axis("", type="category"),
-        [Series(top, "name").ranking("Knock-on delay", "minutes", MEASURED)] * (len(top) > 1),
+        [bars] if len(top) > 1 else [],
         "Whiskers are 95% intervals.",
         simulated=simulated,
         options={"height": 90 + 28 * len(top)},
@@ -159,9 +163,7 @@ def recovery_fits(network: Network) -> Table:
 
 def fits_page(network: Network) -> Page:
     """Both models' fits and held-out errors, for every stream."""
-    delay_lines = sorted(
-        network.delay_lines.values(), key=lambda delay_line: -(delay_line["n_pairs"] or 0)
-    )
+    delay_lines = sorted(network.delay_lines.values(), key=lambda fit: -(fit["n_pairs"] or 0))
     columns = (
         STREAM_NAME,
         Field("Pairs", "n_pairs", COUNT),
@@ -185,8 +187,7 @@ def fits_page(network: Network) -> Page:
         Section("", [Text(fields.TWO_K)], summary=True),
         Section("Under today’s timetable", [recovery_fits(network)]),
         Section(
-            "With no margin",
-            [Table("delay-lines", "Delay lines", columns, delay_lines, note)],
+            "With no margin", [Table("delay-lines", "Delay lines", columns, delay_lines, note)]
         ),
         Section("Against two baselines", [scores]),
     )

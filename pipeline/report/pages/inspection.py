@@ -2,36 +2,17 @@
 
 from collections.abc import Iterator
 
+from pipeline.common.text import counted
+from pipeline.report.chart_data import ChartData, Columns, where
 from pipeline.report.names import file_stem
-from pipeline.report.parts.charts import FITTED, MEASURED, STYLES, Figure, Series, Spec, axis, mark
+from pipeline.report.parts.charts import Figure, Series, Spec, axis, mark
+from pipeline.report.parts.colours import FITTED, MEASURED, STYLES
 from pipeline.report.parts.fields import inputs_table
 from pipeline.report.parts.page import Block, Finding, Page, Section, Text
 from pipeline.report.parts.tables import VERDICT, Field, Table
-from pipeline.report.reading import (
-    PLAN,
-    ChartData,
-    Columns,
-    Key,
-    Row,
-    grouped,
-    indexed,
-    labelled_rows,
-    where,
-)
-from pipeline.report.wording import (
-    COUNT,
-    DAYS,
-    NUMBER,
-    RATIO,
-    YEARS,
-    Unit,
-    counted,
-    doubt,
-    is_ok,
-    named,
-    period,
-    sentences,
-)
+from pipeline.report.reading import PLAN, Key, Row, grouped, indexed, labelled_rows, rows_by_plan
+from pipeline.report.units import COUNT, DAYS, NUMBER, RATIO, YEARS, Unit
+from pipeline.report.wording import doubt, is_ok, named, period, sentences
 from pipeline.store.connection import Connection, records
 
 STEM, TITLE = "inspection", "Inspection"
@@ -92,13 +73,13 @@ class Inspections:
             return None
         con = self._con
         curves = ChartData(con, "inspection_curves", "policy, interval_days", PLAN)
-        inputs = grouped(records(con, "FROM inspection_plan_inputs ORDER BY input"), PLAN)
+        inputs = rows_by_plan(con, "inspection_plan_inputs", "input")
         terms = Text(
             "A miss is an obstruction that finds the equipment failed. Under the reset policy a "
             "check falls due one interval after the last check or use. Under the fixed policy it "
             "falls due every interval. All figures are for one unit."
         )
-        sections = [Section("", [terms] * bool(self._plans), summary=True)]
+        sections = [Section("", ([terms] if self._plans else []), summary=True)]
         for key, policies in self._plans.items():
             title = named(policies[0]["plan"], policies[0])
             sections.append(Section(title, _plan(policies, curves[key], inputs[key])))

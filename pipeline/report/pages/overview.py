@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+from pipeline.common.text import counted
+from pipeline.report.chart_data import ChartData
 from pipeline.report.network import Network
 from pipeline.report.pages import fits
 from pipeline.report.pages.capacity import Capacities
@@ -24,9 +26,10 @@ from pipeline.report.parts.page import (
     Tile,
 )
 from pipeline.report.parts.tables import Table
-from pipeline.report.reading import ChartData, grouped
+from pipeline.report.reading import grouped
 from pipeline.report.site import INDEX
-from pipeline.report.wording import SECONDS_AS_MINUTES, counted, period
+from pipeline.report.units import SECONDS_AS_MINUTES
+from pipeline.report.wording import period
 from pipeline.store.connection import Connection
 
 _MOST_OF_A_SUBJECT = 3
@@ -92,7 +95,7 @@ class Overview:
                 Section("Headways", [headways.table(self.network)]),
             ]
         sections.append(Section("The data", [quality.totals(), quality.pointer()]))
-        sections.append(Section("Terms", _TERMS * bool(self.network.streams)))
+        sections.append(Section("Terms", (_TERMS if self.network.streams else ())))
         return Page(INDEX, title, self._subtitle(quality), sections, quality.simulated)
 
     def _tiles(self) -> Iterator[Tile]:

@@ -5,15 +5,18 @@ from collections.abc import Iterator
 
 import pyarrow as pa
 
+from pipeline.common.text import counted
+from pipeline.report.chart_data import ChartData
 from pipeline.report.names import file_stem, stream_name
 from pipeline.report.network import Network
 from pipeline.report.parts import fields
 from pipeline.report.parts.diagram import time_distance
 from pipeline.report.parts.page import Finding, Page, Section, Text
 from pipeline.report.parts.tables import STREAM_NAME, VERDICT, Field, Table
-from pipeline.report.reading import ChartData, Key, Row, grouped
+from pipeline.report.reading import Key, Row, grouped
 from pipeline.report.routes import Route, find_main_routes
-from pipeline.report.wording import COUNT, RATIO, SECONDS, counted, is_ok
+from pipeline.report.units import COUNT, RATIO, SECONDS
+from pipeline.report.wording import is_ok
 
 _WORST_DAYS = 3
 
@@ -30,16 +33,14 @@ _DAYS = f"""
 # A train belongs to a route if it uses two of its streams. It is then drawn at every point of the
 # route, also where it takes another track.
 _PASSAGES = """(
-    SELECT route, service_date, train, place,
-           round(epoch(timezone(coalesce(timezone, 'UTC'), planned_at))
-                 - epoch(service_date))::BIGINT AS planned_s,
+    SELECT route, service_date, train, place, round(epoch(planned_at))::BIGINT AS planned_s,
            round(epoch(actual_at) - epoch(planned_at)) AS delay_s
     FROM (SELECT p.*, s.route, s.place FROM _store.passage_log p
           JOIN (FROM report_stops JOIN report_days USING (route)) s
                USING (source, point, service_date)
           WHERE NOT cancelled AND service_date IN ({dates})
           QUALIFY count_if(p.track = s.track) OVER (PARTITION BY route, service_date, train) > 1)
-    JOIN sources USING (source))"""
+    )"""
 
 
 class RoutePages:
@@ -125,9 +126,11 @@ class RoutePages:
 
     def pages(self) -> Iterator[Page]:
         """A page for each line."""
+        zones = dict(self._network.con.execute("SELECT source, timezone FROM sources").fetchall())
         for (number, route), row in zip(self._routes.items(), self.rows, strict=True):
+            zone = zones[route.source]
             diagrams = (
-                time_distance(route, worst, self._passages[number, worst["service_date"]])
+                time_distance(route, worst, self._passages[number, worst["service_date"]], zone)
                 for worst in self._days[number,]
             )
             reading = Text(
@@ -142,7 +145,11 @@ class RoutePages:
             )
             subtitle = f"{counted(len(route.stops), 'point')} in {route.source}"
             yield Page(
-                row["_link"], row["line"], subtitle, sections, [route.source] * row["simulated"]
+                row["_link"],
+                row["line"],
+                subtitle,
+                sections,
+                ([route.source] if row["simulated"] else []),
             )
 
     def _streams(self, route: Route) -> Table:

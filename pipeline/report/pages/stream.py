@@ -3,23 +3,15 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+from pipeline.common.text import counted
+from pipeline.report.chart_data import ChartData
 from pipeline.report.network import Network
 from pipeline.report.parts import delay_findings, drift, fields, recovery_charts, stream_charts
 from pipeline.report.parts.page import CHANGE, MATCH, Block, Finding, Page, Section, Text, Tile
 from pipeline.report.parts.tables import VERDICT, Field, Table
-from pipeline.report.reading import ChartData, Key, Row, grouped, history_schema, indexed
-from pipeline.report.wording import (
-    COUNT,
-    PERCENT,
-    RATIO,
-    SECONDS,
-    SECONDS_AS_MINUTES,
-    TENTHS,
-    Unit,
-    counted,
-    is_ok,
-    period,
-)
+from pipeline.report.reading import Key, Row, grouped, history_schema, indexed
+from pipeline.report.units import COUNT, PERCENT, RATIO, SECONDS, SECONDS_AS_MINUTES, TENTHS, Unit
+from pipeline.report.wording import is_ok, period
 
 _RUNS_SHOWN = 30
 _HISTORY = f"""(
@@ -129,27 +121,21 @@ class StreamPages:
             Section(CHANGE, self._change(key)),
             Section("The data", [counts]),
         )
-        simulated = [stream["source"]] * stream["simulated"]
+        simulated = [stream["source"]] if stream["simulated"] else []
         name = stream["_name"]
         return Page(stream["_link"], name, subtitle, sections, simulated, inline_downloads=True)
 
     def _tiles(self, key: Key) -> Iterator[Tile]:
         network = self._network
-        stream, delay_line, plan = (
-            network.streams[key],
-            network.delay_lines.get(key),
-            network.plans.get(key),
-        )
+        stream, plan = network.streams[key], network.plans.get(key)
         if stream["mean_delay_s"] is not None:
             detail = f"1 train in 10 is over {SECONDS.amount(stream['p90_delay_s'])}"
             yield Tile("Mean delay", SECONDS.amount(stream["mean_delay_s"]), detail)
-        if delay_line and is_ok(delay_line):
-            yield _tile(
-                "Knock-on delay a day", delay_line, "knock_on_per_day_s", SECONDS_AS_MINUTES
-            )
-            yield _tile("k of the delay line", delay_line, "k", RATIO)
-            headway = _tile("Minimum headway", delay_line, "min_headway_s", SECONDS)
-            yield replace(headway, detail=headway.detail or delay_line["min_headway_origin"])
+        if (fit := network.delay_lines.get(key)) and is_ok(fit):
+            yield _tile("Knock-on delay a day", fit, "knock_on_per_day_s", SECONDS_AS_MINUTES)
+            yield _tile("k of the delay line", fit, "k", RATIO)
+            headway = _tile("Minimum headway", fit, "min_headway_s", SECONDS)
+            yield replace(headway, detail=headway.detail or fit["min_headway_origin"])
         if plan and is_ok(plan):
             yield _tile("Most trains an hour", plan, "trains_per_hour", TENTHS)
 
@@ -206,15 +192,9 @@ class StreamPages:
     def _when(self, key: Key) -> Iterator[Block]:
         yield stream_charts.by_hour(self._hours[key])
         yield stream_charts.by_day(self._days[key])
-        delay_line, periods, history = (
-            self._network.delay_lines.get(key),
-            self._periods[key],
-            self._history[key],
-        )
-        if delay_line:
-            yield from (
-                stream_charts.over_time(delay_line, periods, name) for name in ("k", "lambda_s")
-            )
+        periods, history = self._periods[key], self._history[key]
+        if fit := self._network.delay_lines.get(key):
+            yield from (stream_charts.over_time(fit, periods, name) for name in ("k", "lambda_s"))
         yield from (stream_charts.over_runs(history, name) for name in ("k", "lambda_s"))
         segments = [segment for segment in self._segments[key] if segment["k"] is not None]
         yield Table("segments", "Fits by time of day and kind of day", _SEGMENTS, segments)

@@ -4,36 +4,18 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from pipeline.common.text import counted
+from pipeline.report.chart_data import ChartData, Columns
 from pipeline.report.names import file_stem
-from pipeline.report.parts.charts import (
-    GREEN,
-    GREY,
-    MEASURED,
-    Figure,
-    Series,
-    axis,
-    fit_colour,
-    label,
-)
+from pipeline.report.parts.charts import Figure, Series, axis, label
+from pipeline.report.parts.colours import GREEN, GREY, MEASURED, fit_colour
 from pipeline.report.parts.fields import inputs_table
 from pipeline.report.parts.page import Block, Finding, Page, Section, Text
 from pipeline.report.parts.tables import VERDICT, Field, Table
-from pipeline.report.reading import PLAN, ChartData, Columns, Row, grouped, labelled_rows
-from pipeline.report.wording import (
-    COUNT,
-    HOURS,
-    METRES,
-    MINUTES,
-    PERCENT,
-    RATIO,
-    TENTHS,
-    counted,
-    doubt,
-    is_ok,
-    named,
-    sentences,
-)
-from pipeline.store.connection import Connection, records
+from pipeline.report.reading import PLAN, Row, grouped, labelled_rows, rows_by_plan
+from pipeline.report.units import COUNT, HOURS, METRES, MINUTES, PERCENT, RATIO, TENTHS
+from pipeline.report.wording import doubt, is_ok, named, sentences
+from pipeline.store.connection import Connection
 
 STEM, TITLE = "yards", "Yards"
 
@@ -102,9 +84,7 @@ class Yards:
         days = ChartData(con, _DAYS, "track, date, cars_per_pull, mean_cars", _YARD)
         order = "plan, try_cast(track AS DOUBLE), track"
         tracks = grouped(labelled_rows(con, "yard_plans", order), PLAN)
-        inputs = grouped(
-            records(con, "FROM yard_plan_inputs ORDER BY plan, applies_to NULLS FIRST, input"), PLAN
-        )
+        inputs = rows_by_plan(con, "yard_plan_inputs", "plan, applies_to NULLS FIRST, input")
         sections = []
         for fit in self._fits:
             key = fit["source"], fit["yard"]
@@ -173,7 +153,7 @@ def _standing(fit: Row, days: Columns) -> Figure:
         "Cars standing against cars per pull",
         axis("Cars per pull", TENTHS),
         axis("Mean cars standing", TENTHS),
-        traces * bool(per_pull.any()),
+        (traces if per_pull.any() else []),
         "The line is α/2 times the cars per pull. The paper is Morishima’s of 1961, on the yards "
         "at Suita, Himeji and Umekōji.",
         verdict=fit["verdict"],

@@ -5,39 +5,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
-from pipeline.report.reading import Columns, Row
-from pipeline.report.wording import Unit
+from pipeline.report.chart_data import Columns
+from pipeline.report.reading import Row
+from pipeline.report.units import Unit
 
 Spec = dict[str, Any]
-
-# Okabe and Ito's colours, which colour-blind readers can tell apart. Dashes differ as well.
-BLUE = "#0072b2"
-VERMILION = "#d55e00"
-GREEN = "#009e73"
-ORANGE = "#e69f00"
-PURPLE = "#cc79a7"
-SKY = "#56b4e9"
-GREY = "#767f88"
-INK = "#1d2730"
-MEASURED, FITTED = BLUE, VERMILION
-STYLES = (
-    (BLUE, "solid"),
-    (VERMILION, "dash"),
-    (GREEN, "dot"),
-    (PURPLE, "dashdot"),
-    (ORANGE, "longdash"),
-    (SKY, "longdashdot"),
-)
 
 
 def label(text: object) -> str:
     """A user's text for a chart, where Plotly would read tags in it."""
     return html.escape(str(text), quote=False)
-
-
-def fit_colour(verdict: str | None) -> str:
-    """A fit that the data do not support is drawn in grey."""
-    return FITTED if verdict == "ok" else GREY
 
 
 @dataclass(frozen=True)

@@ -3,22 +3,13 @@
 from statistics import median
 
 from calibration.models.recovery import steady_delay
+from pipeline.common.text import counted
 from pipeline.report.network import MODELS, Network, called
 from pipeline.report.parts import headways
 from pipeline.report.parts.page import Finding
 from pipeline.report.reading import Row, key_of
-from pipeline.report.wording import (
-    PERCENT,
-    RATIO,
-    SECONDS,
-    SECONDS_AS_MINUTES,
-    counted,
-    doubt,
-    is_ok,
-    listed,
-    main_verdict,
-    sentences,
-)
+from pipeline.report.units import PERCENT, RATIO, SECONDS, SECONDS_AS_MINUTES
+from pipeline.report.wording import doubt, is_ok, listed, main_verdict, sentences
 
 FITS = "fits"
 """The stem of the page with every stream's fits."""
@@ -44,7 +35,7 @@ def spread(network: Network) -> list[Finding]:
         by_chance = len(ranked) <= _FALSE_ALARMS * tested
         text = sentences(
             text,
-            "So few could pass the test by chance." * by_chance,
+            ("So few could pass the test by chance." if by_chance else ""),
             "It may occur in the others too, but their data cannot measure it.",
             reason,
         )
@@ -64,7 +55,7 @@ def _greatest(ranked: list[Row], caution: bool = False) -> Finding:
         f"{called(other)}, with {SECONDS_AS_MINUTES.estimate(other, 'knock_on_per_day_s')}"
         for other in others
     ]
-    text = sentences(text, f"Next: {listed(following)}." * bool(others))
+    text = sentences(text, (f"Next: {listed(following)}." if others else ""))
     return Finding(text, first["_link"], caution)
 
 

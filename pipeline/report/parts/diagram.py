@@ -6,10 +6,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from calibration.arrays import Floats
+from pipeline.common.local_time import DAY_S, to_day_number, to_wall
+from pipeline.report.chart_data import Columns
 from pipeline.report.parts.charts import Figure, Spec, axis, label
-from pipeline.report.reading import Columns, Row
+from pipeline.report.reading import Row
 from pipeline.report.routes import Route
-from pipeline.report.wording import SECONDS, day
+from pipeline.report.units import SECONDS
+from pipeline.report.wording import day
 
 _MOST_PASSAGES = 4000
 _NEW_RUN_AFTER_S = 3 * 3600
@@ -17,9 +20,11 @@ _TRAINS_IN_VIEW = 30
 _VIEW_S = (3600, 3 * 3600)
 
 
-def time_distance(route: Route, worst: Row, passages: Columns) -> Figure | None:
+def time_distance(route: Route, worst: Row, passages: Columns, zone: str) -> Figure | None:
     """The day's diagram, from passages in order of train and time. None if no train runs on."""
-    planned_s, place = passages["planned_s"], passages["place"]
+    service_date: date = worst["service_date"]
+    midnight_s, place = to_day_number(service_date) * DAY_S, passages["place"]
+    planned_s = to_wall(passages["planned_s"].astype(float), zone) - midnight_s
     begins = np.ones(len(place), dtype=bool)
     begins[1:] = (
         (passages["train"][1:] != passages["train"][:-1])
@@ -38,15 +43,14 @@ def time_distance(route: Route, worst: Row, passages: Columns) -> Figure | None:
     nearest = np.argsort(np.abs(starts_s - worst_s), kind="stable")
     runs = np.sort(nearest[np.cumsum(np.bincount(run)[nearest]) <= _MOST_PASSAGES])
     kept = np.isin(run, runs)
-    service_date: date = worst["service_date"]
     diagram: Spec = {
-        "origin_ms": (service_date - date(1970, 1, 1)).days * 86_400_000,
+        "origin_ms": 1000 * midnight_s,
         "worst_s": worst_s,
         "span_s": float(span_s),
         "trains": list(map(label, passages["train"][begins][runs])),
         "run": np.searchsorted(runs, run[kept]).tolist(),
         "point": place[kept].tolist(),
-        "planned_s": planned_s[kept].tolist(),
+        "planned_s": planned_s[kept].astype(int).tolist(),
         "delay_s": passages["delay_s"][kept].tolist(),
     }
     caption = (

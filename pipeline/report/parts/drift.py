@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 
+from pipeline.common.text import counted
 from pipeline.report.network import Network, called
 from pipeline.report.parts.fields import MODEL
 from pipeline.report.parts.page import Block, Finding, Text
 from pipeline.report.parts.tables import STREAM_NAME, VERDICT, Field, Table
 from pipeline.report.reading import Row, grouped, history_schema, key_of
-from pipeline.report.wording import NUMBER, RATIO, SECONDS, Unit, counted, day, is_ok, sentences
+from pipeline.report.units import NUMBER, RATIO, SECONDS, Unit
+from pipeline.report.wording import day, is_ok
 
 _PARAMETERS = {"lambda_s": ("λ", SECONDS), "k": ("k", RATIO), "min_headway_s": ("h", SECONDS)}
 _MEANINGS = {
@@ -111,8 +113,9 @@ class Drift:
             most_rows=500,
         )
         flagged = table("Parameters that drifted", self.flagged, STREAM_NAME)
-        recent = "No stream’s recent days are flagged as unlike its earlier ones." * (not flagged)
-        return [Text(sentences(recent, note), "What has drifted"), flagged, changes]
+        if not flagged:
+            note = f"No stream’s recent days are flagged as unlike its earlier ones. {note}".strip()
+        return [Text(note, "What has drifted"), flagged, changes]
 
 
 def drifted(test: Row) -> str:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from pipeline.report.parts.tables import VERDICT, Field, Table
 from pipeline.report.reading import Row
-from pipeline.report.wording import (
+from pipeline.report.units import (
     COUNT,
     NUMBER,
     PERCENT,

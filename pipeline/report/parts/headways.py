@@ -1,11 +1,13 @@
 """What the headway plans recommend, in sentences and as a table."""
 
+from pipeline.common.text import counted
 from pipeline.report.network import Network, called
 from pipeline.report.parts import fields
 from pipeline.report.parts.page import Finding
 from pipeline.report.parts.tables import STREAM_NAME, VERDICT, Field, Table
 from pipeline.report.reading import Row
-from pipeline.report.wording import COUNT, SECONDS, TENTHS, counted, doubt, is_ok, sentences
+from pipeline.report.units import COUNT, SECONDS, TENTHS
+from pipeline.report.wording import doubt, is_ok, sentences
 
 OVER, AT, UNDER, UNKNOWN = "over the limit", "at the limit", "under the limit", "no answer"
 
@@ -29,7 +31,7 @@ def standing(plan: Row) -> str:
 
 def by_urgency(network: Network) -> list[Row]:
     """The ranked streams' plans: those over their limit first, and then by knock-on delay."""
-    plans = [network.plans[key] for key in network.ranks if key in network.plans]
+    plans = [network.plans[key] for key in network.ranks]
     return sorted(plans, key=lambda plan: (OVER, AT, UNDER, UNKNOWN).index(standing(plan)))
 
 
@@ -44,13 +46,13 @@ def findings(network: Network) -> list[Finding]:
     places = list(map(standing, plans))
     parts = [f"{place} in {places.count(place):,}" for place in _CONSEQUENCES if place in places]
     if len(parts) == 1 and UNKNOWN not in places:
-        parts = [places[0] + " in each" * (len(plans) > 1)]
-    text = sentences(
-        "A stream’s limit is the most trains an hour that the allowed delay permits.",
-        f"For the {counted(len(plans), 'stream')} with a plan, today’s busiest hour is "
-        f"{' and '.join(parts)}." * bool(parts),
-        f"There is no answer for {counted(places.count(UNKNOWN), 'stream')}." * (UNKNOWN in places),
-    )
+        parts = [places[0] + (" in each" if len(plans) > 1 else "")]
+    text = "A stream’s limit is the most trains an hour that the allowed delay permits."
+    if parts:
+        text += f" For the {counted(len(plans), 'stream')} with a plan, today’s busiest hour is "
+        text += f"{' and '.join(parts)}."
+    if UNKNOWN in places:
+        text += f" There is no answer for {counted(places.count(UNKNOWN), 'stream')}."
     named = plans[: min(max(places.count(OVER), 1), _MOST_NAMED)]
     return [Finding(text), *(advice(plan, called(plan), plan["_link"]) for plan in named)]
 

@@ -5,20 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from calibration.models.recovery import recovery_curve
-from pipeline.report.parts.charts import (
-    BLUE,
-    GREEN,
-    GREY,
-    INK,
-    MEASURED,
-    PURPLE,
-    Figure,
-    Series,
-    axis,
-    fit_colour,
-)
-from pipeline.report.reading import Columns, Row, where
-from pipeline.report.wording import COUNT, RATIO, SECONDS, counted, day, is_ok
+from pipeline.common.text import counted
+from pipeline.report.chart_data import Columns, where
+from pipeline.report.parts.charts import Figure, Series, axis
+from pipeline.report.parts.colours import BLUE, GREEN, GREY, INK, MEASURED, PURPLE, fit_colour
+from pipeline.report.reading import Row
+from pipeline.report.units import COUNT, RATIO, SECONDS
+from pipeline.report.wording import day, is_ok
 
 _Z = axis("Trains after the first, z", COUNT)
 _DELAY = axis("Delay", SECONDS, rangemode="tozero")

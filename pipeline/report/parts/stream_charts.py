@@ -5,8 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from calibration.arrays import Floats
+from pipeline.report.chart_data import Columns, where
 from pipeline.report.network import MODELS
-from pipeline.report.parts.charts import (
+from pipeline.report.parts.charts import Figure, Series, axis, mark
+from pipeline.report.parts.colours import (
     BLUE,
     FITTED,
     GREEN,
@@ -17,14 +19,11 @@ from pipeline.report.parts.charts import (
     PURPLE,
     SKY,
     STYLES,
-    Figure,
-    Series,
-    axis,
     fit_colour,
-    mark,
 )
-from pipeline.report.reading import Columns, Row, where
-from pipeline.report.wording import COUNT, RATIO, SECONDS, TENTHS, chance, day, sentences
+from pipeline.report.reading import Row
+from pipeline.report.units import COUNT, RATIO, SECONDS, TENTHS
+from pipeline.report.wording import chance, day, sentences
 
 _OVERRUN = "leader_less_gap_s"
 _OVERRUN_AXIS = axis("Leader’s delay less the planned gap", SECONDS)
@@ -141,7 +140,9 @@ def by_day(days: Columns) -> Figure:
     bars = Series(days, "service_date").bars("Mean", "mean_delay_s", MEASURED)
     traces = [bars | {"width": 0.8 * _DAY_MS}]
     along = axis("Service date", type="date")
-    return Figure("Mean delay by day", along, _DELAY, traces * (len(days["service_date"]) > 1))
+    return Figure(
+        "Mean delay by day", along, _DELAY, traces if len(days["service_date"]) > 1 else []
+    )
 
 
 def over_time(fit: Row, periods: Columns, name: str) -> Figure:
@@ -152,7 +153,7 @@ def over_time(fit: Row, periods: Columns, name: str) -> Figure:
         f"The delay line’s {'k' if name == 'k' else 'λ'} by {period}",
         axis("Service date", type="date"),
         _PARAMETER_AXES[name],
-        traces * (len(periods["period"]) > 1),
+        traces if len(periods["period"]) > 1 else [],
         "Whiskers are 95% intervals. The dashed line is the fit to all days.",
         [mark("y", fit[name])],
         fit["verdict"],
@@ -207,7 +208,7 @@ def headways(plan: Row, fit: Row, curve: Columns) -> Figure:
         sentences(
             f"From a simulation of the delay line: a peak of {plan['peak_trains']:,} evenly spaced "
             f"trains behind one that is {SECONDS.amount(plan['initial_delay_s'])} late.",
-            "The grey area is denser than any traffic in the data." * (densest < last),
+            ("The grey area is denser than any traffic in the data." if densest < last else ""),
         ),
         marks,
         plan["verdict"],

@@ -10,7 +10,8 @@ from typing import ClassVar, NamedTuple
 
 from pipeline.common.text import as_text
 from pipeline.report.reading import Row
-from pipeline.report.wording import MISSING, Unit, day, meaning, moment
+from pipeline.report.units import MISSING, Unit
+from pipeline.report.wording import day, meaning, moment
 
 _UNBROKEN_LENGTH = 16
 

@@ -126,7 +126,7 @@ def test_dates_and_durations_are_taken_as_seconds_and_need_no_labels():
         ({"delay_s": [1, 2]}, "delay_s must have one value for each of the 3"),
         ({"planned_s": [0, np.nan, 2]}, "planned_s must be a finite"),
         ({"delay_s": [0, np.inf, 2]}, "delay_s must be finite"),
-        ({"delay_s": ["a", "b", "c"]}, "numbers of seconds"),
+        ({"delay_s": ["a", "b", "c"]}, "array of numbers"),
         ({"planned_s": [[0, 1, 2]]}, "flat list"),
         ({"train": ["1E23"]}, "train must have one value"),
         ({"min_headway_s": -1}, "min_headway_s"),

@@ -10,7 +10,7 @@ from calibration.delay_line.search import (
     search_delay_line,
     sum_held_pairs,
 )
-from calibration.models.delay_line import delay_line
+from calibration.models.delay_line import DelayLine
 from calibration.stats.resampling import resample_days
 from calibration.traffic.chain import chain_trains
 from calibration.traffic.pairs import pairs_of
@@ -33,7 +33,7 @@ def test_no_start_of_scipy_finds_a_better_line(seed, linked):
     pairs = pairs_in(knock_on(rng, 2, 40) if linked else independent(rng, days=2))
 
     def residuals(values):
-        return delay_line(pairs.leader_s, pairs.gap_s, *values) - pairs.follower_s
+        return DelayLine(*values)(pairs.overrun_s) - pairs.follower_s
 
     bounds = ([-np.inf, 0, 0], [np.inf, 1.5, 600])
     found = [least_squares(residuals, [50, 0.7, h], bounds=bounds) for h in (30, 150, 300, 500)]
@@ -44,7 +44,7 @@ def test_no_start_of_scipy_finds_a_better_line(seed, linked):
 
 def test_followers_on_the_line_give_it_back_between_the_nodes_of_the_grid():
     pairs = pairs_in(knock_on(np.random.default_rng(0), 3))
-    pairs.follower_s[:] = delay_line(pairs.leader_s, pairs.gap_s, 41.5, 0.83, 163.7)
+    pairs.follower_s[:] = DelayLine(41.5, 0.83, 163.7)(pairs.overrun_s)
     line = search_delay_line(pairs, GRID)
     assert (line.lambda_s, line.k, line.min_headway_s) == pytest.approx((41.5, 0.83, 163.7))
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from calibration.delay_line.noise import QUANTILES, measure_noise, room_behind
-from calibration.delay_line.search import DelayLine
 from calibration.delay_line.simulation import replay, simulate_peaks
+from calibration.models.delay_line import DelayLine
 from calibration.traffic.chain import chain_trains
 from calibration.traffic.pairs import pairs_of
 from tests.support.delay_lines import knock_on, last_of_peaks

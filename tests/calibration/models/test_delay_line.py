@@ -2,13 +2,14 @@
 
 from math import comb
 
+import numpy as np
 import pytest
 
-from calibration.models.delay_line import delay_line, follower_delay, spread_share
+from calibration.models.delay_line import DelayLine, follower_delay, spread_share
 
 
 def test_only_the_delay_beyond_the_margin_is_passed_on():
-    assert delay_line([-20, 50, 150], 200, 40, 0.9, 150) == pytest.approx([40, 40, 130])
+    assert DelayLine(40, 0.9, 150)(np.array([-20, 50, 150]) - 200) == pytest.approx([40, 40, 130])
     assert follower_delay(150, 200, 40, 0.9, 150) == pytest.approx(130)
 
 

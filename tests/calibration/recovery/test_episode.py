@@ -6,7 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from calibration.errors import ImpossibleInput
-from calibration.recovery.episode import fit_recovery_curve, fit_recovery_curves
+from calibration.recovery.batch import fit_recovery_curves
+from calibration.recovery.episode import fit_recovery_curve
 from calibration.stats.verdicts import Verdict
 from tests.support.recovery_chains import (
     NAKANO,

@@ -1,9 +1,8 @@
 import numpy as np
 import pytest
 from scipy.stats import mannwhitneyu
-from statsmodels.stats.multitest import multipletests
 
-from calibration.stats.drift import find_recent_shift, holm
+from calibration.stats.drift import find_recent_shift
 
 WEEKS = np.maximum(np.arange(63) % 7 - 4, 0)
 
@@ -45,8 +44,3 @@ def test_quiet_weekends_do_not_hide_a_step():
 def test_equal_days_and_too_few_days_show_nothing():
     assert find_recent_shift(np.ones(63), WEEKS, 14).p_value == 1
     assert shift_of(np.arange(5.0)) is None
-
-
-def test_holm_agrees_with_statsmodels():
-    p_values = np.random.default_rng(3).uniform(size=40) ** 4
-    assert holm(p_values) == pytest.approx(multipletests(p_values, method="holm")[1])

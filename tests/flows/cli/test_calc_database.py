@@ -4,10 +4,9 @@ import pytest
 
 from pipeline.common.errors import InputError
 from pipeline.store.connection import connect
-from pipeline.store.migrations import upgrade
-from pipeline.store.results import write_results
 from tests.flows.cli.calculator import calc, examples, printed
 from tests.support.databases import digest
+from tests.support.store import upgrade, write_results
 
 ODD = "O'Hare `k` \x1b[31m"
 PEAK = ("--initial", 217, "--trains", 30, "--allowed", 300)

@@ -11,10 +11,12 @@ from hypothesis import strategies as st
 
 from calibration.stats.verdicts import Verdict
 from data import simulate_alarms, simulate_yard
-from pipeline.store.schema import lines, rates, yards
+from pipeline.analyses.capacity import schema as capacity
+from pipeline.analyses.inspection import schema as inspection
+from pipeline.analyses.yards import schema as yards
 from tests.support.planning import Planning, at, car_log, checks, section, survey, trunk
 
-VIEWS = [result.name for module in (yards, rates, lines) for result in module.DEFINITIONS]
+VIEWS = [result.name for each in (yards, inspection, capacity) for result in each.FITS + each.PLANS]
 WITH_VERDICT = (
     *("yard_fits", "yard_plans", "yard_layouts", "rate_fits", "inspection_plans"),
     *("line_fits", "line_capacities"),

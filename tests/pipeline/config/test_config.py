@@ -3,8 +3,7 @@ from pathlib import Path
 import pytest
 
 from pipeline.common.errors import InputError
-from pipeline.config import load_config
-from pipeline.run.configuration import configuration_for, output_paths
+from pipeline.run.configuration import configuration_for, load_config, output_paths
 from tests.support.projects import CONFIG
 
 

@@ -1,8 +1,8 @@
 import pytest
 
 from pipeline.store.connection import connect
-from pipeline.store.migrations import upgrade
 from tests.pipeline.ingest.project import Project
+from tests.support.store import upgrade
 
 
 @pytest.fixture(scope="package")

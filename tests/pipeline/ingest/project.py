@@ -1,14 +1,15 @@
 """A folder of logs and the database that they are read into."""
 
-from pipeline.config.load import parse_config
+from pipeline.common.progress import listening
 from pipeline.ingest.detect.grouping import sources_for
+from pipeline.ingest.kinds import KINDS
 from pipeline.ingest.sync.syncing import ingest
-from pipeline.ingest.sync.writing import TABLES
+from pipeline.run.configuration import parse_config
 
 HEADER = "train,point,planned,actual\n"
 VIEWS = {
     "passages": "(SELECT * EXCLUDE (passage_id) FROM _store.passage_log)",
-    **{kind: kind for kind in TABLES if kind != "passages"},
+    **{kind: kind for kind in KINDS if kind != "passages"},
 }
 
 
@@ -19,7 +20,8 @@ class Project:
 
     def clear(self):
         own = ("_store.files", "_store.notes", "_store.rejections", "_store.sources")
-        self.con.execute(";".join(f"DELETE FROM {table}" for table in (*TABLES.values(), *own)))
+        rows = (kind.table.path for kind in KINDS.values())
+        self.con.execute(";".join(f"DELETE FROM {table}" for table in (*rows, *own)))
         self.run_id = 0
 
     def write(self, name, content):
@@ -32,7 +34,8 @@ class Project:
         self.run_id += 1
         self.progress = []
         config = parse_config(tables, self.folder)
-        ingest(self.con, config, self.run_id, self.folder, self.progress.append)
+        with listening(lambda line: self.progress.append(line.strip())):
+            ingest(self.con, config, self.run_id, self.folder)
         return self
 
     def run(self, path, kind="passages", **settings):

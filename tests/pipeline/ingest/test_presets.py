@@ -5,8 +5,8 @@ import json
 import duckdb
 import pytest
 
-from pipeline.config.load import load_config
 from pipeline.ingest.sync.syncing import ingest
+from pipeline.run.configuration import load_config
 from tests.support import brussels
 
 INFRABEL = """\

@@ -7,10 +7,9 @@ import json
 import shutil
 from html.parser import HTMLParser
 
-from pipeline.common.progress import silent
 from pipeline.report import write_report
 from pipeline.store.connection import connect
-from pipeline.store.schema import RESULTS
+from tests.support.store import RESULTS
 
 AWKWARD_NAMES = [
     "</script><img src=x onerror=alert(1)>",
@@ -24,7 +23,7 @@ AWKWARD_NAMES = [
 def report_of(database, folder):
     folder.mkdir()
     with connect(database, read_only=True) as con:
-        write_report(con, folder, silent)
+        write_report(con, folder)
     return folder
 
 

@@ -2,10 +2,10 @@ import csv
 
 import pytest
 
+from pipeline.report.chart_data import ChartData
 from pipeline.report.pages.data import Quality
 from pipeline.report.pages.overview import Overview
 from pipeline.report.pages.routes import RoutePages
-from pipeline.report.reading import ChartData
 from pipeline.report.site import Site
 from pipeline.store.connection import connect, records
 from tests.pipeline.report import chromium

@@ -7,7 +7,6 @@ import pytest
 from calibration.stats.verdicts import MEANINGS
 from pipeline.report import findings
 from pipeline.store.connection import connect
-from pipeline.store.schema import RESULTS
 from tests.pipeline.report.reports import (
     AWKWARD_NAMES,
     Page,
@@ -18,6 +17,7 @@ from tests.pipeline.report.reports import (
 )
 from tests.support.brussels import CENTRAAL
 from tests.support.projects import HEADER, add_day, project_of, run_project, small_project
+from tests.support.store import RESULTS
 
 LOGS = Path(__file__).parents[3] / "data" / "logs"
 POOLED = "Delay of the trains behind the first"

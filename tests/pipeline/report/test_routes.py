@@ -61,7 +61,7 @@ def test_a_crowded_day_keeps_the_trains_around_its_worst_time():
     }
     line = Route("metro", tuple((f"P{at}", "1") for at in range(10)))
     worst = {"service_date": datetime(2025, 3, 3).date(), "mean_s": 60, "usual_s": 30}
-    figure = time_distance(line, worst, passages)
+    figure = time_distance(line, worst, passages, "UTC")
     drawn = list(map(int, figure.options["diagram"]["trains"]))
     assert len(drawn) == 400
     assert min(drawn) < 600 < 800 < max(drawn)

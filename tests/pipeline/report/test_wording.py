@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from pipeline.report.names import file_stem, stream_name
 from pipeline.report.parts import headways
 from pipeline.report.parts.tables import Table
-from pipeline.report.wording import NUMBER, PERCENT, RATIO, SECONDS
+from pipeline.report.units import NUMBER, PERCENT, RATIO, SECONDS
 
 PLAN = {
     "verdict": "ok",

@@ -7,10 +7,10 @@ import duckdb
 import pytest
 
 from pipeline.common.errors import InputError
+from pipeline.run.database import open_database
 from pipeline.run.example import copy_example
 from pipeline.run.report_again import report_again
 from pipeline.store import migrations
-from pipeline.store.reading import open_database
 from tests.pipeline.store.freeze import frozen_file
 from tests.support.databases import digest
 from tests.support.projects import rows, run_project, small_project
@@ -50,7 +50,7 @@ def test_every_view_of_a_released_format_reads_as_it_did(version, tmp_path):
     before = [rows(database, query) for query in queries]
     with open_database(database) as con:
         assert [con.execute(query).fetchall() for query in queries] == before
-    report_again(database, tmp_path / "report", print)
+    report_again(database, tmp_path / "report")
     assert "Ogikubo" in (tmp_path / "report" / "index.html").read_text(encoding="utf-8")
 
 
@@ -97,5 +97,5 @@ def test_a_newer_format_is_refused_untouched(example_run, tmp_path):
     with pytest.raises(InputError, match="from a newer knockon"):
         run_project(config)
     with pytest.raises(InputError, match="from a newer knockon"):
-        report_again(database, tmp_path / "report", print)
+        report_again(database, tmp_path / "report")
     assert digest(database) == before

@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from pipeline.store.layout import views
+from tests.support.store import views
 
 STREAM = "source point track"
 PROMISED = {

@@ -11,13 +11,12 @@ from calibration.models.recovery import recovery_curve
 from calibration.stats.verdicts import MEANINGS
 from calibration.traffic.chain import Traffic
 from calibration.traffic.pairs import pairs_of
-from pipeline.analyses.delay.delay_line import delay_line_tables
 from pipeline.config.streams import FitSettings, MarginSettings, StreamSettings
 from pipeline.store.blocks import to_arrow
-from pipeline.store.schema import RESULTS
 from tests.support import brussels
 from tests.support.delay_lines import A_MONDAY, as_traffic, independent, knock_on, rounded
-from tests.support.streams import make_stream
+from tests.support.store import RESULTS
+from tests.support.streams import delay_line_tables, make_stream
 
 
 def results(traffic, resolution_s=1.0, margin=None, **fit):

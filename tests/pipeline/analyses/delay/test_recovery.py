@@ -5,13 +5,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from calibration.recovery.each_episode import fit_each
 from calibration.recovery.episode import fit_recovery_curve
 from calibration.traffic.chain import Traffic
-from pipeline.analyses.delay.recovery import episode_block, recovery_tables
+from pipeline.analyses.delay.recovery import fit_recovery
 from pipeline.store.blocks import to_arrow
-from pipeline.store.schema import RESULTS
 from tests.support import brussels
 from tests.support.recovery_chains import NAKANO, OGIKUBO, as_episodes, chains, curve
+from tests.support.store import RESULTS
 from tests.support.streams import make_stream
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -27,8 +28,8 @@ def labelled(rows, per_day=1, resolution_s=0.0):
 
 
 def frames(stream):
-    tables = recovery_tables(stream)
-    tables["episode_fits"] = [episode_block(stream.episodes, stream.resolution_s)]
+    tables = fit_recovery(stream)
+    tables["episode_fits"] = [vars(fit_each(stream.episodes, stream.resolution_s))]
     return {name: to_arrow(RESULTS[name].columns, tables[name]).to_pandas() for name in tables}
 
 
@@ -49,16 +50,16 @@ def mornings():
 def test_an_episode_fit_does_not_depend_on_the_episodes_beside_it():
     rng = np.random.default_rng(2)
     episodes = as_episodes(ragged(rng, 4000, 33))
-    whole = episode_block(episodes, 1.0)
+    whole = vars(fit_each(episodes, 1.0))
     numbers = np.arange(len(episodes))
     for chosen in [numbers % 7 == 3, numbers > 5, *(numbers == e for e in range(150))]:
-        for name, values in episode_block(episodes.take(chosen), 1.0).items():
+        for name, values in vars(fit_each(episodes.take(chosen), 1.0)).items():
             np.testing.assert_array_equal(values, whole[name][chosen], err_msg=name)
 
 
 def test_episodes_of_any_length_get_the_fit_that_they_would_alone():
     rows = ragged(np.random.default_rng(3), 60, 40)
-    block = episode_block(as_episodes(rows), 0.0)
+    block = vars(fit_each(as_episodes(rows), 0.0))
     alone = [fit_recovery_curve(row) for row in rows]
     assert block["verdict"].tolist() == [fit.verdict for fit in alone]
     for name, part in (("k", "value"), ("k_low", "low"), ("k_high", "high")):
@@ -147,7 +148,7 @@ def test_any_delays_give_finite_numbers_or_none(
 @pytest.mark.parametrize("track", brussels.CENTRAAL)
 def test_brussels_matches_the_reference(real_logs, track):
     stream = make_stream(brussels.streams(real_logs)["BRUSSEL-CENTRAAL", track])
-    fit, reference = recovery_tables(stream)["recovery_fits"][0], brussels.CENTRAAL[track]
+    fit, reference = fit_recovery(stream)["recovery_fits"][0], brussels.CENTRAAL[track]
     assert fit["n_episodes"] == reference.episodes
     assert fit["k"] == pytest.approx(reference.k, abs=0.001)
     assert fit["lambda_s"] == pytest.approx(reference.lambda_s, abs=0.1)

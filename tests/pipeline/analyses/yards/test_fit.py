@@ -66,7 +66,11 @@ def test_a_car_log_with_no_whole_day_gets_a_verdict(arrived_s, pulled_s):
 
 def test_one_surveyed_row_gives_alpha_with_no_interval():
     fit = Planning().add("yard_surveys", survey({"1": 80}, 3, days=1)).run().row("yard_fits")
-    assert (fit["alpha"], fit["alpha_low"], fit["verdict"]) == (3, None, "too few days")
+    assert (fit["alpha"], fit["alpha_low"], fit["verdict"]) == (
+        pytest.approx(3),
+        None,
+        "too few days",
+    )
 
 
 def test_each_yard_of_a_survey_gets_its_own_fit_with_or_without_dates():

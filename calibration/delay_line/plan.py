@@ -1,6 +1,7 @@
 """Delay against headway, and the shortest headway within an allowed delay, with intervals."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from calibration.arrays import Floats, Ints
 from calibration.delay_line.fit import DelayLineFit
 from calibration.delay_line.noise import QUANTILES, Noise
-from calibration.delay_line.simulation import simulate_peaks
+from calibration.delay_line.simulation import Peaks, simulate_peaks
 from calibration.stats.estimate import Estimate
 from calibration.stats.resampling import Resampling, interval, middle
 from calibration.traffic.pairs import Pairs
@@ -17,7 +18,11 @@ _SHORTEST_HEADWAY_S = 10.0
 _CURVE_POINTS = 11
 _AROUND_THE_LIMIT = np.array([0.93, 0.975, 1.0, 1.03])
 _PROBED_ABOUT_THE_LIMIT = np.array([0.85, 1.0, 1.15, 1.5])
+"""Multiples of the guessed limit at which the fit is simulated, and at which the probes are."""
 _PROBE_ERRORS = 2.0
+_CUSHION_SHARE = 0.1
+"""Of the scatter. Added to a knock-on delay near 0, it keeps that from changing by huge factors."""
+_LARGEST_LOG = 20.0
 
 
 @dataclass(frozen=True)
@@ -57,53 +62,90 @@ def draw_delay_lines(fit: DelayLineFit, resampling: Resampling, pairs: Pairs) ->
 def simulate_headways(
     delay_lines: Floats, noise: Noise, peak: Peak, today_s: float, rng: np.random.Generator
 ) -> HeadwayCurve:
-    """Simulates the first of the `lines`, and carries the others through as its uncertainty.
+    """Finds the shortest headway at which a peak's last train stays within the allowed delay.
 
-    `today_s` is today's headway, which becomes a point of the curve.
+    Parameters
+    ----------
+    delay_lines : those of `draw_delay_lines`: the fit, and then its resamples.
+    noise : the scatter about the fit.
+    peak : the question.
+    today_s : today's headway in seconds, which becomes a point of the curve.
+    rng : the source of the simulation's draws, which all headways share.
+
+    Returns
+    -------
+    The last train's delay at each headway, and the limit, in seconds with 95% intervals.
+
+    Notes
+    -----
+    1. The fit is simulated at a rough range of headways, which gives a guess at the limit.
+    2. It is simulated again at today's headway and closely around that guess.
+    3. The resamples' curves follow from a few probes (see `_carry_uncertainty`).
+    4. Each curve's limit is where it crosses the allowed delay, and never below its own h.
     """
     shifts = rng.integers(QUANTILES, size=peak.trains)
 
-    def simulate(some: Floats, headway_s: Floats) -> Floats:
-        """The fields of Peaks, by line and headway."""
+    def simulate(some: Floats, headway_s: Floats) -> Peaks:
+        """Each of the delay lines at each of the headways, one delay line after the other."""
         each = (some.repeat(len(headway_s), axis=0), np.tile(headway_s, len(some)))
-        peaks = simulate_peaks(*each, noise, peak.initial_s, shifts)
-        return np.reshape(peaks, (3, len(some), -1))
+        return simulate_peaks(*each, noise, peak.initial_s, shifts)
 
-    rough_s = _rough_headways(delay_lines[0], noise, peak)
-    rough = simulate(delay_lines[:1], rough_s)[:, 0]
-    guess_s = float(_crossing(rough_s, _falling(rough[:1]), peak.allowed_s)[0])
-    shown = rough_s <= max(rough_s[_CURVE_POINTS - 1], 2 * guess_s)
-    more_s = _more_headways(delay_lines, guess_s, today_s)
-    headway_s, first = np.unique(np.append(rough_s[shown], more_s), return_index=True)
-    mean_s, p90_s, held = np.hstack((rough[:, shown], simulate(delay_lines[:1], more_s)[:, 0]))[
-        :, first
-    ]
+    fitted, min_headways_s = delay_lines[:1], delay_lines[:, 2]
+    rough_s = _rough_headways(fitted[0], noise, peak)
+    rough_curve_s = _falling(simulate(fitted, rough_s).expected_s[None])
+    guess_s = float(_crossing(rough_s, rough_curve_s, peak.allowed_s)[0])
+    near_s = rough_s[rough_s <= max(rough_s[_CURVE_POINTS - 1], 2 * guess_s)]
+    headway_s = np.union1d(near_s, _more_headways(delay_lines, guess_s, today_s))
+    peaks = simulate(fitted, headway_s)
 
-    probes, along = _probes(delay_lines)
-    probed = _probed(headway_s, guess_s)
-    probed_s = np.vstack((mean_s[probed], simulate(probes[1:], headway_s[probed])[0]))
-    knock_on = _KnockOn(noise, headway_s)
-    effects = knock_on.log_of(probed_s, probes, probed)
-    effects = np.array(
-        [np.interp(headway_s, headway_s[probed], e - effects[0]) for e in effects[1:]]
+    curves_s = _carry_uncertainty(
+        delay_lines, noise, headway_s, peaks.expected_s, guess_s, simulate
     )
-    carried = knock_on.log_of(mean_s, delay_lines[:1], slice(None)) + along @ effects
-    expected_s = _falling(knock_on.delay_of(carried, delay_lines))
-    low_s, high_s = middle(expected_s[1:])
-
-    limit_s = np.maximum(_crossing(headway_s, expected_s, peak.allowed_s), delay_lines[:, 2])
-    limit_s = np.maximum(limit_s, _SHORTEST_HEADWAY_S)
-    margin_s = limit_s - delay_lines[:, 2]
+    low_s, high_s = middle(curves_s[1:])
+    crossing_s = _crossing(headway_s, curves_s, peak.allowed_s)
+    limit_s = np.maximum(crossing_s, np.maximum(min_headways_s, _SHORTEST_HEADWAY_S))
+    margin_s = limit_s - min_headways_s
     return HeadwayCurve(
         headway_s,
-        expected_s[0],
-        np.minimum(low_s, expected_s[0]),
-        np.maximum(high_s, expected_s[0]),
-        _falling(p90_s),
-        held,
-        interval(limit_s[0], limit_s[1:]),
-        interval(margin_s[0], margin_s[1:]),
+        expected_s=curves_s[0],
+        expected_low_s=np.minimum(low_s, curves_s[0]),
+        expected_high_s=np.maximum(high_s, curves_s[0]),
+        p90_s=_falling(peaks.p90_s),
+        held_share=peaks.held_share,
+        limit_s=interval(limit_s[0], limit_s[1:]),
+        margin_s=interval(margin_s[0], margin_s[1:]),
     )
+
+
+def _carry_uncertainty(
+    delay_lines: Floats,
+    noise: Noise,
+    headway_s: Floats,
+    fitted_s: Floats,
+    guess_s: float,
+    simulate: Callable[[Floats, Floats], Peaks],
+) -> Floats:
+    """The expected delay at each headway, with a row for each delay line, from the first one's.
+
+    Simulating 400 resamples at every headway would be 400 times the work. But the logarithm of
+    the delay beyond a train's own is nearly linear in λ, k and h. So a probe along each axis of the
+    uncertainty is simulated at a few headways, and each resample is a sum of the probes' effects.
+    """
+    least_residual_s = noise.with_room(headway_s).mean(axis=2).min(axis=1)
+    cushion_s = _CUSHION_SHARE * noise.scatter_s + 1e-3
+
+    def log_knock_on(delay_s: Floats, own_s: Floats) -> Floats:
+        return np.log(np.maximum(delay_s - own_s, 0) + cushion_s)
+
+    own_s = delay_lines[:, :1] + least_residual_s
+    fitted_log = log_knock_on(fitted_s, own_s[0])
+    probes, steps = _probes(delay_lines)
+    probed = _probed(headway_s, guess_s)
+    probes_s = simulate(probes, headway_s[probed]).expected_s.reshape(len(probes), -1)
+    effects = log_knock_on(probes_s, probes[:, :1] + least_residual_s[probed]) - fitted_log[probed]
+    effects_everywhere = [np.interp(headway_s, headway_s[probed], effect) for effect in effects]
+    drawn_log = np.minimum(fitted_log + steps @ effects_everywhere, _LARGEST_LOG)
+    return _falling(own_s + np.maximum(np.exp(drawn_log) - cushion_s, 0))
 
 
 def _rough_headways(delay_line: Floats, noise: Noise, peak: Peak) -> Floats:
@@ -132,9 +174,9 @@ def _probed(headway_s: Floats, guess_s: float) -> Ints:
 
 
 def _probes(delay_lines: Floats) -> tuple[Floats, Floats]:
-    """The first line, and lines two standard errors from it along each axis of the uncertainty.
+    """Delay lines two standard errors from the first, along each axis of the uncertainty.
 
-    Also each line as a combination of those steps.
+    Also each of the given delay lines as a combination of those steps.
     """
     changes = delay_lines - delay_lines[0]
     scale = np.sqrt((changes**2).mean(axis=0)) + 1e-9
@@ -143,25 +185,7 @@ def _probes(delay_lines: Floats) -> tuple[Floats, Floats]:
     kept = variances > 1e-6
     axes, lengths = axes[:, kept], _PROBE_ERRORS * np.sqrt(variances[kept])
     axes = axes * np.where(axes.sum(axis=0) < 0, -1, 1)
-    probes = np.vstack((delay_lines[0], delay_lines[0] + (axes * lengths).T * scale))
-    return probes, changes / scale @ axes / lengths
-
-
-class _KnockOn:
-    """The logarithm of the delay beyond a train's own, which is nearly linear in λ, k and h."""
-
-    def __init__(self, noise: Noise, headway_s: Floats) -> None:
-        self.least_residual_s = noise.with_room(headway_s).mean(axis=2).min(axis=1)
-        # The cushion keeps a knock-on delay near 0 from changing by huge factors.
-        self.cushion_s = 0.1 * noise.scatter_s + 1e-3
-
-    def log_of(self, delay_s: Floats, delay_lines: Floats, at: Ints | slice) -> Floats:
-        own_s = delay_lines[:, :1] + self.least_residual_s[at]
-        return np.log(np.maximum(delay_s - own_s, 0) + self.cushion_s)
-
-    def delay_of(self, log: Floats, delay_lines: Floats) -> Floats:
-        beyond_s = np.maximum(np.exp(np.minimum(log, 20)) - self.cushion_s, 0)
-        return delay_lines[:, :1] + self.least_residual_s + beyond_s
+    return delay_lines[0] + (axes * lengths).T * scale, changes / scale @ axes / lengths
 
 
 def _falling(delay_s: Floats) -> Floats:

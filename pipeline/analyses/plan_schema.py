@@ -1,6 +1,7 @@
 """What the yard, inspection and line-capacity plans share."""
 
-from pipeline.store.schema.definitions import Column, Result, estimate, text
+from pipeline.store.columns import Column, estimate, text
+from pipeline.store.definitions import Result
 
 _ORIGINS = "'fitted', 'configured', 'paper' (a paper's value) or 'default' (knockon's own)"
 

@@ -1,17 +1,6 @@
 """Headway plans."""
 
-from pipeline.store.schema.definitions import (
-    STREAM,
-    Column,
-    Definition,
-    Result,
-    count,
-    estimate,
-    flag,
-    number,
-    text,
-)
-from pipeline.store.schema.delay_line import (
+from pipeline.analyses.delay.schema.delay_line import (
     DELAY_LINE_K,
     DELAY_LINE_LAMBDA,
     KNOCK_ON_PER_DAY,
@@ -21,6 +10,8 @@ from pipeline.store.schema.delay_line import (
     REPLAY,
     TODAY,
 )
+from pipeline.store.columns import Column, count, estimate, flag, number, text
+from pipeline.store.definitions import STREAM, Result
 
 
 def _origin(name: str, of: str) -> Column:
@@ -49,7 +40,7 @@ _ANSWER = (
     flag("formula_valid", "Whether 95% of trains are held up there, as it assumes."),
 )
 
-DEFINITIONS: tuple[Definition, ...] = (
+CURVES = (
     Result(
         "headway_curves",
         "Simulated delay of the peak's last train against trains per hour, for each 'ok' line.",
@@ -67,39 +58,37 @@ DEFINITIONS: tuple[Definition, ...] = (
             *_INITIAL,
         ),
         history=False,
-        per_stream=True,
     ),
     Result(
         "headway_limits",
         "Each 'ok' line's own answer. Read `margin_plans`, which has it with its inputs.",
         (*STREAM, *_ANSWER, *_INITIAL),
         history=False,
-        per_stream=True,
     ),
-    Result(
-        "margin_plans",
-        "For each stream, the most trains an hour that keep the peak's last train within a delay.",
-        (
-            *STREAM,
-            count("knock_on_rank", "1 for the most knock-on delay a day, among the 'ok' lines."),
-            *_ANSWER,
-            TODAY,
-            number("allowed_delay_s", "Expected delay allowed to the peak's last train."),
-            _origin("allowed_delay", "allowed_delay_s"),
-            count("peak_trains", "Trains in the peak after the first."),
-            _origin("peak_trains", "peak_trains"),
-            *_INITIAL,
-            text("fit", "The view whose row for this stream gave λ, k and h."),
-            text("fit_verdict", "The verdict of that fit."),
-            flag("drifted", "Whether the stream's recent days differ from those fitted with them."),
-            *REPLAY,
-            *DELAY_LINE_LAMBDA,
-            *DELAY_LINE_K,
-            *MIN_HEADWAY,
-            _origin("min_headway", "min_headway_s"),
-            NEEDS_MARGIN,
-            *KNOCK_ON_PER_DAY,
-            *KNOCK_ON_PER_TRAIN,
-        ),
+)
+PLANS = Result(
+    "margin_plans",
+    "For each stream, the most trains an hour that keep the peak's last train within a delay.",
+    (
+        *STREAM,
+        count("knock_on_rank", "1 for the most knock-on delay a day, among the 'ok' lines."),
+        *_ANSWER,
+        TODAY,
+        number("allowed_delay_s", "Expected delay allowed to the peak's last train."),
+        _origin("allowed_delay", "allowed_delay_s"),
+        count("peak_trains", "Trains in the peak after the first."),
+        _origin("peak_trains", "peak_trains"),
+        *_INITIAL,
+        text("fit", "The view whose row for this stream gave λ, k and h."),
+        text("fit_verdict", "The verdict of that fit."),
+        flag("drifted", "Whether the stream's recent days differ from those fitted with them."),
+        *REPLAY,
+        *DELAY_LINE_LAMBDA,
+        *DELAY_LINE_K,
+        *MIN_HEADWAY,
+        _origin("min_headway", "min_headway_s"),
+        NEEDS_MARGIN,
+        *KNOCK_ON_PER_DAY,
+        *KNOCK_ON_PER_TRAIN,
     ),
 )

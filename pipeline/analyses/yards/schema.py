@@ -1,18 +1,8 @@
 """Yard fits and plans."""
 
-from pipeline.store.schema.definitions import (
-    SOURCE,
-    VERDICT,
-    Definition,
-    Result,
-    count,
-    day,
-    estimate,
-    flag,
-    number,
-    text,
-)
-from pipeline.store.schema.plans import NOTE, PLAN, PLAN_VERDICT, inputs_of, origin
+from pipeline.analyses.plan_schema import NOTE, PLAN, PLAN_VERDICT, inputs_of, origin
+from pipeline.store.columns import count, day, estimate, flag, number, text
+from pipeline.store.definitions import SOURCE, VERDICT, Result
 
 _YARD = (SOURCE, text("yard", "The yard."))
 _TRACK = text("track", "Classification track.")
@@ -20,7 +10,7 @@ _ALPHA = estimate("alpha", "α: cars standing over half the cars per pull; 1 for
 _PEAK_RATIO = estimate("peak_ratio", "f: a day's most cars standing over the mean, on average.")
 _CARS_PER_DAY = estimate("cars_per_day", "W: cars that the track handles a day.")
 
-DEFINITIONS: tuple[Definition, ...] = (
+FITS = (
     Result(
         "yard_days",
         "Each classification track on each whole day, from a car log or a survey.",
@@ -74,6 +64,8 @@ DEFINITIONS: tuple[Definition, ...] = (
             VERDICT,
         ),
     ),
+)
+PLANS = (
     Result(
         "yard_plans",
         "For each classification track: the best number of trains, and the length that it needs.",

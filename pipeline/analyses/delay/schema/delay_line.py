@@ -1,16 +1,7 @@
 """The delay line's fits, and what its charts show."""
 
-from pipeline.store.schema.definitions import (
-    STREAM,
-    VERDICT,
-    Definition,
-    Result,
-    count,
-    estimate,
-    flag,
-    number,
-    text,
-)
+from pipeline.store.columns import count, estimate, flag, number, text
+from pipeline.store.definitions import STREAM, VERDICT, Result
 
 DELAY_LINE_LAMBDA = estimate(
     "lambda_s", "λ of the delay line: mean delay of a train that runs free."
@@ -37,7 +28,7 @@ REPLAY = (
 
 _OVERRUN = number("leader_less_gap_s", "The leader's delay less the planned gap behind it.")
 
-DEFINITIONS: tuple[Definition, ...] = (
+RESULTS = (
     Result(
         "delay_line_fits",
         "The delay line of each stream: follower = λ + k · max(0, leader − (gap − h)).",
@@ -72,7 +63,6 @@ DEFINITIONS: tuple[Definition, ...] = (
             number("shortest_gap_s", "Shortest planned gap of any pair."),
             *REPLAY,
         ),
-        per_stream=True,
     ),
     Result(
         "delay_line_bins",
@@ -89,7 +79,6 @@ DEFINITIONS: tuple[Definition, ...] = (
             number("mean_residual_s", "Their mean delay less that of the series' own line."),
         ),
         history=False,
-        per_stream=True,
     ),
     Result(
         "delay_line_sample",
@@ -102,7 +91,6 @@ DEFINITIONS: tuple[Definition, ...] = (
             number("residual_s", "That delay less the line's."),
         ),
         history=False,
-        per_stream=True,
     ),
     Result(
         "delay_line_bands",
@@ -116,7 +104,6 @@ DEFINITIONS: tuple[Definition, ...] = (
             number("placebo_s", "The line fitted to delays shuffled across days."),
         ),
         history=False,
-        per_stream=True,
     ),
     Result(
         "delay_line_residuals",
@@ -128,6 +115,5 @@ DEFINITIONS: tuple[Definition, ...] = (
             count("n_pairs", "Pairs in the bin."),
         ),
         history=False,
-        per_stream=True,
     ),
 )

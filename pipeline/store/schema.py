@@ -1,14 +1,7 @@
 """The runs and the database's format."""
 
-from pipeline.store.schema.definitions import (
-    RUN_ID,
-    Definition,
-    Table,
-    View,
-    count,
-    instant,
-    text,
-)
+from pipeline.store.columns import column_list, count, instant, text
+from pipeline.store.definitions import RUN_ID, Definition, Table, View
 
 _RUN = (
     RUN_ID,
@@ -34,5 +27,10 @@ DEFINITIONS: tuple[Definition, ...] = (
     ),
     Table("runs", "The finished runs.", _RUN),
     View("format", "Version of the database's layout.", _FORMAT, "FROM _store.format"),
-    View("runs", "One row per finished run. A failed run leaves none.", _RUN, "FROM _store.runs"),
+    View(
+        "runs",
+        "One row per finished run. A failed run leaves none.",
+        _RUN,
+        f"SELECT {column_list(_RUN)} FROM _store.runs",
+    ),
 )

@@ -1,19 +1,8 @@
 """Failure and obstruction rates, and the inspection plans that follow from them."""
 
-from pipeline.store.schema.definitions import (
-    SOURCE,
-    VERDICT,
-    Column,
-    Definition,
-    Result,
-    count,
-    day,
-    estimate,
-    flag,
-    number,
-    text,
-)
-from pipeline.store.schema.plans import NOTE, PLAN, PLAN_VERDICT, inputs_of, origin
+from pipeline.analyses.plan_schema import NOTE, PLAN, PLAN_VERDICT, inputs_of, origin
+from pipeline.store.columns import Column, count, day, estimate, flag, number, text
+from pipeline.store.definitions import SOURCE, VERDICT, Result
 
 _KIND = text(
     "kind",
@@ -37,7 +26,7 @@ def _rate(name: str, comment: str) -> tuple[Column, ...]:
     )
 
 
-DEFINITIONS: tuple[Definition, ...] = (
+FITS = (
     Result(
         "rate_fits",
         "Rates of hidden failures, from inspections, and of events, from incident logs.",
@@ -84,6 +73,8 @@ DEFINITIONS: tuple[Definition, ...] = (
         ),
         history=False,
     ),
+)
+PLANS = (
     Result(
         "inspection_plans",
         "How often to check equipment that fails unseen. A miss is an obstruction that finds "

@@ -5,14 +5,16 @@ from dataclasses import replace
 from datetime import date
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from pipeline.common import local_time
-from pipeline.config.sources import PassagesSource
+from pipeline.common.local_time import DAY_S
 from pipeline.ingest.cells import Cells
-from pipeline.ingest.timetable import Timetable
-from pipeline.ingest.values.dates import DAY_S, readings, seconds_of
+from pipeline.ingest.kinds.passages.source import PassagesSource
+from pipeline.ingest.kinds.passages.timetable import Timetable
+from pipeline.ingest.values.dates import readings, seconds_of
 from pipeline.ingest.values.text import Floats, Mask, distinct, floats, fold, mask, tidy
 from pipeline.ingest.values.times import Times, dates, instants, midnight
 from pipeline.ingest.vocabulary import EVENTS, words
@@ -171,9 +173,9 @@ def _day_for_all(cells: Cells, known_day: Floats, planned: Times) -> Floats:
 def _note_runs_past_midnight(
     cells: Cells, train: pa.DictionaryArray, day: Floats, planned: Times
 ) -> None:
-    run = floats(train.indices) + 1j * day
+    run = pd.MultiIndex.from_arrays([floats(train.indices), day])
     late, early = (planned.undated & (np.abs(planned.seconds / 3600 - h) <= 1) for h in (23, 1))
-    if np.isin(run[early], run[late]).any():
+    if len(run[early].dropna().intersection(run[late])):
         cells.note(
             "Some trains are planned both just before and just after midnight on one date. If "
             'the second means the next day, set day_starts = "03:00".'

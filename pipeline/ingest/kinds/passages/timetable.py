@@ -8,8 +8,8 @@ import pandas as pd
 import pyarrow as pa
 
 from pipeline.common.errors import InputError
+from pipeline.common.local_time import DAY_S
 from pipeline.ingest.cells import Cells
-from pipeline.ingest.values.dates import DAY_S
 from pipeline.ingest.values.text import Floats, fold
 from pipeline.ingest.values.times import Times, midnight
 

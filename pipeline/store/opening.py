@@ -1,40 +1,11 @@
-"""Opens a finished database for reading."""
+"""Opens a database file that the user named, or says why it cannot be opened."""
 
-import shutil
-import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
 import duckdb
 
 from pipeline.common.errors import DatabaseBusy, InputError
 from pipeline.store.connection import Connection, connect
-from pipeline.store.layout import write_comments
-from pipeline.store.migrations import current_format, format_of, upgrade
-
-
-@contextmanager
-def open_database(path: Path) -> Iterator[Connection]:
-    """A read-only connection. An older format is read through a migrated, temporary copy."""
-    if not path.is_file():
-        raise InputError(
-            f"There is no database at {path}. Make one with `knockon run`, or name it with --db."
-        )
-    with opened(path, shown_as=path, read_only=True) as con:
-        version = format_of(con, path)
-        if version is None:
-            raise InputError(f"{path} holds no run of knockon. Name the right file with --db.")
-        if version == current_format():
-            yield con
-            return
-    with tempfile.TemporaryDirectory(prefix="knockon-") as folder:
-        copy = Path(shutil.copyfile(path, Path(folder) / path.name))
-        with connect(copy) as con:
-            upgrade(con, path)
-            write_comments(con)
-        with connect(copy, read_only=True) as con:
-            yield con
 
 
 def opened(path: Path, *, shown_as: Path, read_only: bool) -> Connection:

@@ -1,17 +1,8 @@
 """What trains measure about a mixed-traffic line, and the line's capacity."""
 
-from pipeline.store.schema.definitions import (
-    SOURCE,
-    VERDICT,
-    Definition,
-    Result,
-    count,
-    estimate,
-    flag,
-    number,
-    text,
-)
-from pipeline.store.schema.plans import NOTE, PLAN, PLAN_VERDICT, inputs_of
+from pipeline.analyses.plan_schema import NOTE, PLAN, PLAN_VERDICT, inputs_of
+from pipeline.store.columns import count, estimate, flag, number, text
+from pipeline.store.definitions import SOURCE, VERDICT, Result
 
 _SECTION = (
     PLAN,
@@ -31,7 +22,7 @@ _TRAINS = "N: trains of all classes that one track carries in 24 hours."
 _TODAY = number("measured_trains_per_day", "Trains a day today.")
 _HOURS = number("service_hours", "Hours a day in which trains run today.")
 
-DEFINITIONS: tuple[Definition, ...] = (
+FITS = (
     Result(
         "line_fits",
         "Traffic on each measured section, with the test of the fastest class's headways.",
@@ -81,6 +72,8 @@ DEFINITIONS: tuple[Definition, ...] = (
         ),
         history=False,
     ),
+)
+PLANS = (
     Result(
         "line_capacities",
         "Capacity of one track of a double-track line, at the measured mix of classes.",

@@ -1,17 +1,7 @@
 """The recovery curve's fits, and what its charts show."""
 
-from pipeline.store.schema.definitions import (
-    EPISODE,
-    SERVICE_DATE,
-    STREAM,
-    VERDICT,
-    Definition,
-    Result,
-    count,
-    estimate,
-    number,
-    text,
-)
+from pipeline.store.columns import count, estimate, number, text
+from pipeline.store.definitions import EPISODE, SERVICE_DATE, STREAM, VERDICT, Result
 
 _LAMBDA = estimate("lambda_s", "λ: the delay that each train adds, on average.")
 _K = estimate("k", "k: the share of delay passed on under today's timetable, margins included.")
@@ -22,25 +12,24 @@ _PREDICTION = (
     number("prediction_high_s", "Upper edge of the band that holds 95% of single trains."),
 )
 
-DEFINITIONS: tuple[Definition, ...] = (
-    Result(
-        "episode_fits",
-        "The recovery curve M(z) fitted to each episode alone.",
-        (
-            *STREAM,
-            EPISODE,
-            SERVICE_DATE,
-            number("first_delay_s", "Measured delay of the episode's first train."),
-            count("n_trains", "Trains in the episode, the first included."),
-            *_LAMBDA,
-            *_K,
-            *estimate("i_s", "i: the curve's delay at z = 0."),
-            _RMSE,
-            number("r_squared", "Share of the variance of the delays that the curve explains."),
-            VERDICT,
-        ),
-        per_stream=True,
+EPISODE_FITS = Result(
+    "episode_fits",
+    "The recovery curve M(z) fitted to each episode alone.",
+    (
+        *STREAM,
+        EPISODE,
+        SERVICE_DATE,
+        number("first_delay_s", "Measured delay of the episode's first train."),
+        count("n_trains", "Trains in the episode, the first included."),
+        *_LAMBDA,
+        *_K,
+        *estimate("i_s", "i: the curve's delay at z = 0."),
+        _RMSE,
+        number("r_squared", "Share of the variance of the delays that the curve explains."),
+        VERDICT,
     ),
+)
+POOLED = (
     Result(
         "recovery_fits",
         "The recovery curve M(z) fitted to all episodes of a stream together.",
@@ -89,7 +78,6 @@ DEFINITIONS: tuple[Definition, ...] = (
             ),
             VERDICT,
         ),
-        per_stream=True,
     ),
     Result(
         "recovery_curves",
@@ -114,7 +102,6 @@ DEFINITIONS: tuple[Definition, ...] = (
             _RMSE,
         ),
         history=False,
-        per_stream=True,
     ),
     Result(
         "recovery_residuals",
@@ -126,7 +113,6 @@ DEFINITIONS: tuple[Definition, ...] = (
             count("n_trains", "Followers in the bin."),
         ),
         history=False,
-        per_stream=True,
     ),
     Result(
         "example_episodes",
@@ -145,6 +131,5 @@ DEFINITIONS: tuple[Definition, ...] = (
             *_PREDICTION,
         ),
         history=False,
-        per_stream=True,
     ),
 )

@@ -1,0 +1,1 @@
+"""The results about delay, column by column."""

@@ -1,0 +1,87 @@
+"""Opens a file, and any archive within it, as sheets of cells."""
+
+import gzip
+import re
+import zipfile
+from collections.abc import Generator, Iterator
+from dataclasses import replace
+from pathlib import Path
+
+from pipeline.common.errors import InputError
+from pipeline.ingest.formats import FORMATS, limits
+from pipeline.ingest.formats.format import File
+from pipeline.ingest.formats.packed import Unpacker, open_member, undamaged
+from pipeline.ingest.formats.sheet import Place, Sheet, Wanted
+
+_GZIP, _ZIP = b"\x1f\x8b", b"PK\x03\x04"
+_HEAD_BYTES = 4096
+_BYSTANDER = re.compile(r"\.(?!\.$)|~\$|__MACOSX|_SUCCESS|readme|licen[cs]e", re.I)
+
+
+def log_suffixes() -> list[str]:
+    """The endings of the files that are read in a folder or archive."""
+    return [*sorted(suffix for each in FORMATS for suffix in each.suffixes), ".gz", ".zip"]
+
+
+def natural(name: str) -> str:
+    """Sorts `day2` before `day10`, and `log.csv` before `log-corrected.csv`."""
+    padded = re.sub(r"[0-9]+", lambda digits: digits[0].zfill(14), name.casefold())
+    return f"{padded.replace('.', chr(2))}\x01{name}"
+
+
+def looks_like_a_log(relative: Path) -> bool:
+    """Whether a file in a folder or archive is read."""
+    return relative.suffix.lower() in log_suffixes() and not is_bystander(relative)
+
+
+def is_bystander(relative: Path) -> bool:
+    """Whether a file is hidden, temporary or a text about the data."""
+    return any(_BYSTANDER.match(part) for part in relative.parts)
+
+
+def sheets_of(path: Path, name: str, wanted: Wanted, scratch: Path) -> Generator[Sheet, None, None]:
+    """Every table in the file, which messages call `name`."""
+    yield from _sheets(path, Place(name), wanted, Unpacker(path, scratch), 0)
+
+
+def _sheets(
+    path: Path, place: Place, wanted: Wanted, unpacker: Unpacker, depth: int
+) -> Iterator[Sheet]:
+    if depth > limits.ARCHIVE_DEPTH:
+        raise InputError(
+            f"{place}: archives lie within archives more than {limits.ARCHIVE_DEPTH} deep. "
+            "Unpack the outer ones."
+        )
+    with path.open("rb") as file:
+        head = file.read(_HEAD_BYTES)
+    if head.startswith(_GZIP):
+        with undamaged(place), unpacker.unpacked(gzip.GzipFile(path), place) as inner:
+            for sheet in _sheets(inner, place, wanted, unpacker, depth + 1):
+                yield replace(sheet, read_as=f"{sheet.read_as}, in gzip")
+    elif head.startswith(_ZIP):
+        with undamaged(place), zipfile.ZipFile(path) as archive:
+            yield from _zipped(archive, File(path, place, wanted, head, archive), unpacker, depth)
+    else:
+        whole = File(path, place, wanted, head)
+        yield from next(each for each in FORMATS if each.recognises(whole)).read(whole)
+
+
+def _zipped(
+    archive: zipfile.ZipFile, file: File, unpacker: Unpacker, depth: int
+) -> Iterator[Sheet]:
+    members, place = archive.infolist(), file.place
+    if len(members) > limits.ARCHIVE_MEMBERS:
+        raise InputError(
+            f"{place} holds more than the limit of {limits.ARCHIVE_MEMBERS:,} files. "
+            "Unpack it yourself."
+        )
+    unpacker.check(sum(member.file_size for member in members), place)
+    if known := next((each for each in FORMATS if each.recognises(file)), None):
+        yield from known.read(file)
+        return
+    for member in sorted(members, key=lambda member: natural(member.filename)):
+        if not member.is_dir() and looks_like_a_log(Path(member.filename)):
+            within = place.within(member.filename)
+            with unpacker.unpacked(open_member(archive, member, within), within) as inner:
+                for sheet in _sheets(inner, within, file.wanted, unpacker, depth + 1):
+                    yield replace(sheet, read_as=f"{sheet.read_as}, in zip")

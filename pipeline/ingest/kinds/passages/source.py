@@ -1,0 +1,40 @@
+"""The settings of a log of passages."""
+
+import datetime
+from typing import Literal
+
+from pydantic import Field
+
+from pipeline.config.base import ConfigPath
+from pipeline.config.sources import Source
+
+
+class PassagesSource(Source):
+    """A log with a row for each train passing a signal or station."""
+
+    event: Literal["departure", "arrival"] | None = Field(
+        None, description="Which times to take where the log has both; else departures."
+    )
+    timetable: ConfigPath | None = Field(
+        None, description="The file of planned times, for a log that has only measured ones."
+    )
+    date: datetime.date | None = Field(
+        None,
+        description="The service date of a log that has only times of day; else the date in "
+        "the name of the file or sheet.",
+    )
+    day_starts: datetime.time = Field(
+        datetime.time(0),
+        description="Trains planned before this time of day belong to the previous service date.",
+    )
+    max_delay_s: float = Field(
+        43200, gt=0, description="A row with a longer delay is rejected as implausible."
+    )
+    max_early_s: float = Field(
+        7200, ge=0, description="A row that is earlier than this is rejected as implausible."
+    )
+
+    @property
+    def day_starts_s(self) -> int:
+        """`day_starts` in seconds after midnight."""
+        return self.day_starts.hour * 3600 + self.day_starts.minute * 60 + self.day_starts.second

@@ -1,0 +1,108 @@
+"""What ingest stores: sources, files and their rows."""
+
+from pipeline.ingest.kinds import KINDS, passages
+from pipeline.store.columns import column_list, count, day, flag, number, text
+from pipeline.store.definitions import FILE_ID, RUN_ID, SOURCE, Definition, Table, View
+
+_KIND = text("kind", f"One of {', '.join(KINDS)}.")
+_PASSAGE_ID = count("passage_id", "Identifies the passage for as long as its row is stored.")
+_PRESET = text("preset", "The publisher's format that was recognised; NULL if none.")
+_FILE = text("file", "Path of the file, relative to the database's folder if it lies within it.")
+_NOTE = text("note", "What was assumed or noticed, and the setting that changes it.")
+
+_SOURCES = (
+    SOURCE,
+    _KIND,
+    text("timezone", "Zone in which the source's times without an offset were read."),
+    _PRESET,
+    flag("simulated", "Whether the data is simulated rather than measured."),
+    number("units", "Incidents only: how many units the log covers."),
+    day("first_day", "Incidents only: first day covered, as configured or else the first event's."),
+    day("last_day", "Incidents only: last day covered, as configured or else the last event's."),
+)
+_FILES = (
+    SOURCE,
+    _FILE,
+    text("sha256", "Hash of the file's bytes."),
+    count("read_in_run", "The run that read the file. Later runs found it unchanged."),
+    text("read_as", "Format, encoding and separator."),
+    flag("archived", "Whether the file has left its place. Its rows stay."),
+    count("rows_read", "Rows of data: kept + filtered + duplicate + rejected."),
+    count("rows_kept", "Rows that are used."),
+    count("rows_filtered", "Rows left out by `where`, by the preset, or for lack of the event."),
+    count("rows_duplicate", "Rows that another row repeats or corrects."),
+    count("rows_rejected", "Rows that could not be used; rejected_rows says why."),
+)
+_REJECTION = (
+    count("line", "Line of the file or row of the sheet, from 1; in Parquet and JSON, its number."),
+    text("reason", "Why the row could not be used."),
+    text("row_text", "The row as the file has it, cut at 2,000 characters."),
+    text("part", "Sheet of the workbook or member of the zip file; else NULL."),
+)
+
+
+DEFINITIONS: tuple[Definition, ...] = (
+    Table("sources", "The sources of the newest run.", (RUN_ID, *_SOURCES)),
+    Table(
+        "files",
+        "Every file whose rows are held.",
+        (
+            FILE_ID,
+            *_FILES,
+            _KIND,
+            _PRESET,
+            flag("shown", "False while the configuration leaves the file out."),
+            text("settings", "Digest of the settings with which it was read."),
+            text("stamp", "Size and times of the file when it was hashed."),
+            text("precedence", "Of two rows for one thing, that of the greater precedence wins."),
+            text("date_order", "The order of day and month, where the file's own dates prove it."),
+            text("borrowed_order", "That order, where it was taken from the source's other files."),
+        ),
+    ),
+    Table("rejections", "The rows that could not be used.", (FILE_ID, *_REJECTION)),
+    Table(
+        "notes",
+        "Notes on files. Those with no file_id are on a source, and each run writes them anew.",
+        (SOURCE, FILE_ID, _NOTE),
+    ),
+    *(kind.table for kind in KINDS.values()),
+    *(kind.view for kind in KINDS.values() if kind is not passages.KIND),
+    # The view `passages` needs the streams' results too, and so builds on this one.
+    View(
+        "passage_log",
+        passages.KIND.comment,
+        (_PASSAGE_ID, *passages.KIND.view.columns),
+        f"SELECT row_id, {column_list(passages.KIND.view.columns)} "
+        "FROM _store.passage_rows WHERE kept",
+        schema="_store",
+    ),
+    View(
+        "sources",
+        "The sources of the configuration.",
+        _SOURCES,
+        f"SELECT {column_list(_SOURCES)} FROM _store.sources",
+    ),
+    View(
+        "input_files",
+        "Every file whose rows are held, and what became of each of its rows.",
+        (count("run_id", "The newest run."), *_FILES),
+        f"SELECT (SELECT max(run_id) FROM _store.sources), {column_list(_FILES)} FROM _store.files "
+        "WHERE shown ORDER BY source, precedence",
+    ),
+    View(
+        "rejected_rows",
+        "The rows that could not be used, and why.",
+        (SOURCE, _FILE, *_REJECTION),
+        f"SELECT source, file, {column_list(_REJECTION)} "
+        "FROM _store.rejections JOIN _store.files USING (file_id) WHERE shown "
+        "ORDER BY source, precedence, part, line",
+    ),
+    View(
+        "data_notes",
+        "What was assumed or noticed while reading the logs.",
+        (SOURCE, text("file", "The file; NULL for a note on several or on the source."), _NOTE),
+        "SELECT n.source, CASE WHEN count(DISTINCT f.file) = 1 THEN min(f.file) END, n.note "
+        "FROM _store.notes n LEFT JOIN _store.files f USING (file_id) "
+        "WHERE coalesce(f.shown, true) GROUP BY n.source, n.note ORDER BY 1, 2, 3",
+    ),
+)
