@@ -10,6 +10,8 @@ import pytest
 
 from tests.support.projects import rows
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parents[1]
 
 

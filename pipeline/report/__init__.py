@@ -15,6 +15,8 @@ from pipeline.store.connection import Connection, records
 __all__ = ["findings", "write_report"]
 
 _PAGES_PER_MESSAGE = 250
+_OTHER_PAGES = (fits_page,)
+"""Each takes the `Network`, and gives a page for the menu or None."""
 
 
 def findings(con: Connection) -> list[str]:
@@ -33,8 +35,8 @@ def write_report(con: Connection, folder: Path) -> None:
     curves = ChartData(con, "recovery_curves", "size_class, z")
 
     subjects = (subject.page() for subject in overview.subjects)
-    fits = fits_page(network) if network.streams else None
-    menu = [page for page in (fits, routes.contents(), *subjects, quality.page(runs)) if page]
+    others = (make_page(network) for make_page in _OTHER_PAGES)
+    menu = [page for page in (*others, routes.contents(), *subjects, quality.page(runs)) if page]
     site = Site(folder, runs[0], {page.stem: page.title for page in menu})
     for page in (overview.page(runs[0]["title"], quality, routes.table(), curves), *menu):
         site.write(page)

@@ -13,6 +13,8 @@ from pipeline.common.errors import InputError, RunError
 from tests.support.databases import digest, leftovers
 from tests.support.projects import add_day, run_project, small_project
 
+pytestmark = pytest.mark.slow
+
 KILLS = 50
 
 

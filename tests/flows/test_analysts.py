@@ -13,6 +13,8 @@ from pipeline.store.working_copy import claim
 from tests.support.databases import digest, leftovers
 from tests.support.projects import add_day, knockon, run_project, small_project
 
+pytestmark = pytest.mark.slow
+
 SHELL = """
 import duckdb, sys
 con = duckdb.connect(sys.argv[1], read_only=sys.argv[2] == "True")

@@ -161,7 +161,7 @@ def recovery_fits(network: Network) -> Table:
     return Table("recovery-curves", "Recovery curves", columns, found, note)
 
 
-def fits_page(network: Network) -> Page:
+def fits_page(network: Network) -> Page | None:
     """Both models' fits and held-out errors, for every stream."""
     delay_lines = sorted(network.delay_lines.values(), key=lambda fit: -(fit["n_pairs"] or 0))
     columns = (
@@ -193,4 +193,5 @@ def fits_page(network: Network) -> Page:
     )
     subtitle = "Both models for every stream. Shaded rows are fits that the data do not support."
     simulated = sorted({s["source"] for s in network.streams.values() if s["simulated"]})
-    return Page(delay_findings.FITS, "All fits", subtitle, sections, simulated)
+    page = Page(delay_findings.FITS, "All fits", subtitle, sections, simulated)
+    return page if network.streams else None

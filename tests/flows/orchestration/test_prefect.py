@@ -13,6 +13,8 @@ import pytest
 from pipeline.store.working_copy import claim
 from tests.support.projects import KNOCKON, add_day, knockon, rows, small_project
 
+pytestmark = pytest.mark.slow
+
 STEPS = {
     "ingest logs",
     "fit streams",

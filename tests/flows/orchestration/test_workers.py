@@ -11,6 +11,8 @@ from pipeline.common.errors import PassingFault
 from tests.support.databases import contents
 from tests.support.projects import knockon, run_project, small_project
 
+pytestmark = pytest.mark.slow
+
 # Enough streams for several batches.
 POINTS = [f"P{number}" for number in range(22)]
 

@@ -28,6 +28,7 @@ def test_a_digest_covers_every_module_that_the_work_imports(function, covered):
     assert {Path(find_spec(name).origin) for name in used - {"calibration.arrays"}} <= {*covered()}
 
 
+@pytest.mark.slow
 def test_changed_code_fits_and_reads_again_wherever_it_lies(tmp_path):
     for package in ("calibration", "pipeline", "flows"):
         shutil.copytree(ROOT / package, tmp_path / package)

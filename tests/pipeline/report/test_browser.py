@@ -12,6 +12,8 @@ from tests.pipeline.report import chromium
 from tests.pipeline.report.chromium import opened, wait_until_drawn
 from tests.pipeline.report.reports import AWKWARD_NAMES, multiplied
 
+pytestmark = pytest.mark.slow
+
 RANKING = "[data-name=ranking]"
 PHONE = 390
 DRAWN = """charts => charts.map(chart =>

@@ -2,15 +2,21 @@
 
 import lzma
 import shutil
+from dataclasses import replace
 
 import duckdb
 import pytest
 
 from pipeline.common.errors import InputError
-from pipeline.run.database import open_database
+from pipeline.run.database import list_definitions, open_database
 from pipeline.run.example import copy_example
 from pipeline.run.report_again import report_again
 from pipeline.store import migrations
+from pipeline.store.columns import count
+from pipeline.store.connection import connect
+from pipeline.store.definitions import Result
+from pipeline.store.layout import is_complete
+from pipeline.store.results import write_results
 from tests.pipeline.store.freeze import frozen_file
 from tests.support.databases import digest
 from tests.support.projects import rows, run_project, small_project
@@ -31,12 +37,30 @@ def selection(view, columns):
     return f"""SELECT "{'", "'.join(columns)}" FROM {view}"""
 
 
-def test_a_change_to_the_stored_tables_needs_a_new_format(example_run, tmp_path):
+def test_renaming_retyping_or_dropping_a_stored_column_needs_a_new_format(example_run, tmp_path):
     newest = thawed(migrations.current_format(), tmp_path)
-    stored = COLUMNS.replace(
-        "GROUP", "AND table_oid IN (SELECT table_oid FROM duckdb_tables()) GROUP"
-    )
-    assert example_run.rows(stored, ["_store"]) == rows(newest, stored, ["_store"])
+    stored = """SELECT table_name, column_name, data_type FROM duckdb_columns()
+                SEMI JOIN duckdb_tables() USING (table_oid) WHERE schema_name = '_store'"""
+    frozen = set(rows(newest, stored))
+    assert len(frozen) > 500
+    assert frozen - set(example_run.rows(stored)) == set()
+
+
+def test_a_new_result_and_a_new_column_make_themselves_and_keep_the_rows(tmp_path):
+    def result(*names):
+        return Result("example", "An example.", tuple(count(name, "A count.") for name in names))
+
+    with connect(thawed(1, tmp_path)) as con:
+        for run_id, version in ((1, result("a")), (2, result("b", "a"))):
+            definitions = [*list_definitions(), version]
+            assert not is_complete(con, definitions)
+            migrations.upgrade(con, tmp_path, definitions)
+            assert is_complete(con, definitions)
+            if run_id == 1:
+                write_results(con, run_id, {version: [{"a": 7}]})
+                # A release that does not know the result forgets that it was knockon's.
+                migrations.upgrade(con, tmp_path, [*list_definitions(), replace(version, name="x")])
+        assert con.execute("FROM history.example").fetchall() == [(1, None, 7)]
 
 
 @pytest.mark.parametrize("version", FORMATS)

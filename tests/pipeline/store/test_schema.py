@@ -65,6 +65,7 @@ def test_an_interval_is_in_order_and_nothing_is_nan(example_run):
         assert not example_run.rows(f"FROM {view.schema}.{view.name} WHERE {where}"), view.name
 
 
+@pytest.mark.slow
 def test_duckdb_1_reads_every_view(example_run, tmp_path):
     pip = [sys.executable, "-m", "pip", "install", "--only-binary", ":all:", "--target", tmp_path]
     oldest = "duckdb==1.0.0" if sys.version_info < (3, 13) else "duckdb==1.4.1"
