@@ -244,7 +244,7 @@ def fit_pairs(
         draws=draws,
         resampling=resampling,
     )
-    return replace(fit, verdict=_verdict(fit, test, grid, excess_s, resolution_s))
+    return replace(fit, verdict=judge(fit, test, grid, excess_s, resolution_s))
 
 
 def _rounding_bias(pairs: Pairs, grid: Floats, delay_line: DelayLine, step_s: float) -> Floats:
@@ -265,9 +265,10 @@ def _units_of(rows: Ints, known_rows: Ints, known_unit: Ints) -> Ints:
     return known_unit[np.append(0, changes)][np.searchsorted(first_rows, rows, side="right")]
 
 
-def _verdict(
+def judge(
     fit: DelayLineFit, test: PlaceboTest | None, grid: Floats, excess_s: Floats, resolution_s: float
 ) -> Verdict:
+    """The first verdict that applies. `excess_s` is each leader's excess over the margin."""
     held = excess_s.compress(excess_s > 0)
     if fit.n_pairs < FEWEST_PAIRS_TO_TRUST:
         return Verdict.TOO_FEW_TRAINS

@@ -9,6 +9,7 @@ the jackknife that gives the intervals, since all tracks share a day's weather a
 import math
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -176,13 +177,10 @@ def _mean_ratio(y: Floats, x: Floats, cells: _Cells, uncut_y: Floats | None = No
     """
 
     def jackknifed(values: Floats) -> tuple[float, float, int]:
-        mean_y, log_x = cells.means(values), np.log(cells.means(x))
-
-        def ratio_of(kept: Bools) -> float:
-            [log_ratio] = _regress(mean_y[kept], np.ones(kept.sum()), log_x[kept], cells.size[kept])
-            return math.exp(log_ratio)
-
-        return _jackknife(ratio_of, cells.group)
+        mean_y, mean_x, size = cells.means(values), cells.means(x), cells.size
+        return _jackknife(
+            lambda kept: _regress(mean_y[kept], mean_x[kept], size[kept]), cells.group
+        )
 
     ratio, error, freedom = jackknifed(y)
     if uncut_y is not None and cells.are_spans:
@@ -208,9 +206,7 @@ def _exponent(y: Floats, x: Floats, cells: _Cells) -> tuple[Estimate, float]:
             if not abs(b) < _LARGEST_EXPONENT:
                 return math.nan
             offset = np.log(cells.means(x**b)) - b * log_x
-            return float(
-                _regress(mean_y[kept], design[kept], offset[kept], cells.size[kept])[1] - b
-            )
+            return _regress(mean_y[kept], design[kept], cells.size[kept], offset[kept]) - b
 
         if log_x[kept].std() < _MIN_LOG_SPREAD:
             return math.nan
@@ -224,14 +220,21 @@ def _exponent(y: Floats, x: Floats, cells: _Cells) -> tuple[Estimate, float]:
     return Estimate(value, value - half, value + half), float(p_value)
 
 
-def _regress(y: Floats, design: Floats, offset: Floats, n_rows: Ints) -> Floats:
-    """The coefficients of a Gamma GLM with a log link, for means of `n_rows` rows each."""
+def _regress(y: Floats, design: Floats, n_rows: Ints, offset: Floats | None = None) -> float:
+    """The last coefficient of a Gamma GLM for means of `n_rows` rows each; NaN if it diverges.
+
+    With an `offset` the link is the logarithm, and else the identity.
+    """
     from statsmodels.genmod.api import GLM, families
 
-    # statsmodels warns of an exact fit, which one cell or a log without noise gives.
-    with warnings.catch_warnings(action="ignore"):
-        model = GLM(y, design, families.Gamma(families.links.Log()), offset, var_weights=n_rows)
-        return model.fit(scale=1.0, tol=1e-10, tol_criterion="params").params
+    link = families.links.Identity() if offset is None else families.links.Log()
+    # statsmodels warns of the identity link, and of the exact fit that a single cell gives.
+    with warnings.catch_warnings(action="ignore"), suppress(ValueError):
+        model = GLM(y, design, families.Gamma(link), offset, var_weights=n_rows)
+        fit = model.fit(scale=1.0, tol=1e-9, rtol=1e-9, tol_criterion="params")
+        if fit.converged:
+            return float(fit.params[-1])
+    return math.nan
 
 
 def _peak_ratios(days: TrackDays) -> tuple[Estimate, float]:

@@ -52,3 +52,10 @@ def test_the_verdicts(headways_min, verdict):
 def test_classes_of_one_speed_are_taken_together():
     runs = runs_of(np.arange(3) * 30, [12, 8, 12.3])
     assert group_by_speed(runs, np.arange(3)) == [[1], [0, 2]]
+
+
+@pytest.mark.parametrize(("least_min", "verdict"), [(1.5, "times too coarse"), (2.5, "ok")])
+def test_half_minutes_cannot_measure_a_minimum_headway_of_under_two(least_min, verdict):
+    entered_min = np.cumsum(np.resize([least_min, 4, 7], 90))
+    runs = Runs(entered_min, entered_min + 5, np.zeros(90, dtype=int))
+    assert fit_class(runs, np.ones(90, dtype=bool)).verdict == verdict

@@ -37,3 +37,9 @@ def test_resampled_quantiles_vary_as_the_mean_of_so_many_headways():
     quantiles = np.linspace(5, 40, 200)
     means = [resampled(quantiles, 50, rng).mean() for _ in range(400)]
     assert np.std(means) == pytest.approx(quantiles.std() / 50**0.5, rel=0.1)
+
+
+@pytest.mark.parametrize(("shape", "passes"), [(1.08, True), (1.2, False)])
+def test_a_long_log_is_refused_only_for_a_departure_that_matters(shape, passes):
+    fit = fit_headway_shape(3 + np.random.default_rng(0).gamma(shape, 10, 20_000), 3)
+    assert (fit.p_value < 0.01, fit.is_exponential) == (True, passes)

@@ -31,3 +31,16 @@ def test_clustered_events_are_found_and_the_wide_interval_still_covers():
     assert found["not ok"] > 0.99
     assert found["exact interval covered"] < 0.7
     assert 0.92 <= found["wide interval covered"] <= 0.98
+
+
+def test_a_rate_needs_five_events():
+    verdicts = [fit_incident_rate(np.resize([1, 0], 2 * events)).verdict for events in (4, 5)]
+    assert verdicts == ["too few events", "ok"]
+
+
+@pytest.mark.parametrize(("swing", "verdict"), [(14, "ok"), (15, "rate not constant")])
+def test_the_rate_is_refused_at_the_1_percent_level(swing, verdict):
+    daily = 100 + swing * np.resize([1, -1], 10)
+    assert 0.005 < chisquare(daily).pvalue < 0.05
+    assert (chisquare(daily).pvalue > 0.01) == (verdict == "ok")
+    assert fit_incident_rate(daily).verdict == verdict

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 from scipy.stats import mannwhitneyu
 
 from calibration.stats.drift import find_recent_shift
@@ -44,3 +45,9 @@ def test_quiet_weekends_do_not_hide_a_step():
 def test_equal_days_and_too_few_days_show_nothing():
     assert find_recent_shift(np.ones(63), WEEKS, 14).p_value == 1
     assert shift_of(np.arange(5.0)) is None
+
+
+def test_days_that_come_in_spells_are_seldom_taken_for_drift():
+    """Were the days taken as independent, over a quarter of these would fall below 1%."""
+    spells = lfilter([1], [1, -0.6], np.random.default_rng(3).normal(size=(400, 60)))
+    assert np.mean([shift_of(values).p_value < 0.01 for values in spells]) < 0.06

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 import statsmodels.api as sm
 
+from calibration.yards.days import TrackDays
 from calibration.yards.factor import fit_yard_factor, mean_cars_per_day
 from tests.benchmarks.planning_coverage import (
     TRACKS,
@@ -50,3 +51,16 @@ def test_the_cars_a_day_sum_over_the_tracks():
     cars = mean_cars_per_day(logged_yard(np.random.default_rng(4), 90))
     assert holds(cars, sum(cars for cars, _ in TRACKS))
     assert cars.high - cars.low < 0.06 * cars.value
+
+
+def test_an_exponent_that_differs_from_1_by_too_little_to_matter_is_ok():
+    fit = fit_yard_factor(surveyed_yard(np.random.default_rng(5), 20, exponent=0.97, noise=0))
+    assert (fit.exponent_p_value < 0.001, fit.verdict) == (True, "ok")
+
+
+def test_wild_surveys_give_the_mean_ratio_and_never_an_error():
+    for seed in range(25):
+        rng = np.random.default_rng(seed)
+        cars, mean_cars = np.ceil(rng.lognormal(4, 3, 6)), rng.lognormal(2, 6, 6)
+        days = TrackDays(np.arange(6), None, mean_cars, mean_cars, cars, np.ones(6))
+        assert fit_yard_factor(days).alpha.value == pytest.approx(np.mean(2 * mean_cars / cars))

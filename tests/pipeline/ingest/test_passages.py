@@ -203,3 +203,27 @@ def test_a_fault_in_the_timetable_stops_the_run(project):
     project.write("plan.csv", "train,Home\n701,7:00\n703,7:05\n705,7:65\n")
     with pytest.raises(InputError, match=r"plan\.csv, line 4.*Mend the timetable"):
         project.read(SHEET, timetable="plan.csv")
+
+
+@pytest.mark.parametrize("in_timetable", [False, True])
+@pytest.mark.parametrize(
+    ("day_starts", "times", "dates"),
+    [
+        ("00:00", ["00:00:00", "00:00:01"], ["01", "01"]),
+        ("03:00", ["02:59:59", "03:00:00"], ["02", "01"]),
+    ],
+)
+def test_a_train_planned_as_the_day_starts_is_its_first(
+    project, in_timetable, day_starts, times, dates
+):
+    def log(*time_columns):
+        rows = (f"2025-04-01,{n},A" + f",{at}" * len(time_columns) for n, at in enumerate(times))
+        return "\n".join([",".join(["date,train,point", *time_columns]), *rows])
+
+    if in_timetable:
+        project.write("plan.csv", log("planned"))
+        project.read(log("actual"), day_starts=day_starts, timetable="plan.csv")
+    else:
+        project.read(log("planned", "actual"), day_starts=day_starts)
+    expected = [(f"2025-04-{day} {at}", 0) for day, at in zip(dates, times, strict=True)]
+    assert project.passages("planned, delay") == expected

@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
 
+from pipeline.analyses.delay.drift import flag_drift
 from tests.support.delay_lines import knock_on
-from tests.support.fitted_streams import database_of, rows
+from tests.support.fitted_streams import configured, database_of, rows
+from tests.support.store import write_results
 from tests.support.streams import make_stream
 
 RECENT = np.arange(60) >= 46
@@ -65,3 +67,12 @@ def test_a_real_change_too_small_to_matter_is_not_flagged(con):
 def test_a_log_too_short_to_show_drift_says_so(con, point):
     row = of_line(con, point, "lambda_s")
     assert (row["verdict"], row["drifted"]) == ("too few days", False)
+
+
+@pytest.mark.parametrize(("p_value", "drifted"), [(0.0024, True), (0.0026, False)])
+def test_of_ten_tests_one_is_flagged_only_below_a_tenth_of_2_5_percent(p_value, drifted):
+    tests = {"point": list("ABCDEFGHIJ"), "p_value": [p_value] + [0.5] * 9, "material": True}
+    con = database_of([])
+    write_results(con, 2, {"drift_tests": [tests | {"least_p_value": 1e-9}]})
+    [flags] = flag_drift(con, configured())["drift"]
+    assert flags["drifted"].tolist() == [drifted] + [False] * 9

@@ -3,6 +3,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from calibration.delay_line.simulation import Replay
+from pipeline.analyses.headways.curves import simulate_peak
 from tests.support.delay_lines import independent, knock_on, last_of_peaks
 from tests.support.fitted_streams import configured, database_of, rows
 from tests.support.streams import make_stream
@@ -128,3 +130,28 @@ def test_a_line_that_cannot_reproduce_its_own_log_gives_no_plan():
 
 def test_a_database_without_streams_has_no_plans():
     assert not rows(database_of([]), "FROM margin_plans")
+
+
+@pytest.mark.parametrize(
+    ("measured_s", "simulated_s", "planned"),
+    [(100, 124, True), (100, 126, False), (100, 74, False), (20, 34, True), (20, 36, False)],
+)
+def test_a_replay_may_miss_by_a_quarter_or_by_15_s(measured_s, simulated_s, planned):
+    stream = make_stream(knock_on(np.random.default_rng(4), 10))
+    vars(stream)["fitted"] = replace(stream.fitted, replayed=Replay(measured_s, simulated_s))
+    [limit] = simulate_peak(stream)["headway_limits"]
+    assert limit["verdict"] == ("ok" if planned else "simulation does not match the log")
+
+
+def test_the_formula_is_valid_only_where_95_percent_of_trains_are_held(con):
+    curve = rows(con, "FROM headway_curves WHERE formula_delay_s IS NOT NULL")
+    assert any(0.5 < row["held_share"] < 0.95 for row in curve)
+    assert all(row["formula_valid"] == (row["held_share"] >= 0.95) for row in curve)
+
+
+def test_today_is_a_usual_recent_day_and_not_the_busiest():
+    """Trains ran every 4 minutes for 40 days. Since then it is every 8, but for one day."""
+    traffic = knock_on(np.random.default_rng(5), 68, 40, regular=True)
+    day, train = np.divmod(np.arange(len(traffic)), 40)
+    thinned = (day >= 40) & (day != 60) & (train % 2 == 1)
+    assert make_stream(traffic.take(~thinned)).trains_per_hour == (8, 15)
