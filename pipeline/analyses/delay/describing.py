@@ -1,5 +1,7 @@
 """Plain statistics of a stream, which need no model."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -33,13 +35,25 @@ def describe(stream: Stream) -> Tables:
 
 def _by_hour(traffic: Traffic, n_days: int) -> Block:
     by_hour = pd.Series(traffic.delay_s).groupby((traffic.clock_s / 3600).astype(int))
-    table = by_hour.agg(n_trains="count", mean_delay_s="mean", median_delay_s="median")
-    table = table.assign(p90_delay_s=by_hour.quantile(0.9), trains_per_hour=by_hour.size() / n_days)
-    return {**table.dropna().reset_index(names="hour")}
+    columns = {
+        "n_trains": by_hour.count(),
+        "trains_per_hour": by_hour.size() / n_days,
+        "mean_delay_s": by_hour.mean(),
+        "median_delay_s": by_hour.median(),
+        "p90_delay_s": by_hour.quantile(0.9),
+    }
+    return _measured("hour", columns)
 
 
 def _by_day(traffic: Traffic) -> Block:
-    delay_s = pd.Series(traffic.delay_s, traffic.day).dropna()
-    table = delay_s.groupby(level=0).agg(n_trains="count", mean_delay_s="mean")
-    table["total_delay_s"] = delay_s.clip(lower=0).groupby(level=0).sum()
-    return {**table.rename_axis("service_date").reset_index()}
+    by_day = pd.Series(traffic.delay_s).groupby(traffic.day)
+    total_s = pd.Series(traffic.delay_s.clip(0)).groupby(traffic.day).sum()
+    columns = {"n_trains": by_day.count(), "mean_delay_s": by_day.mean(), "total_delay_s": total_s}
+    return _measured("service_date", columns)
+
+
+def _measured(key: str, columns: dict[str, "pd.Series[Any]"]) -> Block:
+    """The groups that have a measured train, under their `key`."""
+    kept = columns["n_trains"].to_numpy() > 0
+    block = {name: values.to_numpy()[kept] for name, values in columns.items()}
+    return {key: columns["n_trains"].index.to_numpy()[kept], **block}
