@@ -54,7 +54,7 @@ def print_json(names: list[str], rows: Rows) -> None:
     print("[", end="")
     for place, row in enumerate(rows):
         record = json.dumps(dict(zip(keys, map(_plain, row), strict=True)), ensure_ascii=False)
-        print(("," if place else ""), record, sep="\n", end="")
+        print("," if place else "", record, sep="\n", end="")
     print("\n]")
 
 

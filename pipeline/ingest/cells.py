@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pyarrow as pa
 
+from calibration.arrays import Bools, Floats
 from pipeline.common.errors import InputError
 from pipeline.config.sources import Source
 from pipeline.ingest.expressions import BadExpression, evaluate
@@ -18,16 +19,7 @@ from pipeline.ingest.values import numbers
 from pipeline.ingest.values.dates import DateOrder, OrderUnknown
 from pipeline.ingest.values.names import names, with_slips_mended
 from pipeline.ingest.values.numeric_times import guess_format, read_numeric
-from pipeline.ingest.values.text import (
-    Ambiguous,
-    Floats,
-    Mask,
-    distinct,
-    each_distinct,
-    floats,
-    fold,
-    mask,
-)
+from pipeline.ingest.values.text import Ambiguous, distinct, each_distinct, floats, fold, mask
 from pipeline.ingest.values.times import Times, bare_numbers, midnight, read_times, typed_seconds
 from pipeline.ingest.vocabulary import words
 
@@ -64,7 +56,7 @@ class Cells:
         self._n_read = len(batch.line_numbers)
         self._computed: dict[str, pa.Array] = {}
         self._evaluate()
-        self.usable: Mask = np.ones(len(self), dtype=bool)
+        self.usable: Bools = np.ones(len(self), dtype=bool)
         self.rejections = list(batch.broken)
 
     def __len__(self) -> int:
@@ -126,7 +118,7 @@ class Cells:
             f"{self.reading.sheet.place}{line_number}, column {self.label(column)!r}: {text}"
         )
 
-    def reject(self, rows: Mask, reason: str) -> None:
+    def reject(self, rows: Bools, reason: str) -> None:
         """Rejects those of the rows that are still usable."""
         if len(places := np.flatnonzero(rows & self.usable)):
             self.usable[places] = False
@@ -135,7 +127,7 @@ class Cells:
             )
             self.rejections += [Rejection(line_number, reason, text) for line_number, text in found]
 
-    def filter_out(self, rows: Mask) -> None:
+    def filter_out(self, rows: Bools) -> None:
         """Leaves the rows out, as no fault of theirs."""
         self.usable &= ~rows
 
@@ -153,7 +145,7 @@ class Cells:
             self.reading.notes.update(f"In {self.label(column)}, {note}" for note in notes)
         return found
 
-    def says(self, column: str, meaning: str) -> Mask:
+    def says(self, column: str, meaning: str) -> Bools:
         """Where the cell is a word with this meaning."""
         if not self.layout.has(column):
             return np.zeros(len(self), dtype=bool)

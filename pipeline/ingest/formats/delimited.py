@@ -16,16 +16,8 @@ from pipeline.common.errors import InputError
 from pipeline.ingest.formats import limits
 from pipeline.ingest.formats.encoding import undecodable
 from pipeline.ingest.formats.format import File, Format
-from pipeline.ingest.formats.sheet import (
-    Batch,
-    Place,
-    Rejection,
-    Sheet,
-    check_width,
-    data_rows,
-    header_of,
-    table_of,
-)
+from pipeline.ingest.formats.rows import check_width, data_rows, table_of
+from pipeline.ingest.formats.sheet import Batch, Place, Rejection, Sheet, header_of
 
 _BLOCK_CHARS = 1 << 23
 _CELL_LINES = 200

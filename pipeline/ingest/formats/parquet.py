@@ -9,7 +9,8 @@ import pyarrow.parquet
 
 from pipeline.common.errors import InputError
 from pipeline.ingest.formats.format import File, Format
-from pipeline.ingest.formats.sheet import BATCH_ROWS, Batch, Place, Sheet, check_width, header_of
+from pipeline.ingest.formats.rows import check_width
+from pipeline.ingest.formats.sheet import BATCH_ROWS, Batch, Place, Sheet, header_of
 
 
 @contextmanager

@@ -16,16 +16,8 @@ from pipeline.ingest.formats import limits
 from pipeline.ingest.formats.delimited import blocks_of
 from pipeline.ingest.formats.encoding import undecodable
 from pipeline.ingest.formats.format import File, Format
-from pipeline.ingest.formats.sheet import (
-    Batch,
-    Place,
-    Rejection,
-    Sheet,
-    Wanted,
-    check_width,
-    header_of,
-    table_of,
-)
+from pipeline.ingest.formats.rows import check_width, table_of
+from pipeline.ingest.formats.sheet import Batch, Place, Rejection, Sheet, Wanted, header_of
 
 Record = dict[str, Any]
 Numbered = list[tuple[int, Record]]

@@ -12,16 +12,8 @@ from python_calamine import CalamineError, CalamineWorkbook
 from pipeline.common.errors import InputError
 from pipeline.ingest.formats import limits
 from pipeline.ingest.formats.format import File, Format
-from pipeline.ingest.formats.sheet import (
-    Batch,
-    Place,
-    Sheet,
-    Wanted,
-    check_width,
-    data_rows,
-    header_of,
-    table_of,
-)
+from pipeline.ingest.formats.rows import check_width, data_rows, table_of
+from pipeline.ingest.formats.sheet import Batch, Place, Sheet, Wanted, header_of
 from pipeline.ingest.values.text import fold
 
 _OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"

@@ -6,9 +6,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from calibration.arrays import Floats
 from pipeline.common.local_time import DAY_S
 from pipeline.ingest.cells import Cells
-from pipeline.ingest.values.text import Floats, distinct, fold
+from pipeline.ingest.values.text import distinct, fold
 from pipeline.ingest.values.times import Times, midnight
 from pipeline.store.columns import text
 

@@ -6,7 +6,8 @@ from collections.abc import Iterable
 import numpy as np
 import pyarrow as pa
 
-from pipeline.ingest.values.text import Ambiguous, Floats, Mask, distinct, without_placeholders
+from calibration.arrays import Bools, Floats
+from pipeline.ingest.values.text import Ambiguous, distinct, without_placeholders
 
 _SHAPES = {
     mark: re.compile(
@@ -45,7 +46,7 @@ def proven_mark(columns: Iterable[pa.Array]) -> str | None:
 
 def read_numbers(
     cells: pa.Array, mark: str | None, *, point_is_decimal: bool, unit_s: float | None = None
-) -> tuple[Floats, Mask]:
+) -> tuple[Floats, Bools]:
     """Each cell's number, NaN if it has none; and which cells hold something else.
 
     With no `mark`, `1,234` is ambiguous, and so is `1.234` unless `point_is_decimal`.

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from calibration.arrays import Floats
 from pipeline.common.local_time import DAY_S
-from pipeline.ingest.values.text import Ambiguous, Floats
+from pipeline.ingest.values.text import Ambiguous
 from pipeline.ingest.values.times import Times
 
 _SPREADSHEET_1970 = 25_569

@@ -11,8 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
-Mask = NDArray[np.bool_]
+from calibration.arrays import Bools, Floats
 
 _NO_VALUE = pa.array(
     [
@@ -44,7 +43,7 @@ def fold(name: str) -> str:
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFC", plain))
 
 
-def mask(flags: pa.Array) -> Mask:
+def mask(flags: pa.Array) -> Bools:
     """Arrow's booleans as NumPy's; a null is False."""
     return np.asarray(flags.fill_null(False).to_numpy(zero_copy_only=False))
 

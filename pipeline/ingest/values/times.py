@@ -12,13 +12,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from calibration.arrays import Bools, Floats
 from pipeline.common import local_time
 from pipeline.common.local_time import DAY_S
 from pipeline.ingest.values.dates import FIRST_YEAR, LAST_YEAR, DateOrder, seconds_of
 from pipeline.ingest.values.text import (
     Ambiguous,
-    Floats,
-    Mask,
     distinct,
     each_distinct,
     floats,
@@ -55,22 +54,22 @@ class Times:
 
     seconds: Floats
     """From 1970 on the writer's clock where dated, else into the day. NaN where there is none."""
-    dated: Mask
-    timed: Mask
+    dated: Bools
+    timed: Bools
     """False for a date without a time of day."""
     offset: Floats
     """Seconds ahead of UTC; NaN where the cell does not say."""
-    unreadable: Mask
+    unreadable: Bools
 
     @classmethod
     def of(
         cls,
         seconds: Floats,
         *,
-        dated: Mask | bool,
-        timed: Mask | bool = True,
+        dated: Bools | bool,
+        timed: Bools | bool = True,
         offset: Floats | float = np.nan,
-        filled: Mask | None = None,
+        filled: Bools | None = None,
     ) -> Self:
         """Times from their parts. A filled cell whose time is absent or absurd is unreadable."""
         dated = np.broadcast_to(dated, seconds.shape)
@@ -86,12 +85,12 @@ class Times:
         )
 
     @property
-    def present(self) -> Mask:
+    def present(self) -> Bools:
         """Where there is a time."""
         return ~np.isnan(self.seconds)
 
     @property
-    def undated(self) -> Mask:
+    def undated(self) -> Bools:
         """Where there is a time of day and no date."""
         return self.present & ~self.dated
 
@@ -99,7 +98,7 @@ class Times:
         """The times at these places."""
         return Times(*(part[places] for part in vars(self).values()))
 
-    def where(self, chosen: Mask, other: "Times") -> "Times":
+    def where(self, chosen: Bools, other: "Times") -> "Times":
         """These times where `chosen`, else the others."""
         pairs = zip(vars(self).values(), vars(other).values(), strict=True)
         return Times(*(np.where(chosen, ours, theirs) for ours, theirs in pairs))

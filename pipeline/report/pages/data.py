@@ -25,6 +25,8 @@ _REASONS = """(
 
 _SOURCE = Field("Source", "source", names_row=True)
 _ROWS = tuple(Field(f"Rows {fate}", f"rows_{fate}", COUNT) for fate in _FATES)
+_STATUSES = ("measured", "overtaken", "cancelled", "unmeasured")
+_STREAM_COUNTS = ("passages", *_STATUSES, "days", "pairs", "episodes")
 _LEAST_PASSAGES = 30
 _NOTABLE_SHARE = 0.1
 _COARSE_S = 30
@@ -104,23 +106,8 @@ class Quality:
             Field("Line", "first_line", COUNT),
         )
         notes = (_SOURCE, Field("Note", "note"), Field("File", "file"))
-        counts = (
-            STREAM_NAME,
-            *(
-                Field(name.capitalize(), f"n_{name}", COUNT)
-                for name in (
-                    "passages",
-                    "measured",
-                    "overtaken",
-                    "cancelled",
-                    "unmeasured",
-                    "days",
-                    "pairs",
-                    "episodes",
-                )
-            ),
-            Field("Rounded to", "resolution_s", SECONDS),
-        )
+        by_status = (Field(name.capitalize(), f"n_{name}", COUNT) for name in _STREAM_COUNTS)
+        counts = (STREAM_NAME, *by_status, Field("Rounded to", "resolution_s", SECONDS))
         streams = sorted(self._network.streams.values(), key=lambda s: -s["n_passages"])
         quality: list[Block] = [
             *(Finding(warning.text, caution=True) for warning in self.warnings()),

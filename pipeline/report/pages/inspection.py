@@ -79,7 +79,7 @@ class Inspections:
             "check falls due one interval after the last check or use. Under the fixed policy it "
             "falls due every interval. All figures are for one unit."
         )
-        sections = [Section("", ([terms] if self._plans else []), summary=True)]
+        sections = [Section("", [terms] if self._plans else [], summary=True)]
         for key, policies in self._plans.items():
             title = named(policies[0]["plan"], policies[0])
             sections.append(Section(title, _plan(policies, curves[key], inputs[key])))

@@ -95,7 +95,7 @@ class Overview:
                 Section("Headways", [headways.table(self.network)]),
             ]
         sections.append(Section("The data", [quality.totals(), quality.pointer()]))
-        sections.append(Section("Terms", (_TERMS if self.network.streams else ())))
+        sections.append(Section("Terms", _TERMS if self.network.streams else ()))
         return Page(INDEX, title, self._subtitle(quality), sections, quality.simulated)
 
     def _tiles(self) -> Iterator[Tile]:

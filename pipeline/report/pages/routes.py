@@ -149,7 +149,7 @@ class RoutePages:
                 row["line"],
                 subtitle,
                 sections,
-                ([route.source] if row["simulated"] else []),
+                [route.source] if row["simulated"] else [],
             )
 
     def _streams(self, route: Route) -> Table:

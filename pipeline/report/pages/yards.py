@@ -153,7 +153,7 @@ def _standing(fit: Row, days: Columns) -> Figure:
         "Cars standing against cars per pull",
         axis("Cars per pull", TENTHS),
         axis("Mean cars standing", TENTHS),
-        (traces if per_pull.any() else []),
+        traces if per_pull.any() else [],
         "The line is α/2 times the cars per pull. The paper is Morishima’s of 1961, on the yards "
         "at Suita, Himeji and Umekōji.",
         verdict=fit["verdict"],

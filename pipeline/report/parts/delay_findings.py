@@ -33,12 +33,9 @@ def spread(network: Network) -> list[Finding]:
     if 2 * len(ranked) < len(network.streams):
         tested = sum(delay_line["placebo_p_value"] is not None for delay_line in delay_lines)
         by_chance = len(ranked) <= _FALSE_ALARMS * tested
-        text = sentences(
-            text,
-            ("So few could pass the test by chance." if by_chance else ""),
-            "It may occur in the others too, but their data cannot measure it.",
-            reason,
-        )
+        if by_chance:
+            text += " So few could pass the test by chance."
+        text += f" It may occur in the others too, but their data cannot measure it. {reason}"
         return [Finding(text, FITS, caution=True), _greatest(ranked, by_chance), *_latest(network)]
     if unstable := sum(bool(delay_line["unstable_without_margin"]) for delay_line in ranked):
         text += (
@@ -55,7 +52,8 @@ def _greatest(ranked: list[Row], caution: bool = False) -> Finding:
         f"{called(other)}, with {SECONDS_AS_MINUTES.estimate(other, 'knock_on_per_day_s')}"
         for other in others
     ]
-    text = sentences(text, (f"Next: {listed(following)}." if others else ""))
+    if others:
+        text += f" Next: {listed(following)}."
     return Finding(text, first["_link"], caution)
 
 

@@ -208,7 +208,7 @@ def headways(plan: Row, fit: Row, curve: Columns) -> Figure:
         sentences(
             f"From a simulation of the delay line: a peak of {plan['peak_trains']:,} evenly spaced "
             f"trains behind one that is {SECONDS.amount(plan['initial_delay_s'])} late.",
-            ("The grey area is denser than any traffic in the data." if densest < last else ""),
+            "The grey area is denser than any traffic in the data." if densest < last else "",
         ),
         marks,
         plan["verdict"],

@@ -9,13 +9,14 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from calibration.arrays import Bools, Floats
 from pipeline.common import local_time
 from pipeline.common.local_time import DAY_S
 from pipeline.ingest.cells import Cells
 from pipeline.ingest.kinds.passages.source import PassagesSource
 from pipeline.ingest.kinds.passages.timetable import Timetable
 from pipeline.ingest.values.dates import readings, seconds_of
-from pipeline.ingest.values.text import Floats, Mask, distinct, floats, fold, mask, tidy
+from pipeline.ingest.values.text import distinct, floats, fold, mask, tidy
 from pipeline.ingest.values.times import Times, dates, instants, midnight
 from pipeline.ingest.vocabulary import EVENTS, words
 
@@ -121,7 +122,7 @@ def _track(cells: Cells) -> pa.Array:
     return pc.coalesce(track.cast(pa.string()), cells.names("planned_track").cast(pa.string()))
 
 
-def _cancelled(cells: Cells) -> Mask:
+def _cancelled(cells: Cells) -> Bools:
     """A hand-kept sheet often has the word in place of the time."""
     cancelled = (cells.flags("cancelled", "cancelled") == 1) | cells.says("status", "cancelled")
     actual = cells.raw("actual")
@@ -135,7 +136,7 @@ def _cancelled(cells: Cells) -> Mask:
     return cancelled
 
 
-def _forecast(cells: Cells) -> Mask:
+def _forecast(cells: Cells) -> Bools:
     """A column named forecast may hold the forecast times themselves, which are not used."""
     texts = distinct(cells.raw("forecast"))[0]
     if pc.any(pc.match_substring_regex(texts, r"\d:?\d\d")).as_py():

@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from calibration.arrays import Floats
 from pipeline.common.errors import InputError
 from pipeline.common.local_time import DAY_S
 from pipeline.ingest.cells import Cells
-from pipeline.ingest.values.text import Floats, fold
+from pipeline.ingest.values.text import fold
 from pipeline.ingest.values.times import Times, midnight
 
 _LABELS = ("track", "class")
