@@ -4,6 +4,8 @@ import pytest
 
 from tests.support.brussels import CENTRAAL
 
+pytestmark = pytest.mark.slow
+
 
 def test_every_row_is_accounted_for(brussels_run):
     assert brussels_run.rows(

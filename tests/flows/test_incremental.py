@@ -2,8 +2,12 @@
 
 import shutil
 
+import pytest
+
 from tests.support.databases import contents
 from tests.support.projects import CONFIG, add_day, run_project, small_project
+
+pytestmark = pytest.mark.slow
 
 
 def from_scratch(config, folder):

@@ -1,7 +1,5 @@
 """Plain statistics of a stream, which need no model."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
@@ -52,7 +50,7 @@ def _by_day(traffic: Traffic) -> Block:
     return _measured("service_date", columns)
 
 
-def _measured(key: str, columns: dict[str, "pd.Series[Any]"]) -> Block:
+def _measured(key: str, columns: Block) -> Block:
     """The groups that have a measured train, under their `key`."""
     kept = columns["n_trains"].to_numpy() > 0
     block = {name: values.to_numpy()[kept] for name, values in columns.items()}

@@ -40,6 +40,7 @@ def test_a_noisy_yard_that_is_not_proportional_says_so():
     assert holds(fit.exponent, 0.7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("yard", [logged_yard, surveyed_yard])
 def test_the_interval_for_alpha_covers(yard):
     found = shares(lambda rng: yard_trial(yard(rng, 30)), 300)

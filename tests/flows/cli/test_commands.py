@@ -14,6 +14,8 @@ import pytest
 from tests.support.databases import digest
 from tests.support.projects import CONFIG, KNOCKON, add_day, knockon, rows, small_project
 
+pytestmark = pytest.mark.slow
+
 
 def test_a_standard_log_needs_no_configuration(tmp_path):
     log = add_day(tmp_path, 0)

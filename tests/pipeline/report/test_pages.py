@@ -257,6 +257,7 @@ def test_the_same_database_gives_the_same_bytes(example_run, tmp_path):
         assert file.read_bytes() == (example_run.report / file.relative_to(again)).read_bytes()
 
 
+@pytest.mark.slow
 def test_the_brussels_report_is_small_and_shows_the_reference_values(brussels_run):
     assert size_mb(brussels_run.report) < 15
     assert_sound(brussels_run.report)

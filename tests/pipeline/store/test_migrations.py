@@ -78,6 +78,7 @@ def test_every_view_of_a_released_format_reads_as_it_did(version, tmp_path):
     assert "Ogikubo" in (tmp_path / "report" / "index.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("version", FORMATS)
 def test_a_run_on_a_released_format_keeps_its_history(version, tmp_path):
     database = thawed(version, tmp_path)
