@@ -150,7 +150,7 @@ def fit_delay_line(
 
     References
     ----------
-    Ishiai, Araki and Arai (1964), section 2; see docs/delay-line.md and docs/formulas.md.
+    Ishiai, Araki and Arai (1964); see docs/delay-line.md and docs/formulas.md.
     """
     if min_headway_s is not None and not 0 <= min_headway_s < math.inf:
         raise ImpossibleInput(f"min_headway_s must be 0 or more, not {min_headway_s}.")

@@ -57,7 +57,8 @@ class RecoveryFits(Shown):
     def _summary(self) -> tuple[str, pd.DataFrame]:
         table = self.to_frame()
         counts = (f"{n:,} {verdict}" for verdict, n in table["verdict"].value_counts().items())
-        return f"RecoveryFits: {', '.join(counts) or 'no episode'}.", table
+        heading = f"RecoveryFits: {', '.join(counts) or 'no episode'}. to_frame() has every column."
+        return heading, table[["verdict", "lambda_s", "k", "k_low", "k_high", "i_s"]].round(3)
 
 
 class _IndexedFits(RecoveryFits):

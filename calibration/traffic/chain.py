@@ -69,7 +69,10 @@ def chain_trains(planned_s: Floats, delay_s: Floats, busy_gap_s: float = 600.0) 
     3. Each other train is led by the one before it, unless the gap is too long or an unmeasured
        train ran between them.
     """
-    order = np.lexsort((delay_s, planned_s))
+    # Only the ties are sorted, since sorting all trains takes a twelfth of a large stream's time.
+    order, same = np.arange(len(planned_s)), np.flatnonzero(np.diff(planned_s) == 0)
+    tied = np.union1d(same, same + 1)
+    order[tied] = tied[np.lexsort((delay_s[tied], planned_s[tied]))]
     actual = (planned_s + delay_s)[order]
     earliest_from_here = np.fmin.accumulate(actual[::-1])[::-1]
     overtaken = earliest_from_here < actual

@@ -109,6 +109,7 @@ def test_many_fits_show_their_verdicts_and_a_label_stays_text():
     table = pd.DataFrame([*DELAYS_S[:2], np.ones(25)], index=["<b>", "b", "c"])
     fits = fit_recovery_curves(table)
     assert repr(fits).startswith("RecoveryFits: 2 ok, 1 flat delays.")
+    assert f"{fits.k_low[1]:.3f}" in repr(fits)
     assert "&lt;b&gt;" in fits._repr_html_()
     assert "no episode" in repr(fit_recovery_curves(np.empty((0, 5))))
 

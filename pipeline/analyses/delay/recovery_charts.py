@@ -111,13 +111,14 @@ def _by_place(episodes: Episodes, scatter: Scatter | None) -> Block:
     trains = trains[_shown(episodes.z)]
     by_place = trains.groupby("z")
     means = by_place.mean()
+    percentiles_s = by_place["delay_s"].quantile(np.array([*_PERCENTILES.values()]))
     block = {
         "first_delay_from_s": episodes.first_s.min(),
         "first_delay_to_s": episodes.first_s.max(),
         "z": means.index.to_numpy(),
         "n_trains": by_place.size(),
         "measured_mean_s": means["delay_s"],
-        **{name: by_place["delay_s"].quantile(share) for name, share in _PERCENTILES.items()},
+        **dict(zip(_PERCENTILES, percentiles_s.to_numpy().reshape(len(means), -1).T, strict=True)),
     }
     if scatter:
         z, first_s = means.index.to_numpy(float), means["first_s"].to_numpy()
