@@ -46,6 +46,11 @@ class FittedDelayLine:
         """Whether there was enough to fit, whatever the verdict."""
         return self.fit.resampling is not None
 
+    @cached_property
+    def residual_s(self) -> Floats:
+        """Each follower's delay less the delay line's."""
+        return self.pairs.follower_s - self.fit.delay_line(self.pairs.overrun_s)
+
 
 @dataclass(frozen=True)
 class Stream:
@@ -67,6 +72,16 @@ class Stream:
         """Random numbers that depend on the seed, the stream's name and the purpose alone."""
         name = json.dumps([self.settings.seed, self.source, self.point, self.track, purpose])
         return np.random.default_rng(int.from_bytes(hashlib.sha256(name.encode()).digest()))
+
+    @cached_property
+    def measured_days(self) -> Ints:
+        """The service dates, in order, on which a measured train kept its place."""
+        return numbered(self.traffic.day[self.chain.rows])[0]
+
+    @cached_property
+    def episode_day(self) -> Ints:
+        """Each episode's service date: that of its first train."""
+        return self.traffic.day[self.episodes.first_rows]
 
     @cached_property
     def fitted(self) -> FittedDelayLine:

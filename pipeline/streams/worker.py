@@ -122,8 +122,7 @@ def _fit_stream(job: StreamJob, columns: Columns, rows: Ints) -> Filled:
 
 def _episode_tables(job: StreamJob, stream: Stream, names: list[str], passage_ids: Ints) -> Filled:
     """Every episode with its trains, and fits for those that have none stored."""
-    episodes = stream.episodes
-    days = stream.traffic.day[episodes.first_rows]
+    episodes, days = stream.episodes, stream.episode_day
     digest = digests(episodes, names, days, stream.resolution_s)
     members = {
         "digest": np.repeat(digest, episodes.sizes),

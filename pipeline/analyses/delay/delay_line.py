@@ -4,7 +4,6 @@ import numpy as np
 
 from calibration.delay_line.search import search_delay_line
 from calibration.stats.estimate import to_columns
-from calibration.stats.resampling import numbered
 from pipeline.analyses.delay.delay_line_charts import chart_tables
 from pipeline.analyses.stream import Stream
 from pipeline.store.blocks import Block, Tables
@@ -35,8 +34,7 @@ def tabulate_delay_line(stream: Stream) -> Tables:
 
 def _fitted_columns(stream: Stream) -> Block:
     fit, pairs = stream.fitted.fit, stream.fitted.pairs
-    residual_s = pairs.follower_s - fit.delay_line(pairs.overrun_s)
-    pairs_a_day = fit.n_pairs / len(numbered(stream.traffic.day[stream.chain.rows])[0])
+    pairs_a_day = fit.n_pairs / len(stream.measured_days)
     per_day = fit.knock_on_per_train_s.columns("knock_on_per_day_s")
     row = {
         **{name: value * pairs_a_day for name, value in per_day.items()},
@@ -44,7 +42,7 @@ def _fitted_columns(stream: Stream) -> Block:
         "unstable_without_margin": fit.unstable_without_margin,
     }
     if fit.rmse_s > 1e-9 * fit.constant_rmse_s:
-        standard = residual_s / fit.rmse_s
+        standard = stream.fitted.residual_s / fit.rmse_s
         successive = np.diff(np.flatnonzero(stream.chain.led)) == 1
         row["residual_skewness"] = float(standard * standard @ standard) / fit.n_pairs
         before, after = standard[:-1][successive], standard[1:][successive]

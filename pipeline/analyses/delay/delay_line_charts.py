@@ -33,9 +33,11 @@ def chart_tables(stream: Stream, sham: DelayLine | None) -> Tables:
     overrun_s = np.sort(some.overrun_s)
     edges_s = _edges(overrun_s)
 
-    bins: list[Block] = [{**_bins(pairs, delay_line, edges_s, 1), "series": "measured"}]
+    bins: list[Block] = [{**_bins(pairs, fitted.residual_s, edges_s, 1), "series": "measured"}]
     if sham and fitted.placebo:
-        shuffled = _bins(fitted.placebo.pairs, sham, edges_s, fitted.placebo.shuffles)
+        sham_pairs = fitted.placebo.pairs
+        residual_s = sham_pairs.follower_s - sham(sham_pairs.overrun_s)
+        shuffled = _bins(sham_pairs, residual_s, edges_s, fitted.placebo.shuffles)
         bins.append({**shuffled, "series": "placebo"})
     points = {
         "leader_less_gap_s": sample.overrun_s,
@@ -44,12 +46,11 @@ def chart_tables(stream: Stream, sham: DelayLine | None) -> Tables:
         "residual_s": sample.follower_s - delay_line(sample.overrun_s),
     }
     span_s = (overrun_s[0], max(sample.overrun_s.max(), bins[0]["leader_less_gap_s"].max()))
-    residual_s = pairs.follower_s - delay_line(pairs.overrun_s)
     return {
         "delay_line_bins": bins,
         "delay_line_sample": [points],
-        "delay_line_bands": [_bands(fitted, sham, residual_s, span_s)],
-        "delay_line_residuals": [_histogram(residual_s, stream.resolution_s)],
+        "delay_line_bands": [_bands(fitted, sham, span_s)],
+        "delay_line_residuals": [_histogram(fitted.residual_s, stream.resolution_s)],
     }
 
 
@@ -61,8 +62,7 @@ def _edges(ordered_s: Floats) -> Floats:
     return np.unique(ordered_s[places])
 
 
-def _bins(pairs: Pairs, delay_line: DelayLine, edges_s: Floats, shuffles: int) -> Block:
-    residual_s = pairs.follower_s - delay_line(pairs.overrun_s)
+def _bins(pairs: Pairs, residual_s: Floats, edges_s: Floats, shuffles: int) -> Block:
     table = pd.DataFrame({"leader_less_gap_s": pairs.overrun_s, "mean_s": pairs.follower_s})
     bins = table.assign(mean_residual_s=residual_s).groupby(np.digitize(pairs.overrun_s, edges_s))
     percentiles_s = bins["mean_s"].quantile(np.array([0.1, 0.5, 0.9])).to_numpy().reshape(-1, 3)
@@ -73,10 +73,8 @@ def _bins(pairs: Pairs, delay_line: DelayLine, edges_s: Floats, shuffles: int) -
     }
 
 
-def _bands(
-    fitted: FittedDelayLine, sham: DelayLine | None, residual_s: Floats, span_s: tuple[float, float]
-) -> Block:
-    delay_line = fitted.fit.delay_line
+def _bands(fitted: FittedDelayLine, sham: DelayLine | None, span_s: tuple[float, float]) -> Block:
+    delay_line, residual_s = fitted.fit.delay_line, fitted.residual_s
     kinks_s = [-one.min_headway_s for one in (delay_line, sham) if one]
     overrun_s = np.unique(np.append(np.linspace(*span_s, _BAND_POINTS), np.clip(kinks_s, *span_s)))
     fitted_s = delay_line(overrun_s)

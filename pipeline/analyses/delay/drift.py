@@ -114,7 +114,7 @@ def _series(stream: Stream) -> Iterator[tuple[str, str, Ints, Floats]]:
     followers = followers_of(episodes)
     if len(episodes) >= _FEWEST_EPISODES and (curve := pooled_curve(followers)):
         lambda_s, k = curve
-        days, day = numbered(stream.traffic.day[episodes.first_rows][followers.episode])
+        days, day = numbered(stream.episode_day[followers.episode])
         residual_s = followers.delay_s - recovery_curve(followers.z, *curve, followers.first_s)
         by_lambda = recovery_curve(followers.z, 1.0, k, 0.0)
         values = lambda_by_day(lambda_s, residual_s, by_lambda, day)

@@ -15,8 +15,7 @@ from pipeline.store.blocks import Tables
 def fit_recovery(stream: Stream) -> Tables:
     """The stream's row in `recovery_fits`, and what its charts show."""
     episodes = stream.episodes
-    days = stream.traffic.day[episodes.first_rows]
-    fit = fit_pooled(episodes, days, stream.resolution_s)
+    fit = fit_pooled(episodes, stream.episode_day, stream.resolution_s)
     row, scatter, histograms = to_columns(fit, "covariance", "freedom"), None, []
     if not np.isnan(fit.k.value):
         followers = followers_of(episodes)

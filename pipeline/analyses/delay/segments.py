@@ -78,7 +78,7 @@ def _of_curve(stream: Stream, trains: Bools) -> Block | None:
     if not chosen.any():
         return None
     episodes = stream.episodes.take(chosen)
-    fit = fit_pooled(episodes, stream.traffic.day[episodes.first_rows], stream.resolution_s)
+    fit = fit_pooled(episodes, stream.episode_day[chosen], stream.resolution_s)
     return {"model": "recovery_curve", **_stored(to_columns(fit))}
 
 

@@ -10,7 +10,6 @@ from calibration.recovery.pooled.curve import pooled_curve
 from calibration.recovery.pooled.sums import followers_of
 from calibration.stats.estimate import to_columns
 from calibration.stats.holdout import Score, days_to_hold_out, score
-from calibration.stats.resampling import numbered
 from calibration.stats.verdicts import Verdict
 from pipeline.analyses.stream import Stream
 from pipeline.store.blocks import Block, Tables
@@ -18,7 +17,7 @@ from pipeline.store.blocks import Block, Tables
 
 def validate(stream: Stream) -> Tables:
     """A row for each model. Both hold out the same dates."""
-    days = numbered(stream.traffic.day[stream.chain.rows])[0]
+    days = stream.measured_days
     held_out = days_to_hold_out(len(days), stream.settings.fit.holdout_share)
     split = {"n_fitted_days": len(days) - held_out, "n_held_out_days": held_out}
     delay_line = recovery = (0, Score(Verdict.TOO_FEW_DAYS))
@@ -49,8 +48,7 @@ def _of_delay_line(stream: Stream, later: Bools) -> tuple[int, Score]:
 
 def _of_recovery_curve(stream: Stream, later: Bools) -> tuple[int, Score]:
     episodes = stream.episodes
-    firsts = episodes.first_rows
-    day, is_later = stream.traffic.day[firsts], later[firsts]
+    is_later = later[episodes.first_rows]
     if is_later.all() or not np.any(episodes.sizes[is_later] > 1):
         return 0, Score(Verdict.TOO_FEW_TRAINS)
     earlier, scored = (followers_of(episodes.take(part)) for part in (~is_later, is_later))
@@ -62,6 +60,6 @@ def _of_recovery_curve(stream: Stream, later: Bools) -> tuple[int, Score]:
         recovery_curve(scored.z, *curve, scored.first_s),
         float(earlier.delay_s.mean()),
         scored.first_s,
-        day[is_later][scored.episode],
+        stream.episode_day[is_later][scored.episode],
         stream.generator("validation of the recovery curve"),
     )
