@@ -182,7 +182,7 @@ class _Traffic:
         max_wait_min: float | None,
         max_total_wait_min: float | None,
     ) -> None:
-        self.line, self.shapes = route, shapes
+        self.route, self.shapes = route, shapes
         self.running_gaps_min = route.running_gaps_min
         self.cumulative = list(accumulate(route.shares))
         weighted_min = accumulate(map(math.prod, zip(route.shares, route.running_min, strict=True)))
@@ -201,7 +201,7 @@ class _Traffic:
 
     def slower_classes(self, mean_min: float) -> Iterator[_SlowerClass]:
         """Each class but the fastest, among the headways μ/β of all the classes faster than it."""
-        route = self.line
+        route = self.route
         open_share = free_share = 1.0
         for index, gap_min in enumerate(self.running_gaps_min):
             faster = self.shapes[index].with_slack(

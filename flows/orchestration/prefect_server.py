@@ -96,9 +96,8 @@ def _local_server(home: Path, scheduling: bool) -> Iterator[str]:
                         start_new_session=True,
                     )
                 stack.callback(_stop, server)
-                import_module(
-                    "flows.orchestration.prefect_flow"
-                )  # Takes seconds, as the server does.
+                # This import takes seconds, as the server's start does.
+                import_module("flows.orchestration.prefect_flow")
                 httpx.get(f"{url}/health", timeout=_START_TIMEOUT_S, trust_env=False)
         except (httpx.HTTPError, OSError) as error:
             log.seek(0)

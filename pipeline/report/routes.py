@@ -40,7 +40,7 @@ def find_main_routes(con: Connection) -> list[Route]:
         return []
     # Constants, unlike a join, let DuckDB skip the other days' rows unread.
     on_that_day = " OR ".join(["(source = ? AND service_date = ?)"] * len(busiest))
-    run = records(
+    rows = records(
         con,
         f"""SELECT source, stops, count(*) AS trains FROM (
                 SELECT source, [[p[3], p[4]] FOR p
@@ -51,7 +51,7 @@ def find_main_routes(con: Connection) -> list[Route]:
         [value for day in busiest for value in day],
     )
     routes = []
-    for (source,), found in grouped(run, ["source"]).items():
+    for (source,), found in grouped(rows, ["source"]).items():
         trains: Counter[tuple[Stop, ...]] = Counter()
         for route in found:
             trains[_one_way(route["stops"])] += route["trains"]

@@ -10,7 +10,7 @@ from calibration.recovery.intervals import step_spread
 from calibration.recovery.pooled.fit import PooledFit
 from calibration.recovery.pooled.sums import Followers, step_residuals
 from calibration.recovery.search import growth, growth_change
-from calibration.stats.estimate import LEVEL, student
+from calibration.stats.estimate import TAIL, UPPER, student
 
 FEWEST_EPISODES_FOR_SHAPE = 20
 FEWEST_FOLLOWERS_FOR_SHAPE = 200
@@ -18,7 +18,7 @@ FEWEST_FOLLOWERS_FOR_SHAPE = 200
 _POINTS = 420
 """Quantiles that stand for a distribution. With this many, one falls on each edge of the band."""
 _SHARES = (np.arange(_POINTS) + 0.5) / _POINTS
-_EDGES = [round(_POINTS * tail - 0.5) for tail in ((1 - LEVEL) / 2, (1 + LEVEL) / 2)]
+_EDGES = [round(_POINTS * tail - 0.5) for tail in (TAIL, UPPER)]
 _UNRELATED_SHARES = (np.arange(_POINTS) * (np.sqrt(5) - 1) / 2 + 0.5) % 1
 """Paired with _SHARES, these fill the unit square evenly, as independent draws would."""
 _LEAST_RELATIVE_SPREAD = 0.5

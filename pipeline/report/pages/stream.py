@@ -98,7 +98,7 @@ class StreamPages:
         )
 
     def page(self, key: Key, routes: list[Finding]) -> Page:
-        """A stream's page. `lines` lead to the time–distance diagrams that show it."""
+        """A stream's page. `routes` lead to the time–distance diagrams that show it."""
         stream = self._network.streams[key]
         subtitle = f"{counted(stream['n_passages'], 'passage')} in {stream['source']}"
         if stream["first_date"]:
