@@ -98,18 +98,19 @@ class Seeker:
     def _choose_event(self, layout: Layout, source: PassagesSource, header: list[str]) -> None:
         folded = set(map(fold, header))
         preset = layout.preset
+        time = "planned" if source.has_timetable else "actual"
         offered = [
             event
             for event in EVENTS
-            if folded.intersection(event_aliases(event)["planned"])
+            if folded.intersection(event_aliases(event)[time])
             or (preset and getattr(preset, event).columns)
         ]
-        planned = fold(source.columns.get("planned", ""))
-        mapped = [event for event in EVENTS if planned in event_aliases(event)["planned"]]
+        named = fold(source.columns.get(time, ""))
+        mapped = [event for event in EVENTS if named in event_aliases(event)[time]]
         wishes = (source.event, *mapped, preset and preset.event, *offered, "departure")
         layout.event = next(wish for wish in wishes if wish)
         layout.both_events = len(offered) > 1
-        if layout.both_events and not source.event and "planned" not in source.columns:
+        if layout.both_events and not source.event and time not in source.columns:
             other = EVENTS[layout.event == "departure"]
             layout.notes.append(f'{layout.event.title()}s are used; event = "{other}" changes it.')
 
@@ -175,6 +176,8 @@ class Seeker:
             groups = (("train",), ("point",), times)
             if not any(map(layout.has, ("point", *times))):
                 layout.wide, groups = times[0], (("train",),)
+        elif isinstance(self.source, PassagesSource) and not self.source.has_timetable:
+            groups = (("train",), ("point",), ("actual",))
         missing = [group[0] for group in groups if not any(map(layout.has, group))]
         if not missing:
             return
@@ -187,7 +190,10 @@ class Seeker:
             "knockon.toml; `knockon init` writes one."
         )
         if "planned" in missing and "train" not in missing and not self.in_timetable:
-            text += " If the planned times are in another file, set timetable."
+            text += (
+                " If the planned times are in another file, set timetable. If the log has no "
+                'timetable, set columns = { planned = "" }.'
+            )
         raise Unfit(text, missing)
 
 

@@ -1,7 +1,7 @@
 """What ingest stores: sources, files and their rows."""
 
 from pipeline.ingest.kinds import KINDS, passages
-from pipeline.store.columns import column_list, count, day, flag, number, text
+from pipeline.store.columns import column_list, count, day, flag, instant, number, text
 from pipeline.store.definitions import FILE_ID, RUN_ID, SOURCE, Definition, Table, View
 
 _KIND = text("kind", f"One of {', '.join(KINDS)}.")
@@ -20,6 +20,8 @@ _SOURCES = (
     day("first_day", "Incidents only: first day covered, as configured or else the first event's."),
     day("last_day", "Incidents only: last day covered, as configured or else the last event's."),
 )
+_HAS_TIMETABLE = flag("has_timetable", "Passages only: whether the log has planned times.")
+_LISTED_AT = instant("listed_at", "Planned time, or with no timetable the actual one; never NULL.")
 _FILES = (
     SOURCE,
     _FILE,
@@ -42,7 +44,7 @@ _REJECTION = (
 
 
 DEFINITIONS: tuple[Definition, ...] = (
-    Table("sources", "The sources of the newest run.", (RUN_ID, *_SOURCES)),
+    Table("sources", "The sources of the newest run.", (RUN_ID, *_SOURCES, _HAS_TIMETABLE)),
     Table(
         "files",
         "Every file whose rows are held.",
@@ -71,16 +73,20 @@ DEFINITIONS: tuple[Definition, ...] = (
     View(
         "passage_log",
         passages.KIND.comment,
-        (_PASSAGE_ID, *passages.KIND.view.columns),
-        f"SELECT row_id, {column_list(passages.KIND.view.columns)} "
-        "FROM _store.passage_rows WHERE kept",
+        (_PASSAGE_ID, *passages.KIND.view.columns, _LISTED_AT),
+        f"""SELECT row_id, {column_list(passages.KIND.view.columns)}, listed_at
+            FROM (SELECT * EXCLUDE (planned_at), planned_at AS listed_at,
+                         CASE WHEN unplanned IS NOT TRUE THEN planned_at END AS planned_at
+                  FROM _store.passage_rows WHERE kept)""",
         schema="_store",
     ),
     View(
         "sources",
         "The sources of the configuration.",
-        _SOURCES,
-        f"SELECT {column_list(_SOURCES)} FROM _store.sources",
+        (*_SOURCES, _HAS_TIMETABLE),
+        # Releases that did not store has_timetable read only logs that had one.
+        f"SELECT {column_list(_SOURCES)}, "
+        "CASE WHEN kind = 'passages' THEN coalesce(has_timetable, true) END FROM _store.sources",
     ),
     View(
         "input_files",

@@ -19,6 +19,7 @@ from pipeline.config.sources import Source
 from pipeline.ingest.cells import DatesAmbiguous
 from pipeline.ingest.formats.sheet import Rejection
 from pipeline.ingest.kinds import KINDS
+from pipeline.ingest.kinds.passages.source import PassagesSource
 from pipeline.ingest.presets import presets
 from pipeline.ingest.reading import Reader
 from pipeline.ingest.sync import directions, duplicates
@@ -27,6 +28,10 @@ from pipeline.ingest.sync.writing import Writer, delete_rows, insert, of_files
 from pipeline.store.connection import Connection
 
 _PROGRESS_ROWS = 1_000_000
+_NO_TIMETABLE = (
+    'The log has no timetable, as planned = "" under `columns` declares. Delays, and all else '
+    "that needs a plan, are left out."
+)
 
 
 def ingest(con: Connection, config: Config, run_id: int, scratch: Path) -> None:
@@ -45,6 +50,9 @@ def ingest(con: Connection, config: Config, run_id: int, scratch: Path) -> None:
     con.execute("DELETE FROM _store.sources; DELETE FROM _store.notes WHERE file_id IS NULL")
     entries: list[Entry] = []
     for kind, source, plan in plans:
+        if isinstance(source, PassagesSource):
+            _refuse_a_change_of_timetable(con, source, plan)
+            plan.notes += [] if source.has_timetable else [_NO_TIMETABLE]
         reader = Reader(kind, source, config.timezone, scratch)
         batch = _Files(con, reader, plan, run_id, file_ids)
         before = stored.pop((kind, source.name))
@@ -181,6 +189,25 @@ def _settle(con: Connection, kind: str, before: list[Entry], after: list[Entry])
     ]
 
 
+def _refuse_a_change_of_timetable(con: Connection, source: PassagesSource, plan: Plan) -> None:
+    """Archived rows cannot be read again, and a source has a timetable for all rows or for none."""
+    archived = {e.file_id: e.file for e in plan.staying if e.shown and e.archived}
+    unlike = con.execute(
+        f"""SELECT DISTINCT file_id FROM _store.passage_rows
+            WHERE {of_files(list(archived))} AND coalesce(unplanned, false) = ? ORDER BY file_id""",
+        [source.has_timetable],
+    ).fetchall()
+    if not unlike:
+        return
+    now, then = ("a", "without") if source.has_timetable else ("no", "with")
+    raise InputError(
+        f"Source {source.name!r} is now set to have {now} timetable, but its archived rows, such "
+        f"as those of {archived[unlike[0][0]]}, were read {then} one. Put the archived files back "
+        "to read them again, drop their rows with keep_archived = false, or make the new files a "
+        "source of their own."
+    )
+
+
 def _refuse_an_empty_source(source: Source, files: list[Entry]) -> None:
     shown = [entry for entry in files if entry.shown]
     if not any(entry.rows_kept for entry in shown):
@@ -210,10 +237,18 @@ def _store_source(
         [ends_s] = con.execute(f"{span} WHERE source = ?", [source.name]).fetchall()
         first, last = map(to_date, to_local_day(np.array(ends_s), zone))
         first_day, last_day = first_day or first, last_day or last
-    facts = [zone, ", ".join(names) or None, source.simulated, getattr(source, "units", None)]
-    con.execute(
-        "INSERT INTO _store.sources VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)",
-        [run_id, source.name, kind, *facts, first_day, last_day],
-    )
+    row = {
+        "run_id": run_id,
+        "source": source.name,
+        "kind": kind,
+        "timezone": zone,
+        "preset": ", ".join(names) or None,
+        "simulated": source.simulated,
+        "units": getattr(source, "units", None),
+        "first_day": first_day,
+        "last_day": last_day,
+        "has_timetable": getattr(source, "has_timetable", None),
+    }
+    insert(con, "_store.sources", pa.Table.from_pylist([row]))
     for note in notes:
         con.execute("INSERT INTO _store.notes VALUES (?, NULL, ?)", [source.name, note])

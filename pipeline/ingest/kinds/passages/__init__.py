@@ -68,6 +68,7 @@ KIND = Kind(
         ),
     ),
     private=(
+        flag("unplanned", "True in a log with no timetable: planned_at is then the actual time."),
         flag("tracked", "Whether the log names the track; else track holds the direction."),
         text("line", "Where no track is named: the line, if the log names that."),
         text("came_from", "Where no track is named: the train's previous point, or ''."),

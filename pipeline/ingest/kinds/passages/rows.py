@@ -3,6 +3,7 @@
 import re
 from dataclasses import replace
 from datetime import date
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -29,16 +30,52 @@ def date_in_name(name: str) -> date | None:
     return readings("".join(found[0])).get("") if len(found) == 1 else None
 
 
+class _Timing(NamedTuple):
+    """When each row's train passed. Instants are in UTC, and days are midnights on the wall."""
+
+    service_day: Floats
+    planned_s: Floats
+    actual_s: Floats
+
+
 def passage_rows(
     cells: Cells, source: PassagesSource, timetable: Timetable | None
 ) -> dict[str, pa.Array]:
     """The stored columns of every row. Rows that make no sense are rejected in `cells`."""
-    layout, zone = cells.layout, cells.reading.zone
     _keep_the_event(cells, source)
     train, point = cells.names("train", required=True), cells.names("point", required=True)
     labels = {"track": _track(cells), "class": cells.names("class")}
     cancelled = _cancelled(cells)
-    day_starts = source.day_starts_s
+    if source.has_timetable:
+        timing, found = _against_the_plan(cells, source, timetable, train, point, cancelled)
+        labels |= {name: pc.coalesce(labels[name].cast(pa.string()), found[name]) for name in found}
+    else:
+        timing = _without_a_plan(cells, source, train, cancelled)
+    return {
+        "service_date": dates(timing.service_day),
+        "train": train,
+        "point": point,
+        **labels,
+        "tracked": labels["track"].is_valid(),
+        "line": cells.names("two_way_line"),
+        "unplanned": pa.repeat(not source.has_timetable, len(cells)),
+        "planned_at": instants(timing.planned_s),
+        "actual_at": instants(timing.actual_s),
+        "cancelled": pa.array(cancelled),
+        "episode_label": cells.names("episode"),
+    }
+
+
+def _against_the_plan(
+    cells: Cells,
+    source: PassagesSource,
+    timetable: Timetable | None,
+    train: pa.DictionaryArray,
+    point: pa.DictionaryArray,
+    cancelled: Bools,
+) -> tuple[_Timing, dict[str, pa.Array]]:
+    """The times of a log with a plan, and the tracks and classes that a timetable file gives."""
+    layout, zone, day_starts = cells.layout, cells.reading.zone, source.day_starts_s
     service_day, known_day = _days(cells, source)
     actual_day = cells.days("actual_date")
     actual = cells.times("actual", np.fmin(actual_day, known_day)).on(actual_day)
@@ -46,13 +83,13 @@ def passage_rows(
     at_midnight = actual.seconds == 0
     measured = actual.present | ~np.isnan(delay_s)
 
+    found: dict[str, pa.Array] = {}
     if timetable:
         planned, found = timetable.look_up(train, point, known_day, actual, day_starts, zone)
-        labels = {name: pc.coalesce(labels[name].cast(pa.string()), found[name]) for name in labels}
     else:
         planned_day = cells.days("planned_date")
         planned = cells.times("planned", np.fmin(planned_day, known_day))
-        planned = _dated(cells, planned, planned_day, 0)
+        planned = _dated(cells, "planned", planned, planned_day, 0)
     if layout.both_events or timetable:
         cells.filter_out(~planned.present & ~measured)
     absent = (
@@ -64,10 +101,10 @@ def passage_rows(
 
     if planned.undated.any():
         if np.isnan(service_day).all() and not (actual.present & actual.dated).any():
-            service_day = _day_for_all(cells, known_day, planned)
+            service_day = _day_for_all(cells, "planned", known_day, planned)
         if not day_starts:
-            _note_runs_past_midnight(cells, train, service_day, planned)
-        planned = _dated(cells, planned, service_day, day_starts)
+            _note_runs_past_midnight(cells, "planned", train, service_day, planned)
+        planned = _dated(cells, "planned", planned, service_day, day_starts)
         planned = _near(planned, actual.wall(zone), zone)
         cells.reject(planned.undated, "the row has no date")
     if actual.undated.any():
@@ -86,24 +123,50 @@ def passage_rows(
     cells.reject(late_s > source.max_delay_s, too_late)
     too_early = f"implausible delay: earlier than max_early_s = {source.max_early_s:g}"
     cells.reject(late_s < -source.max_early_s, too_early)
-    if np.isnan(service_day).any():
-        own_day = midnight(planned.wall(zone) - day_starts)
-        service_day = np.where(np.isnan(service_day), own_day, service_day)
-    cells.reject(
-        np.abs(planned_s - service_day) > 10 * DAY_S, "planned is far from the service date"
-    )
-    return {
-        "service_date": dates(service_day),
-        "train": train,
-        "point": point,
-        **labels,
-        "tracked": labels["track"].is_valid(),
-        "line": cells.names("two_way_line"),
-        "planned_at": instants(planned_s),
-        "actual_at": instants(actual_s),
-        "cancelled": pa.array(cancelled),
-        "episode_label": cells.names("episode"),
-    }
+    service_day = _service_days(cells, "planned", service_day, planned, planned_s, day_starts)
+    return _Timing(service_day, planned_s, actual_s), found
+
+
+def _without_a_plan(
+    cells: Cells, source: PassagesSource, train: pa.DictionaryArray, cancelled: Bools
+) -> _Timing:
+    """The actual time stands in for the planned one, by which rows are ordered and told apart.
+
+    So a row with no measured time has no place in the log, and is rejected.
+    """
+    label, day_starts = cells.label("actual"), source.day_starts_s
+    cells.reject(cancelled, "the train is cancelled, and the log has no timetable")
+    cells.reject(_forecast(cells), f"{label} is only a forecast, and the log has no timetable")
+    service_day, known_day = _days(cells, source)
+    actual_day = cells.days("actual_date")
+    actual = cells.times("actual", np.fmin(actual_day, known_day))
+    actual = _dated(cells, "actual", actual, actual_day, 0)
+    cells.reject(~actual.present, f"{label} is empty")
+    cells.reject(~actual.timed, f"{label} has no time of day")
+    if actual.undated.any():
+        if np.isnan(service_day).all():
+            service_day = _day_for_all(cells, "actual", known_day, actual)
+        if not day_starts:
+            _note_runs_past_midnight(cells, "actual", train, service_day, actual)
+        actual = _dated(cells, "actual", actual, service_day, day_starts)
+        cells.reject(actual.undated, "the row has no date")
+    actual_s, actual_again = actual.utc(cells.reading.zone)
+    # A guess would shuffle two hours' trains into one, with headways that never were.
+    cells.reject(actual_again > actual_s, f"{label} is in the hour that the clocks repeat")
+    service_day = _service_days(cells, "actual", service_day, actual, actual_s, day_starts)
+    return _Timing(service_day, actual_s, actual_s)
+
+
+def _service_days(
+    cells: Cells, column: str, given: Floats, times: Times, utc_s: Floats, day_starts: float
+) -> Floats:
+    """The service days that are given, and elsewhere the days of the column's own times."""
+    days = given
+    if np.isnan(given).any():
+        own_day = midnight(times.wall(cells.reading.zone) - day_starts)
+        days = np.where(np.isnan(given), own_day, given)
+    cells.reject(np.abs(utc_s - days) > 10 * DAY_S, f"{column} is far from the service date")
+    return days
 
 
 def _keep_the_event(cells: Cells, source: PassagesSource) -> None:
@@ -154,17 +217,17 @@ def _days(cells: Cells, source: PassagesSource) -> tuple[Floats, Floats]:
     return service_day, np.full(len(cells), seconds_of(day))
 
 
-def _day_for_all(cells: Cells, known_day: Floats, planned: Times) -> Floats:
-    if cells.layout.has("service_date") or cells.layout.has("planned_date"):
+def _day_for_all(cells: Cells, column: str, known_day: Floats, times: Times) -> Floats:
+    if cells.layout.has("service_date") or cells.layout.has(f"{column}_date"):
         return known_day
-    if np.isnan(known_day).all() and np.any(planned.undated & cells.usable):
-        if np.any(planned.dated & planned.present):
+    if np.isnan(known_day).all() and np.any(times.undated & cells.usable):
+        if np.any(times.dated & times.present):
             return known_day
         raise cells.error(
-            "actual" if cells.layout.wide else "planned",
+            "actual" if cells.layout.wide else column,
             "the times have no date. Name the date's column as service_date, set date = "
             "2025-04-01 for the source, or put such a date in the name of the file or sheet.",
-            int(np.argmax(planned.undated)),
+            int(np.argmax(times.undated)),
         )
     if not getattr(cells.reading.source, "date", None):
         cells.note("The date is taken from the name of the file or sheet; `date` changes it.")
@@ -172,13 +235,14 @@ def _day_for_all(cells: Cells, known_day: Floats, planned: Times) -> Floats:
 
 
 def _note_runs_past_midnight(
-    cells: Cells, train: pa.DictionaryArray, day: Floats, planned: Times
+    cells: Cells, column: str, train: pa.DictionaryArray, day: Floats, times: Times
 ) -> None:
     run = pd.MultiIndex.from_arrays([floats(train.indices), day])
-    late, early = (planned.undated & (np.abs(planned.seconds / 3600 - h) <= 1) for h in (23, 1))
+    late, early = (times.undated & (np.abs(times.seconds / 3600 - h) <= 1) for h in (23, 1))
     if len(run[early].dropna().intersection(run[late])):
+        verb = "planned" if column == "planned" else "seen"
         cells.note(
-            "Some trains are planned both just before and just after midnight on one date. If "
+            f"Some trains are {verb} both just before and just after midnight on one date. If "
             'the second means the next day, set day_starts = "03:00".'
         )
 
@@ -205,16 +269,16 @@ def _delay(cells: Cells) -> Floats:
     return delay_s
 
 
-def _dated(cells: Cells, planned: Times, day: Floats, day_starts: float) -> Times:
-    """The plan's bare times of day, put on their days."""
-    if not planned.undated.any():
-        return planned
-    if cells.layout.time_formats.get("planned") == "gtfs_seconds":
+def _dated(cells: Cells, column: str, times: Times, day: Floats, day_starts: float) -> Times:
+    """The column's bare times of day, put on their days."""
+    if not times.undated.any():
+        return times
+    if cells.layout.time_formats.get(column) == "gtfs_seconds":
         # GTFS counts from twelve hours before noon, which is not midnight when the clocks change.
         noon = day + DAY_S / 2
         offset = noon - local_time.to_utc(noon, cells.reading.zone)[0]
-        planned = replace(planned, offset=np.where(planned.undated, offset, planned.offset))
-    return planned.on(day + DAY_S * (planned.seconds < day_starts))
+        times = replace(times, offset=np.where(times.undated, offset, times.offset))
+    return times.on(day + DAY_S * (times.seconds < day_starts))
 
 
 def _near(times: Times, wall: Floats, zone: str) -> Times:

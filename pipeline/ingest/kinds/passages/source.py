@@ -35,6 +35,12 @@ class PassagesSource(Source):
     )
 
     @property
+    def has_timetable(self) -> bool:
+        """False where `planned = ""` is declared, and nothing else gives the planned times."""
+        declared = self.columns.get("planned") == ""
+        return not declared or self.timetable is not None or "planned" in self.computed
+
+    @property
     def day_starts_s(self) -> int:
         """`day_starts` in seconds after midnight."""
         return self.day_starts.hour * 3600 + self.day_starts.minute * 60 + self.day_starts.second
