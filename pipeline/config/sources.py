@@ -36,7 +36,9 @@ class Source(Section):
     )
     where: str | None = Field(None, description="An SQL filter on the file's own columns.")
     columns: dict[str, str] = Field(
-        {}, description="Standard column names to the file's. An empty name leaves one unused."
+        {},
+        description="Standard column names to the file's. An empty name leaves one unused; "
+        '`planned = ""` declares a log of passages that has no timetable.',
     )
     computed: dict[str, str] = Field(
         {}, description="Standard column names to SQL expressions on the file's own columns."

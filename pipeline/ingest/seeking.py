@@ -11,7 +11,7 @@ from pipeline.ingest.kinds.passages.source import PassagesSource
 from pipeline.ingest.layout import Layout, column_named, core_name
 from pipeline.ingest.presets import Mapping, candidates, preset_for
 from pipeline.ingest.values.text import fold
-from pipeline.ingest.vocabulary import EVENTS, event_aliases
+from pipeline.ingest.vocabulary import EVENTS, bare_time_aliases, event_aliases
 
 _MEASURED = passages.KIND.required[-1]
 
@@ -52,6 +52,8 @@ class Seeker:
         for preset in candidates(self.kind, self.source.preset):
             names.update(map(fold, preset.recognise))
         names.update(map(fold, self.source.columns.values()))
+        if isinstance(self.source, PassagesSource) and not self.source.has_timetable:
+            names.update(bare_time_aliases())
         sheets = None if self.in_timetable else self.source.sheets
         settings = (self.source.encoding, self.source.separator, sheets)
         return Wanted(frozenset(names - {""}), self._suffices, *settings)
@@ -74,6 +76,8 @@ class Seeker:
             mappings += [getattr(layout.preset, layout.event)] if layout.preset else []
             special = event_aliases(layout.event)
             usual = {name: special.get(name, []) + names for name, names in usual.items()}
+            if not source.has_timetable:
+                usual["actual"] += bare_time_aliases()
 
         filters = dict.fromkeys((source.where, *(mapping.where for mapping in mappings)))
         layout.filters = [sql for sql in filters if sql]
@@ -192,7 +196,7 @@ class Seeker:
         if "planned" in missing and "train" not in missing and not self.in_timetable:
             text += (
                 " If the planned times are in another file, set timetable. If the log has no "
-                'timetable, set columns = { planned = "" }.'
+                'timetable, say so with an empty name: columns = { planned = "" }.'
             )
         raise Unfit(text, missing)
 

@@ -22,6 +22,12 @@ def words(meaning: str) -> frozenset[str]:
 
 
 @cache
+def bare_time_aliases() -> list[str]:
+    """The folded names that can only mean the actual time where a log has no planned one."""
+    return [fold(name) for name in _tables()["bare_times"]]
+
+
+@cache
 def event_aliases(event: str) -> dict[str, list[str]]:
     """The folded names that a passage's columns have for this event."""
     spellings = _tables()["words"][event]

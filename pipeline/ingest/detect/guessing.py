@@ -4,6 +4,7 @@ import re
 
 from pipeline.ingest.kinds import KINDS
 from pipeline.ingest.values.text import fold
+from pipeline.ingest.vocabulary import bare_time_aliases
 
 
 def guess_columns(kind: str, header: list[str]) -> dict[str, str]:
@@ -21,4 +22,7 @@ def guess_columns(kind: str, header: list[str]) -> dict[str, str]:
         ]
         if fitting and column not in found:
             found[column] = free.pop(min(fitting, key=lambda name: "dep" not in name))
+    lacks_times = kind == "passages" and not found.keys() & {"planned", "actual"}
+    if lacks_times and (bare := next((name for name in bare_time_aliases() if name in free), None)):
+        found["actual"] = free[bare]
     return found

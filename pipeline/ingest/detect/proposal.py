@@ -17,6 +17,13 @@ from pipeline.ingest.finding import absolute, readable
 from pipeline.ingest.kinds import KINDS
 from pipeline.ingest.reading import Reader
 
+_OFFER_OF_NO_TIMETABLE = (
+    "# If the log has no timetable, as a metro's or a train describer's may not, use the next line",
+    "# instead. Delays are then left out. knockon never assumes this, since the column of planned",
+    "# times may only have gone unrecognised.",
+    '# planned = ""',
+)
+
 
 @dataclass(frozen=True)
 class Proposal:
@@ -87,7 +94,10 @@ def _add_source(draft: _Draft, group: Group, folder: Path, timezone: str | None)
     draft.lines += KINDS[kind].options
     draft.lines.append(f"[{kind}.columns]" + ("" if guessed else "   # these are found unaided"))
     draft.lines += [f"{'' if guessed else '# '}{name} = {_quoted(col)}" for name, col in pairs]
-    draft.lines += [f'# {name} = ""   # needed: name its column' for name in missing]
+    for name in missing:
+        draft.lines.append(f'# {name} = "..."   # needed: name its column')
+        if name == "planned":
+            draft.lines += _OFFER_OF_NO_TIMETABLE
 
 
 def _trial(

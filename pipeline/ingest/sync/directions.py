@@ -16,6 +16,8 @@ Way = tuple[str, str, str]
 _LONGEST_LEG_US = 3 * 3600 * 10**6
 # A line is one stream at a point where this share of its trains go one way.
 _ONE_WAY_SHARE = 0.9
+# With no timetable, only the order of a file's rows tells which of two equal times came first.
+_RUN_ORDER = "us, actual_at, CASE WHEN unplanned THEN row_id - (file_id << 32) END, point"
 
 
 def find_neighbours(con: Connection, file_ids: list[int], span: Span) -> None:
@@ -35,7 +37,7 @@ def find_neighbours(con: Connection, file_ids: list[int], span: Span) -> None:
             FROM (SELECT place, {neighbour("lag")} AS previous, {neighbour("lead")} AS following
                   FROM (SELECT *, rowid AS place, epoch_us(planned_at) AS us
                         FROM _store.passage_rows WHERE {scope} AND {span.condition(2)})
-                  WINDOW run AS (PARTITION BY train ORDER BY us, actual_at, point)
+                  WINDOW run AS (PARTITION BY train ORDER BY {_RUN_ORDER})
                   QUALIFY {untracked} AND (previous IS DISTINCT FROM came_from
                                            OR following IS DISTINCT FROM goes_to)) n
             WHERE p.rowid = n.place AND {span.condition(1)}"""
