@@ -11,6 +11,8 @@ if TYPE_CHECKING:
     from calibration.delay_line.fit import DelayLineFit, fit_delay_line
     from calibration.errors import ImpossibleInput
     from calibration.models.recovery import recovery_curve
+    from calibration.network.fit import HoldFit
+    from calibration.network.given import fit_holds
     from calibration.recovery.batch import RecoveryFits, fit_recovery_curves
     from calibration.recovery.episode import RecoveryFit, fit_recovery_curve
     from calibration.stats.estimate import Estimate
@@ -19,11 +21,13 @@ if TYPE_CHECKING:
 __all__ = [
     "DelayLineFit",
     "Estimate",
+    "HoldFit",
     "ImpossibleInput",
     "RecoveryFit",
     "RecoveryFits",
     "Verdict",
     "fit_delay_line",
+    "fit_holds",
     "fit_recovery_curve",
     "fit_recovery_curves",
     "recovery_curve",
@@ -31,7 +35,7 @@ __all__ = [
 
 _HOMES = (
     *("errors", "stats.verdicts", "models.recovery", "stats.estimate"),
-    *("recovery.batch", "recovery.episode", "delay_line.fit"),
+    *("recovery.batch", "recovery.episode", "delay_line.fit", "network.fit", "network.given"),
 )
 
 

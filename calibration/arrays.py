@@ -1,4 +1,4 @@
-"""Array types used throughout."""
+"""Array types used throughout, and a sum by groups."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -6,3 +6,8 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
+
+
+def sum_by(group: Ints, values: Floats | Bools, groups: int = 0) -> Floats:
+    """The sum of the values in each group, for at least this many groups numbered from 0."""
+    return np.bincount(group, values, groups).astype(float, copy=False)

@@ -32,6 +32,8 @@ class Verdict(StrEnum):
     ONE_SPEED = "all trains run at one speed"
     NOT_ONE_TRACK = "trains too close for one track"
     OVER_CAPACITY = "more trains run than the formula allows"
+    NO_HOLDING = "no holding found"
+    NO_TIMETABLE = "no timetable"
 
 
 MEANINGS: dict[str, str] = {
@@ -50,8 +52,8 @@ MEANINGS: dict[str, str] = {
     Verdict.TIMES_TOO_COARSE: "The times are rounded too coarsely for the delays being measured.",
     Verdict.NO_BETTER_THAN_PLACEBO: "Delays shuffled across days, which cannot knock on, give a "
     "similar line.",
-    Verdict.HEADWAY_NOT_DETERMINED: "The data cannot tell the minimum headway from λ. Configure "
-    "min_headway_s.",
+    Verdict.HEADWAY_NOT_DETERMINED: "The data do not show the minimum headway. For the delay line, "
+    "which cannot tell it from λ, configure min_headway_s.",
     Verdict.NO_BETTER_THAN_BASELINE: "On days that it was not fitted to, the model does not "
     "clearly beat both the mean delay and the last known delay.",
     Verdict.DELAY_OUT_OF_REACH: "Trains are later than the allowed delay even when none holds up "
@@ -67,6 +69,9 @@ MEANINGS: dict[str, str] = {
     "parallel tracks or holds wrong times.",
     Verdict.OVER_CAPACITY: "The line carries more today than the formula gives, so the assumed "
     "layout is not this line's. Set sections, sidings and clearance_min in a line plan.",
+    Verdict.NO_HOLDING: "Trains that follow closely lose little or no more time here than others. "
+    "The minimum headway may be anything below the shortest headways seen.",
+    Verdict.NO_TIMETABLE: "The log has no planned times, so there are no delays to fit.",
 }
 
 

@@ -17,7 +17,7 @@ def traffic_from(
     planned_s: ArrayLike, delay_s: ArrayLike, day: ArrayLike | None, train: ArrayLike | None
 ) -> Traffic:
     """The trains in planned order, which does not depend on the order given."""
-    (planned, wall), delay = _planned_and_clock(planned_s), as_seconds(delay_s, "delay_s")
+    (planned, wall), delay = as_instants(planned_s, "planned_s"), as_seconds(delay_s, "delay_s")
     if planned.ndim != 1:
         raise ImpossibleInput("planned_s must be a flat list with one number for each train.")
     _one_per_train("delay_s", delay.shape, len(planned))
@@ -25,8 +25,8 @@ def traffic_from(
         raise ImpossibleInput("planned_s must be a finite number for every train.")
     if np.isinf(delay).any():
         raise ImpossibleInput("delay_s must be finite, or NaN for a train that ran unmeasured.")
-    days = _codes("day", wall // _DAY_S if day is None else day, len(planned))
-    trains = _codes("train", wall % _DAY_S // 60 if train is None else train, len(planned))
+    days = as_codes("day", wall // _DAY_S if day is None else day, len(planned))
+    trains = as_codes("train", wall % _DAY_S // 60 if train is None else train, len(planned))
     if day is not None and _days_overlap(planned, days):
         raise ImpossibleInput(
             "planned_s starts again on each day. Count it from one midnight for all days."
@@ -68,16 +68,17 @@ def traffic_in(passages: pd.DataFrame) -> Traffic:
     return traffic_from(passages["planned_at"], delay_s, *labels)
 
 
-def _planned_and_clock(planned: Any) -> tuple[Floats, Floats]:
-    """Planned times in seconds: as time passes, and as their zone's clocks show it."""
-    if not isinstance(getattr(planned, "dtype", None), pd.DatetimeTZDtype):
-        return (as_seconds(planned, "planned_s"),) * 2
-    zoned = pd.DatetimeIndex(planned)
+def as_instants(times: Any, name: str) -> tuple[Floats, Floats]:
+    """Times in seconds: as time passes, and as their zone's clocks show it."""
+    if not isinstance(getattr(times, "dtype", None), pd.DatetimeTZDtype):
+        return (as_seconds(times, name),) * 2
+    zoned = pd.DatetimeIndex(times)
     in_utc, on_the_clock = zoned.tz_convert(None), zoned.tz_localize(None)
-    return as_seconds(in_utc, "planned_s"), as_seconds(on_the_clock, "planned_s")
+    return as_seconds(in_utc, name), as_seconds(on_the_clock, name)
 
 
-def _codes(name: str, labels: ArrayLike, trains: int) -> Ints:
+def as_codes(name: str, labels: ArrayLike, trains: int) -> Ints:
+    """A number from 0 for each train's label, in the labels' order."""
     given = np.asarray(labels)
     _one_per_train(name, given.shape, trains)
     return np.unique(given.astype(str) if given.dtype == object else given, return_inverse=True)[1]
@@ -85,7 +86,7 @@ def _codes(name: str, labels: ArrayLike, trains: int) -> Ints:
 
 def _one_per_train(name: str, shape: tuple[int, ...], trains: int) -> None:
     if shape != (trains,):
-        raise ImpossibleInput(f"{name} must have one value for each of the {trains} planned times.")
+        raise ImpossibleInput(f"{name} must have one value for each of the {trains} trains.")
 
 
 def _days_overlap(planned: Floats, days: Ints) -> bool:

@@ -1,0 +1,159 @@
+"""Traces each hold back, along leaders and along runs, to where the delay behind it was made.
+
+A hold has up to three parts:
+
+- what would occur with both trains on time, which is the timetable's;
+- what the leader's lateness adds;
+- what the held train adds by running early, or by being so late that it lost its place.
+
+A train's lateness is put down first to its latest hold, which masks any delay that it arrived
+with. The rest goes to the larger of its loss on the link and the delay that it carried in, and only
+what that cannot explain to the smaller. Dividing in proportion instead would understate large
+losses, since the gap behind a train absorbs its first seconds of delay.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from calibration.arrays import Floats, Ints
+from calibration.network.compiled import compiled
+
+KINDS = ("timetable", "running loss", "entry delay", "early running", "unknown")
+"""A root is a passage and a kind. That of the timetable is the leader's, with too short a gap."""
+_TIMETABLE, _RUNNING_LOSS, _ENTRY_DELAY, _EARLY, _UNKNOWN = range(_N_KINDS := len(KINDS))
+
+# What is still to be explained about a passage. The kinds above need no more explaining.
+_HOLD, _DELAY, _DELAY_WHEN_READY = 10, 11, 12
+_SMALLEST_SPLIT_S = 1.0
+"""A smaller amount is not divided again, and goes whole to its largest part."""
+_ROUNDING_S = 1e-9
+_MOST_STEPS = 5000
+
+Part = tuple[int, int, float]
+"""What is to be explained, of which passage, and how many seconds."""
+Parts = tuple[Part, Part, Part, Part]
+
+
+class Passages(NamedTuple):
+    """Passages with their holds. `previous` and `leader` are rows, or −1 where there is none."""
+
+    planned_s: Floats
+    delay_s: Floats
+    hold_s: Floats
+    previous: Ints
+    leader: Ints
+
+
+class Causes(NamedTuple):
+    """Where the holds came from."""
+
+    caused_s: Floats
+    """By passage and kind, the holds that go back to it. All together they are all holds."""
+    root: Ints
+    """For each held passage, the passage of its largest cause; otherwise −1."""
+    kind: Ints
+    """That cause's place in `KINDS`."""
+    largest_s: Floats
+    """The part of the hold that is due to it."""
+
+
+@compiled
+def _divide_hold(passages: Passages, held: int, amount_s: float) -> Parts:
+    planned_s, delay_s, hold_s, _, leader = passages
+    ahead = leader[held]
+    ready_s, ahead_s = delay_s[held] - hold_s[held], delay_s[ahead]
+    if planned_s[ahead] <= planned_s[held]:
+        # The headway that the train needed, less the planned gap, is the difference in delay.
+        planned_part_s = amount_s * min(max(delay_s[held] - ahead_s, 0.0) / hold_s[held], 1.0)
+        rest_s = amount_s - planned_part_s
+        early_s = rest_s * _share(-ready_s, ahead_s)
+        inherited_s = min(rest_s - early_s, hold_s[ahead])
+        late, early = ahead, held
+    else:
+        planned_part_s, rest_s = 0.0, amount_s
+        inherited_s = min(rest_s, hold_s[ahead])
+        early_s = (rest_s - inherited_s) * _share(-ahead_s, ready_s)
+        late, early = held, ahead
+    return (
+        (_TIMETABLE, ahead, planned_part_s),
+        (_HOLD, ahead, inherited_s),
+        (_DELAY_WHEN_READY, late, rest_s - inherited_s - early_s),
+        (_EARLY, early, early_s),
+    )
+
+
+@compiled
+def _divide_delay(passages: Passages, late: int, amount_s: float) -> Parts:
+    held_s, nothing = min(passages.hold_s[late], amount_s), (_UNKNOWN, late, 0.0)
+    return (_HOLD, late, held_s), (_DELAY_WHEN_READY, late, amount_s - held_s), nothing, nothing
+
+
+@compiled
+def _divide_ready_delay(passages: Passages, late: int, amount_s: float) -> Parts:
+    before, nothing = passages.previous[late], (_UNKNOWN, late, 0.0)
+    carried_s = max(passages.delay_s[before], 0.0)
+    lost_s = passages.delay_s[late] - passages.hold_s[late] - carried_s
+    if carried_s > max(lost_s, 0.0):
+        here_s = amount_s - min(carried_s, amount_s)
+    else:
+        here_s = min(lost_s, amount_s) if carried_s else amount_s
+    return (_RUNNING_LOSS, late, here_s), (_DELAY, before, amount_s - here_s), nothing, nothing
+
+
+@compiled
+def _share(one: float, other: float) -> float:
+    """The first number's share of both, where a negative one counts as 0."""
+    return one / (one + max(other, 0.0)) if one > 0 else 0.0
+
+
+@compiled
+def trace_causes(passages: Passages) -> Causes:
+    """Divides every hold among its roots."""
+    _, _, hold_s, previous, leader = passages
+    n = len(hold_s)
+    caused_s, largest_s = np.zeros(n * _N_KINDS), np.zeros(n)
+    largest = np.full(n, -1)
+    this_hold_s, roots = np.zeros(n * _N_KINDS), np.zeros(4 * _MOST_STEPS + 1, np.int64)
+    open_what, open_row, open_s = np.zeros_like(roots), np.zeros_like(roots), np.zeros(len(roots))
+
+    for held in np.flatnonzero(hold_s > 0):
+        open_what[0], open_row[0], open_s[0] = _HOLD, held, hold_s[held]
+        n_open, n_roots, steps = 1, 0, 0
+        while n_open:
+            n_open, steps = n_open - 1, steps + 1
+            now, at, amount_s = open_what[n_open], open_row[n_open], open_s[n_open]
+            if now >= _HOLD and (steps > _MOST_STEPS or (now == _HOLD and leader[at] < 0)):
+                now = _UNKNOWN
+            elif now == _DELAY_WHEN_READY and previous[at] < 0:
+                now = _ENTRY_DELAY
+            if now < _HOLD:
+                root = at * _N_KINDS + now
+                roots[n_roots] = root
+                n_roots += this_hold_s[root] == 0
+                this_hold_s[root] += amount_s
+                continue
+
+            if now == _HOLD:
+                parts = _divide_hold(passages, at, amount_s)
+            elif now == _DELAY:
+                parts = _divide_delay(passages, at, amount_s)
+            else:
+                parts = _divide_ready_delay(passages, at, amount_s)
+            most_s = max(parts[0][2], parts[1][2], parts[2][2], parts[3][2])
+            for what, row, part_s in parts:
+                whole = amount_s < _SMALLEST_SPLIT_S
+                if part_s == most_s if whole else part_s > _ROUNDING_S:
+                    open_what[n_open], open_row[n_open] = what, row
+                    open_s[n_open] = amount_s if whole else part_s
+                    n_open += 1
+                    if whole:
+                        break
+
+        for root in roots[:n_roots]:
+            if this_hold_s[root] > largest_s[held]:
+                largest[held], largest_s[held] = root, this_hold_s[root]
+            caused_s[root] += this_hold_s[root]
+            this_hold_s[root] = 0
+    by_kind_s = caused_s.reshape(n, _N_KINDS)
+    return Causes(by_kind_s, largest // _N_KINDS, largest % _N_KINDS, largest_s)

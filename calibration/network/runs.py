@@ -1,0 +1,122 @@
+"""Joins passages into train runs, and a run's successive passages into links."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from calibration.arrays import Bools, Floats, Ints
+from calibration.network.arrivals import Arrivals
+
+_LONGEST_LINK_S = 3 * 3600
+"""After a longer pause, the same train number is another run."""
+_RARE_BYPASS = 0.25
+"""A link that skips a point is a missing row if it is at most this common, beside the way by it."""
+
+
+@dataclass(frozen=True)
+class Runs:
+    """Passages of trains that ran, train by train and in the order of each one's run."""
+
+    stream: Ints
+    point: Ints
+    train: Ints
+    day: Ints
+    planned_s: Floats
+    """NaN where there is no timetable."""
+    actual_s: Floats
+    """NaN where the train ran unmeasured."""
+
+
+@dataclass(frozen=True)
+class Links:
+    """Each passage of some runs as an arrival at its stream, and then those that the log lacks."""
+
+    arrivals: Arrivals
+    stream: Ints
+    """Each arrival's stream."""
+    previous: Ints
+    """For each passage, the train's last measured passage before it, or −1."""
+
+
+def link_runs(runs: Runs) -> Links:
+    """Finds where each train came from.
+
+    A train that passes unseen would hide its follower's true leader. So an unmeasured passage gets
+    a guessed time, and so does a passage that is missing from the middle of a run.
+    """
+    previous, last_delay_s = _follow(runs)
+    linked = previous >= 0
+    measured = ~np.isnan(runs.actual_s)
+    after_gap, skipped, share = _find_missing_rows(runs, previous)
+    start_s = np.where(linked, runs.actual_s[previous], np.nan)
+    guessed_s = start_s[after_gap] + share * (runs.actual_s - start_s)[after_gap]
+    # Where a row is missing, the next link's loss may have been a hold at either point.
+    start_s[after_gap] = np.nan
+
+    def with_missing(values: Floats, missing: Floats | float) -> Floats:
+        return np.concatenate([values, np.broadcast_to(missing, len(after_gap))])
+
+    arrivals = Arrivals(
+        actual_s=with_missing(
+            np.where(measured, runs.actual_s, runs.planned_s + last_delay_s), guessed_s
+        ),
+        start_s=with_missing(start_s, np.nan),
+        planned_s=with_missing(runs.planned_s, np.nan),
+        start_delay_s=with_missing(np.where(linked, last_delay_s, np.nan), np.nan),
+        link=np.concatenate(
+            [np.where(linked, runs.stream[previous], -1), np.full_like(skipped, -1)]
+        ),
+        day=np.concatenate([runs.day, runs.day[after_gap]]),
+        train=np.concatenate([runs.train, runs.train[after_gap]]),
+        guessed=np.concatenate([~measured, np.ones(len(after_gap), bool)]),
+    )
+    return Links(arrivals, np.concatenate([runs.stream, skipped]), previous)
+
+
+def _follow(runs: Runs) -> tuple[Ints, Floats]:
+    """Each passage's link, as the passage at which it began, and the train's last known delay."""
+    place = np.arange(len(runs.train))
+    measured = ~np.isnan(runs.actual_s)
+    last = np.roll(np.maximum.accumulate(np.where(measured, place, -1)), 1)
+    last[:1] = -1
+    running_s = np.where(measured, runs.actual_s - runs.actual_s[last], 0)
+    same_run: Bools = (last >= 0) & (runs.train[last] == runs.train)
+    same_run &= np.fmax(running_s, runs.planned_s - runs.planned_s[last]) <= _LONGEST_LINK_S
+    linked = same_run & measured & (running_s >= 0) & (runs.point[last] != runs.point)
+    delay_s = runs.actual_s - runs.planned_s
+    return np.where(linked, last, -1), np.where(same_run, delay_s[last], 0)
+
+
+def _find_missing_rows(runs: Runs, previous: Ints) -> tuple[Ints, Ints, Floats]:
+    """The passages whose link skips a stream that nearly all such trains pass.
+
+    With each comes that stream, and the usual share of the running time that lies before it.
+    """
+    ends = np.flatnonzero(previous >= 0)
+    streams = int(runs.stream.max(initial=0)) + 1
+    link = runs.stream[previous] * streams + runs.stream
+    third = ends[previous[previous[ends]] >= 0]
+    second = previous[third]
+    first = previous[second]
+    ways = pd.DataFrame(
+        {
+            "way": link[second] * streams + runs.stream[third],
+            "before_s": runs.actual_s[second] - runs.actual_s[first],
+            "whole_s": runs.actual_s[third] - runs.actual_s[first],
+            "trains": 1,
+        }
+    )
+    ways = ways.groupby("way", as_index=False).sum()
+    ways["via"] = ways["way"] // streams % streams
+    ways["link"] = ways["way"] // streams**2 * streams + ways["way"] % streams
+    ways = ways.sort_values("trains", kind="stable").drop_duplicates("link", keep="last")
+    direct = pd.Series(link[ends]).value_counts().reindex(ways["link"]).to_numpy()
+    ways = ways[(direct <= _RARE_BYPASS * ways["trains"]) & (ways["whole_s"] > 0)]
+
+    # An unmeasured passage between the two ends is not missing.
+    ends = ends[previous[ends] == ends - 1]
+    way = pd.Index(ways["link"]).get_indexer(pd.Index(link[ends]))
+    found = ways.iloc[way[way >= 0]]
+    share = found["before_s"] / found["whole_s"]
+    return ends[way >= 0], found["via"].to_numpy(), share.to_numpy()

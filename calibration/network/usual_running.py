@@ -1,0 +1,73 @@
+"""The usual free running time of each train: that of its link, with what else is known of it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from calibration.arrays import Bools, Floats, Ints
+from calibration.network.arrivals import Arrivals
+
+_DELAY_CLASSES_S = (0, 30, 60, 120, 300)
+"""A late train may hurry, so each class of delay at the link's start has its own running time."""
+_FEWEST_FOR_A_MEDIAN = 10
+
+
+@dataclass(frozen=True)
+class UsualRunning:
+    """A base time for each train, plus the effects of the groups that it belongs to."""
+
+    base_s: Floats
+    groups: tuple[Ints, ...]
+    """Each train's planned running time and class of delay, its train number, and its day."""
+    effects_s: tuple[Floats, ...]
+
+    @property
+    def time_s(self) -> Floats:
+        """Each train's usual running time."""
+        effects = zip(self.effects_s, self.groups, strict=True)
+        return self.base_s + sum(effect_s[group] for effect_s, group in effects)
+
+    def take(self, rows: Ints | Bools) -> "UsualRunning":
+        """These trains alone, with the same effects."""
+        return UsualRunning(self.base_s[rows], tuple(g[rows] for g in self.groups), self.effects_s)
+
+    def improved(self, excess_s: Floats, weight: Floats) -> "UsualRunning":
+        """The effects, moved to explain each train's `excess_s` over its present usual time.
+
+        Each group's mean is shrunk toward 0 by as much as chance explains of the differences
+        between the groups (empirical Bayes), so that groups which do not differ get no effect.
+        """
+        effects_s = []
+        for effect_s, group in zip(self.effects_s, self.groups, strict=True):
+            excess_s = excess_s + effect_s[group]
+            size = np.bincount(group, weight, len(effect_s))
+            total_s = np.bincount(group, weight * excess_s, len(effect_s))
+            seen = size > 0
+            between = (total_s[seen] ** 2 / size[seen]).sum()
+            noise = max(weight @ excess_s**2 - between, 1) / max(size.sum() - seen.sum(), 1)
+            signal = max(between - noise * seen.sum(), 0) / max(size.sum(), 1)
+            effects_s.append(total_s * signal / (size * signal + noise))
+            excess_s = excess_s - effects_s[-1][group]
+        return replace(self, effects_s=tuple(effects_s))
+
+
+def guess_usual_running(arrivals: Arrivals) -> UsualRunning:
+    """The median of each link and planned running time, with no effects yet."""
+    planned_s, link = arrivals.planned_running_s, arrivals.link + 1
+    cell = _pairs(link, pd.factorize(planned_s)[0])
+    over_plan_s = pd.Series(np.where(arrivals.judged, arrivals.running_s - planned_s, np.nan))
+    enough = np.bincount(cell, arrivals.judged)[cell] >= _FEWEST_FOR_A_MEDIAN
+    median_s = over_plan_s.groupby(cell).transform("median").to_numpy()
+    if not enough[arrivals.judged].all():
+        median_s = np.where(enough, median_s, over_plan_s.groupby(link).transform("median"))
+    lateness = np.searchsorted(_DELAY_CLASSES_S, arrivals.start_delay_s)
+    train, day = pd.factorize(arrivals.train)[0], pd.factorize(arrivals.day)[0]
+    groups = (_pairs(cell, lateness), _pairs(link, train), day)
+    effects_s = tuple(np.zeros(group.max() + 1) for group in groups)
+    return UsualRunning(planned_s + median_s, groups, effects_s)
+
+
+def _pairs(first: Ints, second: Ints) -> Ints:
+    """A number from 0 for each combination."""
+    return pd.factorize(first * (second.max() + 1) + second)[0]
