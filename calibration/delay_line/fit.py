@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from calibration.arrays import Floats, Ints
+from calibration.delay_line.day_levels import allow_for_day_levels
 from calibration.delay_line.placebo import Placebo, PlaceboTest, compare_with_placebo, shuffle_days
 from calibration.delay_line.search import (
     HIGHEST_K,
@@ -20,7 +21,13 @@ from calibration.delay_line.search import (
 from calibration.errors import ImpossibleInput
 from calibration.models.delay_line import DelayLine
 from calibration.stats.estimate import Estimate
-from calibration.stats.resampling import Resampling, interval, numbered, resample_days
+from calibration.stats.resampling import (
+    FEWEST_DAYS_AS_UNITS,
+    Resampling,
+    interval,
+    numbered,
+    resample_days,
+)
 from calibration.stats.showing import Shown
 from calibration.stats.verdicts import Verdict
 from calibration.traffic.chain import chain_trains
@@ -144,7 +151,8 @@ def fit_delay_line(
     1. Overtaken trains are left out, and each other train is paired with the one ahead.
     2. The step to which the times are rounded is found, as in a run.
     3. Least squares gives λ, k in [0, 1.5] and h, at the global optimum.
-    4. The intervals come from 400 resamples of whole days.
+    4. The intervals come from 400 resamples of whole days. In half of them each day has its own λ,
+       since least squares takes a bad day for knock-on.
     5. The same is done to a placebo, with the delays shuffled across days. The verdict is "ok" only
        if the real trains keep clearly closer to the line, and the knock-on is net of the placebo's.
 
@@ -206,8 +214,9 @@ def fit_pairs(
     delay_line = search_delay_line(pairs, grid, sums)
     delay_lines = resample_delay_lines(sums, grid, resampling.weights)
     best = np.array(astuple(delay_line))
-    draws = np.column_stack((delay_lines.lambda_s, delay_lines.k, delay_lines.min_headway_s))
-    draws = resampling.widened(best, draws)
+    draws = resampling.widened(best, delay_lines.rows())
+    if n_days >= FEWEST_DAYS_AS_UNITS:
+        draws = allow_for_day_levels(draws, delay_line, pairs, day_number, grid, sums, resampling)
     if resolution_s >= _COARSE_STEP_S:
         # The intervals reach further on the side from which rounding has drawn the fit.
         bias = _rounding_bias(pairs, grid, delay_line, resolution_s)

@@ -35,6 +35,10 @@ class DelayLines:
         """One of them."""
         return DelayLine(float(self.lambda_s[at]), float(self.k[at]), float(self.min_headway_s[at]))
 
+    def rows(self) -> Floats:
+        """A row of λ, k and h for each."""
+        return np.column_stack((self.lambda_s, self.k, self.min_headway_s))
+
 
 def headway_grid(min_headway_s: float | None, busy_gap_s: float = 600.0) -> Floats:
     """The evenly spaced h to search: from 0 to the busy gap or 600 s, or the known h alone."""
@@ -121,6 +125,15 @@ def resample_at_headways(
     node = np.abs(headway_s[:, None] - grid).argmin(axis=1)
     held = np.einsum("du,sud->sd", weights, sums[:, :, node])
     return _regress(held, sums[:, :, -1] @ weights.T, headway_s)
+
+
+def resample_with_same_held(
+    sums: Floats, grid: Floats, weights: Floats, headway_s: float
+) -> DelayLines:
+    """The best line for each row of weights, if the trains held up stay those at the given h."""
+    node = np.abs(headway_s - grid).argmin()
+    held, total = sums[:, :, node] @ weights.T, sums[:, :, -1] @ weights.T
+    return _regress(held, total, _meeting_point(held, total, grid[0], grid[-1]))
 
 
 def _contenders(sums: Floats, grid: Floats, weights: Floats) -> Ints:

@@ -24,7 +24,15 @@ TRUE_LINES = {
     "k = 1": {"k": 1.0},
     "k = 0.5": {"k": 0.5},
     "whole minutes": {"step_s": 60},
-    "λ varies by day, sd 15 s": {"day_spread_s": 15},
+    "sd 15 s, 20 days": {"day_spread_s": 15},
+    **{f"sd 15 s, {days} days": {"day_spread_s": 15, "days": days} for days in (8, 60, 200)},
+    **{f"sd 30 s, {days} days": {"day_spread_s": 30, "days": days} for days in (8, 20, 60, 200)},
+    "200 days": {"days": 200},
+    "60 days of 12 trains": {"days": 60, "trains": 12},
+    "sd 30 s, 60 days of 12": {"day_spread_s": 30, "days": 60, "trains": 12},
+    "sd 30 s, equal gaps": {"day_spread_s": 30, "regular": True},
+    "sd 30 s, whole minutes": {"day_spread_s": 30, "step_s": 60},
+    "sd 30 s, 3 days": {"day_spread_s": 30, "days": 3},
 }
 NO_KNOCK_ON = {
     "heavy tails alone": {"traits": ()},
@@ -46,7 +54,10 @@ def true_line(rng, seed, step_s=1, **case):
 
 def coverage(streams):
     print("λ = 60 s, k = 0.9, h = 150 s; 20 days of 120 trains with skewed noise, unless stated.")
-    print(f"{'95% intervals that hold':26}{'λ':>7}{'k':>7}{'h':>7}{'ok':>8}   mean λ, k, h")
+    print("An sd is that of λ from day to day.")
+    print(
+        f"{'95% intervals that hold':26}{'λ':>7}{'k':>7}{'h':>7}{'ok':>8}   mean λ, k, h; k width"
+    )
     for number, (name, case) in enumerate(TRUE_LINES.items()):
         rng = np.random.default_rng(number)
         fits = [true_line(rng, seed, **case) for seed in range(streams)]
@@ -56,7 +67,8 @@ def coverage(streams):
             truth = case.get(parameter, TRUTH[parameter])
             row += f"{np.mean([e.low <= truth <= e.high for e in estimates]):7.1%}"
             means += f"{np.mean([e.value for e in estimates]):9.3f}"
-        print(f"{row}{np.mean([fit.verdict == 'ok' for fit in fits]):8.1%}{means}")
+        width = np.median([fit.k.high - fit.k.low for fit in fits])
+        print(f"{row}{np.mean([fit.verdict == 'ok' for fit in fits]):8.1%}{means}{width:7.3f}")
 
 
 def false_ok(streams):
