@@ -4,6 +4,7 @@ from pathlib import Path
 
 from data import (
     simulate_alarms,
+    simulate_city_line,
     simulate_commuter_line,
     simulate_mixed_line,
     simulate_signals,
@@ -14,6 +15,7 @@ from data import (
 def write(folder: Path) -> None:
     """Every log of the example. Each simulation has its own fixed seed."""
     simulate_signals.write(folder)
+    simulate_city_line.write(folder)
     simulate_commuter_line.write(folder)
     simulate_mixed_line.write(folder)
     simulate_yard.write(folder)

@@ -41,15 +41,21 @@ def write(folder: Path) -> None:
             delays_s[:, z] += k * np.maximum(0, delays_s[:, z - 1] - (gaps_s[z] - headway_s))
         planned_s = 6.5 * 3600 + np.cumsum(gaps_s) + run_s
         for (day, z), delay_s in np.ndenumerate(delays_s):
-            times = (_clock(planned_s[z]), _clock(planned_s[z] + delay_s))
+            times = (clock(planned_s[z]), clock(planned_s[z] + delay_s))
             date = np.datetime64("2025-04-07") + day
             rows.append((date, f"{500 + z}", station, "inbound", *times))
-    with (folder / "commuter-line-simulated.csv").open("w", newline="", encoding="utf-8") as file:
+    write_passages(folder / "commuter-line-simulated.csv", rows)
+
+
+def write_passages(path: Path, rows: list[tuple[object, ...]]) -> None:
+    """Writes a log of passages, train by train."""
+    with path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(("service_date", "train", "point", "track", "planned", "actual"))
         writer.writerows(sorted(rows, key=lambda row: row[:2]))
 
 
-def _clock(seconds: float) -> str:
+def clock(seconds: float) -> str:
+    """A time of day, to the second."""
     minutes, second = divmod(round(seconds), 60)
     return f"{minutes // 60:02}:{minutes % 60:02}:{second:02}"

@@ -53,7 +53,7 @@ class Executor(ABC):
 
 
 def run_steps(config: Config, executor: Executor) -> Summary:
-    """Files → passages → episodes → fits → plans → report. All of it is published, or none."""
+    """Files → passages → train runs → fits → causes → plans → report. All is published, or none."""
 
     def call(name: str, work: Callable[..., T], *args: Any, repeatable: bool = False) -> T:
         with step(name):
@@ -66,11 +66,14 @@ def run_steps(config: Config, executor: Executor) -> Summary:
 
         run = call("claim the database", claim, repeatable=True)
         call("ingest logs", steps.ingest_logs, run, repeatable=True)
-        changes = call("find changed streams", steps.find_changed_streams, run, repeatable=True)
+        runs = call("link train runs", steps.link_train_runs, run, repeatable=True)
+        find = steps.find_changed_streams
+        changes = call("find changed streams", find, run, runs, repeatable=True)
         if changes.batches:
             with step("cut episodes and fit streams"):
                 _fit_streams(config, changes, executor)
         call("store fits", steps.store_stream_fits, run, changes, repeatable=True)
+        call("trace holds to their causes", steps.trace_holds, run, runs, repeatable=True)
         call("fit yards, rates and lines", steps.analyse, run, FITS, repeatable=True)
         call("evaluate plans", steps.analyse, run, PLANS, repeatable=True)
         call("record the run", steps.record_run, run, changes, executor.flow_run_id)

@@ -32,6 +32,12 @@ class Arrivals:
     guessed: Bools
     """Whether the train passed unseen, so that `actual_s` is a guess."""
 
+    @classmethod
+    def none(cls) -> "Arrivals":
+        """No trains."""
+        times_s, numbers = np.empty(0), np.empty(0, np.int64)
+        return cls(times_s, times_s, times_s, times_s, numbers, numbers, numbers, numbers > 0)
+
     def __len__(self) -> int:
         return len(self.actual_s)
 

@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from calibration.arrays import Floats, Ints
-from calibration.network.compiled import compiled
+from calibration.network.compiled import alike, compiled
 
 KINDS = ("timetable", "running loss", "entry delay", "early running", "unknown")
 """A root is a passage and a kind. That of the timetable is the leader's, with too short a gap."""
@@ -56,6 +56,69 @@ class Causes(NamedTuple):
     """That cause's place in `KINDS`."""
     largest_s: Floats
     """The part of the hold that is due to it."""
+
+
+def trace_causes(passages: Passages) -> Causes:
+    """Divides every hold among its roots."""
+    n = len(passages.hold_s)
+    caused_s, largest, largest_s = np.zeros(n * _N_KINDS), np.full(n, -1), np.zeros(n)
+    # Each step opens at most four parts, and each part ends in at most one root.
+    work = (np.zeros(n * _N_KINDS), np.zeros(4 * _MOST_STEPS + 1, np.int64))
+    _trace_each(alike(passages), caused_s, largest, largest_s, *work)
+    return Causes(caused_s.reshape(n, _N_KINDS), *np.divmod(largest, _N_KINDS), largest_s)
+
+
+@compiled
+def _trace_each(
+    passages: Passages,
+    caused_s: Floats,
+    largest: Ints,
+    largest_s: Floats,
+    this_hold_s: Floats,
+    roots: Ints,
+) -> None:
+    """Fills the first three arrays, in which a root is its passage's row × kinds + its kind."""
+    _, _, hold_s, previous, leader = passages
+    unexplained = [(_HOLD, 0, 0.0)]
+    unexplained.pop()
+    for held in range(len(hold_s)):
+        if not hold_s[held]:
+            continue
+        unexplained.append((_HOLD, held, hold_s[held]))
+        n_roots = steps = 0
+        while unexplained:
+            what, at, amount_s = unexplained.pop()
+            steps += 1
+            if what >= _HOLD and (steps > _MOST_STEPS or (what == _HOLD and leader[at] < 0)):
+                what = _UNKNOWN
+            elif what == _DELAY_WHEN_READY and previous[at] < 0:
+                what = _ENTRY_DELAY
+            if what < _HOLD:
+                roots[n_roots] = root = at * _N_KINDS + what
+                n_roots += this_hold_s[root] == 0
+                this_hold_s[root] += amount_s
+                continue
+
+            if what == _HOLD:
+                parts = _divide_hold(passages, at, amount_s)
+            elif what == _DELAY:
+                parts = _divide_delay(passages, at, amount_s)
+            else:
+                parts = _divide_ready_delay(passages, at, amount_s)
+            top = parts[0]
+            for part in parts:
+                top = part if part[2] > top[2] else top
+                if amount_s >= _SMALLEST_SPLIT_S and part[2] > _ROUNDING_S:
+                    unexplained.append(part)
+            if amount_s < _SMALLEST_SPLIT_S:
+                unexplained.append((top[0], top[1], amount_s))
+
+        for number in range(n_roots):
+            root = roots[number]
+            if this_hold_s[root] > largest_s[held]:
+                largest[held], largest_s[held] = root, this_hold_s[root]
+            caused_s[root] += this_hold_s[root]
+            this_hold_s[root] = 0
 
 
 @compiled
@@ -105,55 +168,3 @@ def _divide_ready_delay(passages: Passages, late: int, amount_s: float) -> Parts
 def _share(one: float, other: float) -> float:
     """The first number's share of both, where a negative one counts as 0."""
     return one / (one + max(other, 0.0)) if one > 0 else 0.0
-
-
-@compiled
-def trace_causes(passages: Passages) -> Causes:
-    """Divides every hold among its roots."""
-    _, _, hold_s, previous, leader = passages
-    n = len(hold_s)
-    caused_s, largest_s = np.zeros(n * _N_KINDS), np.zeros(n)
-    largest = np.full(n, -1)
-    this_hold_s, roots = np.zeros(n * _N_KINDS), np.zeros(4 * _MOST_STEPS + 1, np.int64)
-    open_what, open_row, open_s = np.zeros_like(roots), np.zeros_like(roots), np.zeros(len(roots))
-
-    for held in np.flatnonzero(hold_s > 0):
-        open_what[0], open_row[0], open_s[0] = _HOLD, held, hold_s[held]
-        n_open, n_roots, steps = 1, 0, 0
-        while n_open:
-            n_open, steps = n_open - 1, steps + 1
-            now, at, amount_s = open_what[n_open], open_row[n_open], open_s[n_open]
-            if now >= _HOLD and (steps > _MOST_STEPS or (now == _HOLD and leader[at] < 0)):
-                now = _UNKNOWN
-            elif now == _DELAY_WHEN_READY and previous[at] < 0:
-                now = _ENTRY_DELAY
-            if now < _HOLD:
-                root = at * _N_KINDS + now
-                roots[n_roots] = root
-                n_roots += this_hold_s[root] == 0
-                this_hold_s[root] += amount_s
-                continue
-
-            if now == _HOLD:
-                parts = _divide_hold(passages, at, amount_s)
-            elif now == _DELAY:
-                parts = _divide_delay(passages, at, amount_s)
-            else:
-                parts = _divide_ready_delay(passages, at, amount_s)
-            most_s = max(parts[0][2], parts[1][2], parts[2][2], parts[3][2])
-            for what, row, part_s in parts:
-                whole = amount_s < _SMALLEST_SPLIT_S
-                if part_s == most_s if whole else part_s > _ROUNDING_S:
-                    open_what[n_open], open_row[n_open] = what, row
-                    open_s[n_open] = amount_s if whole else part_s
-                    n_open += 1
-                    if whole:
-                        break
-
-        for root in roots[:n_roots]:
-            if this_hold_s[root] > largest_s[held]:
-                largest[held], largest_s[held] = root, this_hold_s[root]
-            caused_s[root] += this_hold_s[root]
-            this_hold_s[root] = 0
-    by_kind_s = caused_s.reshape(n, _N_KINDS)
-    return Causes(by_kind_s, largest // _N_KINDS, largest % _N_KINDS, largest_s)

@@ -3,8 +3,10 @@
 from collections.abc import Callable
 from typing import Any, TypeVar
 
+import numpy as np
 from numba import njit
 
+Arrays = TypeVar("Arrays", bound=tuple[Any, ...])
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
@@ -18,3 +20,9 @@ def compiled(function: Function) -> Function:
         return njit(cache=True, nogil=True, error_model="numpy")(function)
     except RuntimeError:
         return njit(nogil=True, error_model="numpy")(function)
+
+
+def alike(arrays: Arrays) -> Arrays:
+    """A named tuple with its arrays writable and contiguous, so that one compilation serves all."""
+    made = (np.require(x, requirements="CW") if isinstance(x, np.ndarray) else x for x in arrays)
+    return type(arrays)(*made)  # type: ignore[return-value]

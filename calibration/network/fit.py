@@ -10,19 +10,24 @@ from calibration.network.arrivals import Arrivals
 from calibration.network.evidence import confirm_holds
 from calibration.network.intervals import estimate_hold_s, estimate_min_headway_s, refit_folds
 from calibration.network.model import HoldModel, fit_model, sample_days
+from calibration.network.weighing import BIN_S
 from calibration.stats.estimate import Estimate
 from calibration.stats.resampling import independent_units, numbered
 from calibration.stats.showing import Shown
 from calibration.stats.verdicts import Verdict
 from calibration.traffic.rounding import find_step_s
 
-_FEWEST_TRAINS, _FEWEST_DAYS = 200, 3
+_FEWEST_TRAINS = 200
+_FEWEST_DAYS = 2.5
+"""In Kish's effective number, for which a day with a handful of trains hardly counts."""
 _COARSE_STEP_S = 30
 _TOO_CLOSE_S, _MOST_TOO_CLOSE = 30.0, 0.01
 """On one track, hardly any train passes within half a minute of another."""
 _LEAST_MEAN_HOLD_S = 1.0
 """Where nothing holds trains, the fit finds up to a quarter of this for each train."""
 _LEAST_CONFIRMED = 0.25
+_LEAST_SEEN = 0.1
+"""A minimum headway is seen if this many trains for each held one passed at it or closer."""
 _SHORTEST_HOLD_S = 1.0
 """A train whose expected hold is shorter counts as not held."""
 
@@ -102,8 +107,7 @@ def fit_arrivals(given: Arrivals, rng: np.random.Generator) -> FittedHolds:
         hold_s=_as_given(np.where(judged, hold_s, np.nan), order),
         held_chance=_as_given(np.where(judged, model.weights.held, np.nan), order),
     )
-    too_close = np.mean(arrivals.headway_s[judged] < _TOO_CLOSE_S)
-    return FittedHolds(_judge(fit, step_s, float(too_close)), order, arrivals, model)
+    return FittedHolds(_with_verdict(fit, judge(fit, arrivals, step_s)), order, arrivals, model)
 
 
 def _unrounded(arrivals: Arrivals, step_s: float, rng: np.random.Generator) -> Arrivals:
@@ -145,17 +149,24 @@ def _measure(
     )
 
 
-def _judge(fit: HoldFit, step_s: float, too_close_share: float) -> HoldFit:
-    """The fit with its verdict. One that is not `ok` may hold nobody, and has no headway."""
+def judge(fit: HoldFit, arrivals: Arrivals, step_s: float) -> Verdict:
+    """The first verdict that applies. `step_s` is the step to which the times were rounded."""
+    headway_s, least_s = arrivals.headway_s[arrivals.judged], fit.min_headway_s.value
+    a_day = sum_by(numbered(arrivals.day)[1], arrivals.judged)
     found = fit.hold_per_train_s.low > 0 and fit.hold_per_train_s.value >= _LEAST_MEAN_HOLD_S
+    seen = np.mean(headway_s <= least_s + BIN_S) >= _LEAST_SEEN * fit.held_share
     faults = {
         Verdict.TIMES_TOO_COARSE: step_s >= _COARSE_STEP_S,
-        Verdict.NOT_ONE_TRACK: too_close_share > _MOST_TOO_CLOSE,
-        Verdict.TOO_FEW_DAYS: fit.n_days < _FEWEST_DAYS,
+        Verdict.NOT_ONE_TRACK: np.mean(headway_s < _TOO_CLOSE_S) > _MOST_TOO_CLOSE,
+        Verdict.TOO_FEW_DAYS: a_day.sum() ** 2 / (a_day @ a_day) < _FEWEST_DAYS,
         Verdict.NO_HOLDING: not (found and fit.confirmed.low > _LEAST_CONFIRMED),
-        Verdict.HEADWAY_NOT_DETERMINED: fit.min_headway_s.value < _TOO_CLOSE_S,
+        Verdict.HEADWAY_NOT_DETERMINED: least_s < _TOO_CLOSE_S or not seen,
     }
-    verdict = next((fault for fault, present in faults.items() if present), Verdict.OK)
+    return next((fault for fault, present in faults.items() if present), Verdict.OK)
+
+
+def _with_verdict(fit: HoldFit, verdict: Verdict) -> HoldFit:
+    """A fit that is not `ok` may hold nobody, and gives no minimum headway."""
     if verdict == Verdict.OK:
         return replace(fit, verdict=verdict)
     return replace(

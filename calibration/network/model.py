@@ -133,6 +133,11 @@ class HoldModel:
         place = np.interp(share, self.laws.running[shape], _EDGES).clip(_MIDDLES[0], _MIDDLES[-1])
         return self.laws.width_s[shape] * place / (1 - np.abs(place))
 
+    def share_free_within(self, shape: int, excess_s: Floats) -> Floats:
+        """The share of free trains whose excess is at most this."""
+        place = excess_s / (np.abs(excess_s) + self.laws.width_s[shape])
+        return np.interp(place, _EDGES, self.laws.running[shape])
+
     def with_better_laws(self, rounds: int) -> "HoldModel":
         """The model after some rounds of expectation and maximisation."""
         delays = Binned.of(self.trains.delay_s, self.judged, EARLIEST_WAIT_S, _WAIT_BINS)
@@ -152,7 +157,9 @@ class HoldModel:
         """The model with usual running times that fit the trains' free running better."""
         free_s, shape = self.weights.free_s, self.trains.shape
         mean_s = np.bincount(shape, free_s) / np.maximum(np.bincount(shape, self.judged), 1)
-        return self.with_usual(self.usual.improved(free_s - mean_s[shape], self.judged.astype(float)))
+        return self.with_usual(
+            self.usual.improved(free_s - mean_s[shape], self.judged.astype(float))
+        )
 
     def with_usual(self, usual: UsualRunning) -> "HoldModel":
         """The same trains, measured against other usual running times."""

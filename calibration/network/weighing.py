@@ -4,12 +4,13 @@ A train passes at the latest of three moments. Each has a *rate* at the time obs
 divided by its distribution function. The chance that it was the latest is its share of the rates.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from calibration.arrays import Bools, Floats, Ints
-from calibration.network.compiled import compiled
+from calibration.network.compiled import alike, compiled
 
 SHAPE_BINS = 80
 """Bins of the free running time's distribution. They widen into the tails, and so hold any time."""
@@ -17,8 +18,6 @@ BIN_S = 5.0
 EARLIEST_WAIT_S, LATEST_WAIT_S = -62.5, 122.5
 """The delays at which a train that waited for its planned time may leave."""
 
-_LEADER_READY = 1.0
-"""The leader was ready no sooner than this many of its expected holds before it passed."""
 _SPELL_GOES_ON = 0.9
 _SPELL_GAIN = 0.3
 """How far each free train in a slow spell moves the spell's level toward its own loss."""
@@ -75,8 +74,141 @@ class Weights(NamedTuple):
     """The expected share of slow trains that began a spell."""
 
 
+class _Tables(NamedTuple):
+    """For each shape, what the loop looks up and what it adds up."""
+
+    partial_mean: Floats
+    """At each edge, the integral of the cut-off excess below it."""
+    least_s: Floats
+    """An excess below which practically no train runs."""
+    exact: Floats
+    """By bin, the trains whose free running time was seen."""
+    below: Floats
+    """By edge, weights that apply to every bin below it."""
+
+
+class _State(NamedTuple):
+    """One way in which a train may have run: as usual, or in a slow spell."""
+
+    own_s: float
+    """Its excess, less the spell's."""
+    prior: float
+    top: float
+    """The place of that excess among the bins."""
+    bottom: float
+    """The place of the least excess with which it would still have followed its leader."""
+    ready: float
+    """The chance of a free excess below `top`."""
+    too_early: float
+    """The chance of one below `bottom`."""
+    density: float
+
+
+def weigh(trains: Trains, laws: Laws, bin_excess_s: Floats) -> Weights:
+    """The expectation step of the fit. `bin_excess_s` is the excess at each bin's middle."""
+    shares, half_s = np.diff(laws.running), laws.width_s[:, None] / 2
+    partial_mean = np.zeros_like(laws.running)
+    partial_mean[:, 1:] = np.cumsum(shares * bin_excess_s.clip(-half_s, half_s), axis=1)
+    first_bin = np.maximum((laws.running < _NEGLIGIBLE).sum(axis=1) - 2, 0)
+    least_s = bin_excess_s[np.arange(len(shares)), first_bin]
+    tables = _Tables(partial_mean, least_s, np.zeros_like(shares), np.zeros_like(partial_mean))
+    held, waited, hold_s, free_s = np.zeros((4, len(trains.excess_s)))
+    spells = _weigh_each(alike(trains), alike(laws), tables, held, waited, hold_s, free_s)
+    above = np.cumsum(tables.below[:, :0:-1], axis=1)[:, ::-1]
+    return Weights(held, waited, hold_s, free_s, tables.exact + above.clip(0) * shares, spells)
+
+
 @compiled
-def place_of(excess_s: float, width_s: float) -> float:
+def _weigh_each(
+    trains: Trains,
+    laws: Laws,
+    tables: _Tables,
+    held: Floats,
+    waited: Floats,
+    hold_s: Floats,
+    free_s: Floats,
+) -> float:
+    """Fills the tables and the four arrays. Returns the share of slow trains that began a spell."""
+    cdf, partial_mean, below = laws.running, tables.partial_mean, tables.below
+    going_on = beginning = level_s = slow_trains = spells = 0.0
+    for i in range(len(held)):
+        excess_s, delay_s, row = trains.excess_s[i], trains.delay_s[i], trains.shape[i]
+        if math.isnan(excess_s):
+            continue
+        width_s, headway_s = laws.width_s[row], trains.headway_s[i]
+        headway_rate = _rate_at(laws.headway_rate, headway_s + BIN_S / 2)
+        wait_rate = _rate_at(laws.wait_rate, delay_s - EARLIEST_WAIT_S)
+        over = _wait_is_over(laws.waited, delay_s)
+        # A train that had been ready before its leader would have gone first, if it could.
+        longest_s, overtook_rate = 1e9, 0.0
+        if headway_rate > 0 and not trains.bound_to_follow[i]:
+            longest_s = headway_s + hold_s[i - 1]
+            overtook_rate = headway_rate * _wait_is_over(laws.waited, delay_s - longest_s) / over
+
+        spell = going_on + beginning if going_on + beginning > _NEGLIGIBLE else 0.0
+        usual = _state(cdf, row, excess_s, 1 - spell, longest_s, width_s)
+        states = (usual, _state(cdf, row, excess_s - level_s, spell, longest_s, width_s))
+        total = 1e-300
+        for state in states:
+            unseen = (wait_rate + headway_rate) * state.ready - overtook_rate * state.too_early
+            total += state.prior * (state.density + unseen)
+
+        slow = in_spell = moved_s = 0.0
+        for number in range(2 if spell else 1):
+            state = states[number]
+            weight = state.prior / total
+            free, by_timetable = weight * state.density, weight * wait_rate * state.ready
+            by_leader = weight * (headway_rate * state.ready - overtook_rate * state.too_early)
+            held[i] += by_leader
+            waited[i] += by_timetable
+
+            # The free excess was seen, or lies somewhere between `bottom` and `top`.
+            tables.exact[row, int(state.top)] += free
+            free_s[i] += free * min(max(state.own_s, -width_s / 2), width_s / 2)
+            ends = (state.top, wait_rate + headway_rate), (state.bottom, -overtook_rate)
+            for place, rate in ends:
+                cell = int(place)
+                below[row, cell] += weight * rate * (cell + 1 - place)
+                below[row, cell + 1] += weight * rate * (place - cell)
+                free_s[i] += weight * rate * _at(partial_mean, row, place)
+
+            if by_leader > _NEGLIGIBLE:
+                # The expected hold is the integral, over t, of the chance of a hold beyond t.
+                step_s = max(min(longest_s, state.own_s - tables.least_s[row]), 0.0) / _STEPS
+                for step in range(_STEPS):
+                    back_s = (step + 0.5) * step_s
+                    sooner = _at(cdf, row, _place(state.own_s - back_s, width_s))
+                    sooner *= _wait_is_over(laws.waited, delay_s - back_s) / over
+                    beyond = headway_rate * sooner - overtook_rate * state.too_early
+                    hold_s[i] += step_s * weight * beyond
+            if number:
+                in_spell = free + by_leader + by_timetable
+                moved_s = _SPELL_GAIN * free * state.own_s
+                spells += in_spell * beginning / spell
+            elif excess_s > _SLOW * width_s:
+                slow = free
+
+        slow_trains += slow
+        going_on, beginning = _SPELL_GOES_ON * in_spell, laws.spell_chance * slow
+        level_s = _SPELL_GOES_ON * (in_spell * level_s + moved_s) + beginning * excess_s
+        level_s /= going_on + beginning + 1e-300
+    return (spells + 0.1) / (slow_trains + 2)
+
+
+@compiled
+def _state(
+    cdf: Floats, row: int, own_s: float, prior: float, longest_s: float, width_s: float
+) -> _State:
+    if not prior:
+        return _State(0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+    top, bottom = _place(own_s, width_s), _place(own_s - longest_s, width_s)
+    bins_a_second = SHAPE_BINS / 2 * width_s / (abs(own_s) + width_s) ** 2
+    density = (cdf[row, int(top) + 1] - cdf[row, int(top)]) * bins_a_second
+    return _State(own_s, prior, top, bottom, _at(cdf, row, top), _at(cdf, row, bottom), density)
+
+
+@compiled
+def _place(excess_s: float, width_s: float) -> float:
     """Where an excess lies among a shape's bins, from 0 to just under their number."""
     return (0.5 + 0.4999999 * excess_s / (abs(excess_s) + width_s)) * SHAPE_BINS
 
@@ -88,107 +220,15 @@ def _at(table: Floats, row: int, place: float) -> float:
 
 
 @compiled
+def _rate_at(rates: Floats, from_first_edge_s: float) -> float:
+    inside = 0 <= from_first_edge_s < BIN_S * len(rates)
+    return rates[int(from_first_edge_s / BIN_S)] if inside else 0.0
+
+
+@compiled
 def _wait_is_over(waited: Floats, delay_s: float) -> float:
-    if delay_s >= LATEST_WAIT_S:
-        return 1.0
     place = max(delay_s - EARLIEST_WAIT_S, 0.0) / BIN_S
+    if place >= len(waited) - 1:
+        return 1.0
     cell = int(place)
     return waited[cell] + (place - cell) * (waited[cell + 1] - waited[cell])
-
-
-@compiled
-def _spread(steps: Floats, row: int, place: float, weight: float) -> None:
-    """Notes a weight for all bins below the place. `weigh` adds the notes up at its end."""
-    cell = int(place)
-    steps[row, cell] += weight * (1 - (place - cell))
-    steps[row, cell + 1] += weight * (place - cell)
-
-
-@compiled
-def weigh(trains: Trains, laws: Laws, bin_excess_s: Floats) -> Weights:
-    """The expectation step of the fit. `bin_excess_s` is the excess at each bin's middle."""
-    n, (shapes, _) = len(trains.excess_s), laws.running.shape
-    cdf, waited_by = laws.running, laws.waited
-    held, waited, hold_s, free_s = np.zeros(n), np.zeros(n), np.zeros(n), np.zeros(n)
-    exact, below = np.zeros((shapes, SHAPE_BINS)), np.zeros((shapes, SHAPE_BINS + 1))
-    partial_mean, least_s = np.zeros_like(below), np.zeros(shapes)
-    for row in range(shapes):
-        half_s = laws.width_s[row] / 2
-        cut_s = np.minimum(np.maximum(bin_excess_s[row], -half_s), half_s)
-        partial_mean[row, 1:] = np.cumsum(np.diff(cdf[row]) * cut_s)
-        least_s[row] = bin_excess_s[row, max(int(np.searchsorted(cdf[row], _NEGLIGIBLE)) - 2, 0)]
-
-    going_on = beginning = level_s = slow_trains = spells = 0.0
-    parts = np.zeros((2, 7))
-    for i in range(n):
-        excess_s, delay_s, row = trains.excess_s[i], trains.delay_s[i], trains.shape[i]
-        if np.isnan(excess_s):
-            continue
-        width_s, headway_s = laws.width_s[row], trains.headway_s[i]
-        cell = headway_s / BIN_S + 0.5
-        headway_rate = laws.headway_rate[int(cell)] if cell < len(laws.headway_rate) else 0.0
-        wait_rate = 0.0
-        if EARLIEST_WAIT_S <= delay_s < LATEST_WAIT_S:
-            wait_rate = laws.wait_rate[int((delay_s - EARLIEST_WAIT_S) / BIN_S)]
-        over = _wait_is_over(waited_by, delay_s)
-        # A train that had been ready before its leader would have gone first, if it could.
-        longest_s, over_at_longest = 1e9, 0.0
-        if headway_rate > 0 and not trains.bound_to_follow[i]:
-            longest_s = headway_s + _LEADER_READY * hold_s[i - 1]
-            over_at_longest = _wait_is_over(waited_by, delay_s - longest_s) / over
-
-        # The train ran as usual (state 0), or in a slow spell (state 1).
-        spell = going_on + beginning
-        states, total = (2 if spell > _NEGLIGIBLE else 1), 1e-300
-        for state in range(states):
-            own_s, prior = (excess_s - level_s, spell) if state else (excess_s, 1 - spell)
-            top, bottom = place_of(own_s, width_s), place_of(own_s - longest_s, width_s)
-            ready, too_early = _at(cdf, row, top), _at(cdf, row, bottom)
-            stretch = SHAPE_BINS / 2 * width_s / (abs(own_s) + width_s) ** 2
-            free = (cdf[row, int(top) + 1] - cdf[row, int(top)]) * stretch
-            parts[state, 0], parts[state, 1], parts[state, 2] = own_s, prior, prior * free
-            parts[state, 3], parts[state, 4] = top, bottom
-            parts[state, 5], parts[state, 6] = ready, too_early
-            by_leader = headway_rate * (ready - too_early * over_at_longest)
-            total += prior * (free + wait_rate * ready + by_leader)
-
-        slow = in_spell = moved_s = 0.0
-        for state in range(states):
-            own_s, prior, free = parts[state, 0], parts[state, 1] / total, parts[state, 2] / total
-            top, bottom = parts[state, 3], parts[state, 4]
-            ready, too_early = parts[state, 5], parts[state, 6]
-            under_top = prior * (wait_rate + headway_rate)
-            under_bottom = prior * headway_rate * over_at_longest
-            by_leader = prior * headway_rate * ready - under_bottom * too_early
-            held[i] += by_leader
-            waited[i] += prior * wait_rate * ready
-            exact[row, int(top)] += free
-            _spread(below, row, top, under_top)
-            _spread(below, row, bottom, -under_bottom)
-            free_s[i] += free * min(max(own_s, -width_s / 2), width_s / 2)
-            free_s[i] += under_top * _at(partial_mean, row, top)
-            free_s[i] -= under_bottom * _at(partial_mean, row, bottom)
-            if by_leader > _NEGLIGIBLE:
-                # The expected hold is the integral, over t, of the chance of a hold beyond t.
-                step_s = max(min(longest_s, own_s - least_s[row]), 0.0) / _STEPS
-                for step in range(_STEPS):
-                    back_s = (step + 0.5) * step_s
-                    sooner = _at(cdf, row, place_of(own_s - back_s, width_s))
-                    sooner *= _wait_is_over(waited_by, delay_s - back_s) / over
-                    hold_s[i] += step_s * (prior * headway_rate * sooner - under_bottom * too_early)
-            if state:
-                in_spell = free + by_leader + prior * wait_rate * ready
-                moved_s = _SPELL_GAIN * free * own_s
-                spells += in_spell * beginning / spell
-            elif own_s > _SLOW * width_s:
-                slow = free
-
-        slow_trains += slow
-        going_on, beginning = _SPELL_GOES_ON * in_spell, laws.spell_chance * slow
-        level_s = _SPELL_GOES_ON * (in_spell * level_s + moved_s) + beginning * excess_s
-        level_s /= going_on + beginning + 1e-300
-
-    for row in range(shapes):
-        above = np.cumsum(below[row, ::-1])[::-1]
-        exact[row] += np.maximum(above[1:], 0.0) * np.diff(cdf[row])
-    return Weights(held, waited, hold_s, free_s, exact, (spells + 0.1) / (slow_trains + 2))

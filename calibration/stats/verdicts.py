@@ -38,7 +38,7 @@ class Verdict(StrEnum):
 
 MEANINGS: dict[str, str] = {
     Verdict.OK: "The data support the fit.",
-    Verdict.TOO_FEW_TRAINS: "Too few trains ran in close succession. Add days of logs.",
+    Verdict.TOO_FEW_TRAINS: "Too few trains ran, or too few in close succession. Add days of logs.",
     Verdict.TOO_FEW_DAYS: "There are too few days to say how sure the fit is. Add days of logs.",
     Verdict.TOO_FEW_EVENTS: "There are too few events to fit. Add a longer log.",
     Verdict.FLAT: "Every train has the same delay, so any k fits equally well.",

@@ -23,6 +23,8 @@ from pipeline.analyses.headways.plan import plan_margins
 from pipeline.analyses.inspection import schema as inspection
 from pipeline.analyses.inspection.fit import fit_rates
 from pipeline.analyses.inspection.plan import plan_inspections
+from pipeline.analyses.network import schema as network
+from pipeline.analyses.network.fit import rank_holds, tabulate_holds
 from pipeline.analyses.yards import schema as yards
 from pipeline.analyses.yards.fit import fit_yards
 from pipeline.analyses.yards.plan import plan_yards
@@ -54,10 +56,12 @@ OF_EACH_STREAM = [
     Analysis(fit_periods, (checks.PERIODS,)),
     Analysis(look_for_drift, (checks.DRIFT_TESTS,)),
     Analysis(simulate_peak, headways.CURVES),
+    Analysis(tabulate_holds, network.OF_A_STREAM),
 ]
 """Each takes a `Stream` that has changed, in any process. Its rows get the stream's name."""
 
 FITS = [
+    Analysis(rank_holds, (network.HOLD_FITS,)),
     Analysis(flag_drift, (checks.DRIFT,)),
     Analysis(fit_yards, yards.FITS),
     Analysis(fit_rates, inspection.FITS),

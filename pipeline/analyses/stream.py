@@ -1,8 +1,8 @@
-"""One stream, ready to be analysed, with the delay line on which most analyses build."""
+"""One stream, ready to be analysed, with the two fits on which the analyses build."""
 
 import hashlib
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -14,6 +14,8 @@ from calibration.delay_line.noise import Noise, measure_noise, room_behind
 from calibration.delay_line.placebo import Placebo, shuffle_days
 from calibration.delay_line.search import headway_grid
 from calibration.delay_line.simulation import Replay, replay
+from calibration.network.arrivals import Arrivals
+from calibration.network.fit import FittedHolds, HoldFit, fit_arrivals
 from calibration.stats.resampling import numbered
 from calibration.stats.verdicts import Verdict
 from calibration.traffic.chain import Chain, Traffic
@@ -67,6 +69,12 @@ class Stream:
     """Step to which the delays are rounded: 60 for whole minutes, 0 where none is seen."""
     counts: dict[str, int]
     """Its passages by status, over all days, under their names in the view `streams`."""
+    timetabled: bool = True
+    """False in a log with no planned times, whose `traffic` is empty."""
+    arrivals: Arrivals = field(default_factory=Arrivals.none)
+    """Its trains in the order of passing, each with the link by which it came."""
+    came_from: dict[int, tuple[str, str]] = field(default_factory=dict)
+    """The point and the track at which each link starts."""
 
     def generator(self, purpose: str) -> np.random.Generator:
         """Random numbers that depend on the seed, the stream's name and the purpose alone."""
@@ -99,6 +107,29 @@ class Stream:
             replayed = replay(fit.delay_line, noise, chain, room_s, self.generator("replay"))
         days, day = numbered(traffic.day[pairs.rows])
         return FittedDelayLine(fit, pairs, placebo, grid, days, day, noise, replayed)
+
+    @cached_property
+    def holds(self) -> FittedHolds | None:
+        """The hold fit, or None where no train comes from another point."""
+        if (self.arrivals.link < 0).all():
+            return None
+        return fit_arrivals(self.arrivals, self.generator("holds"))
+
+    @cached_property
+    def hold_s(self) -> Floats:
+        """Each arrival's hold; 0 where it is not judged, or the fit is not `ok`."""
+        if self.holds and self.holds.fit.verdict == Verdict.OK:
+            return np.nan_to_num(self.holds.fit.hold_s)
+        return np.zeros(len(self.arrivals))
+
+    @property
+    def knock_on_fit(self) -> HoldFit | None:
+        """The hold fit, if it speaks for the stream: it is `ok`, or most trains come by a link."""
+        if not self.holds:
+            return None
+        fit = self.holds.fit
+        mostly_linked = 2 * np.count_nonzero(self.arrivals.link >= 0) >= fit.n_passages
+        return fit if fit.verdict == Verdict.OK or mostly_linked else None
 
     @cached_property
     def trains_per_hour(self) -> tuple[float, float]:

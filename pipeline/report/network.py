@@ -5,10 +5,12 @@ from functools import cached_property
 
 from pipeline.report.names import file_stem, stream_name
 from pipeline.report.reading import STREAM, Key, Row, indexed, key_of, labelled_rows
-from pipeline.report.wording import named
+from pipeline.report.wording import is_ok, named
 from pipeline.store.connection import Connection, records
 
 MODELS = {"delay_line": "Delay line", "recovery_curve": "Recovery curve"}
+ENDS = ("", "_low", "_high")
+"""What follows an estimate's name in the names of its three columns."""
 
 
 class Network:
@@ -29,6 +31,7 @@ class Network:
             stream |= self._labels[key]
         self.recovery = indexed(self.rows("recovery_fits"))
         self.delay_lines = indexed(self.rows("delay_line_fits"))
+        self.holds = indexed(self.rows("hold_fits"))
         self.plans = indexed(self.rows("margin_plans"))
         self.validation = self.rows("validation", "model")
         self.published = [
@@ -56,8 +59,22 @@ class Network:
 
     @cached_property
     def ranked(self) -> list[Row]:
-        """The delay lines of the ranked streams, from the most knock-on delay a day down."""
-        return [self.delay_lines[key] for key in self.ranks]
+        """The plans of the ranked streams, which hold their knock-on delay, in that order."""
+        return [self.plans[key] for key in self.ranks]
+
+    def knock_on(self, key: Key) -> Row:
+        """A stream's knock-on delay and minimum headway, and the verdict of the fit behind them.
+
+        A fit that the data do not support gives only its verdict: its numbers are not to sort by.
+        """
+        delay_line = self.delay_lines.get(key, {})
+        fit = self.holds[key] if rests_on_holds(delay_line) else delay_line
+        row = {"verdict": fit.get("verdict")}
+        if is_ok(fit):
+            row |= {name: x for name, x in delay_line.items() if name.startswith("knock_on_")}
+            row |= {f"min_headway_s{end}": fit[f"min_headway_s{end}"] for end in ENDS}
+            row["_arises"] = "here" if rests_on_holds(delay_line) else "here or before"
+        return row
 
     @cached_property
     def ranks(self) -> dict[Key, int]:
@@ -65,6 +82,11 @@ class Network:
         ranked = [plan for plan in self.plans.values() if plan["knock_on_rank"]]
         ranked.sort(key=lambda plan: plan["knock_on_rank"])
         return {key_of(plan): plan["knock_on_rank"] for plan in ranked}
+
+
+def rests_on_holds(row: Row) -> bool:
+    """Whether the knock-on delay of a delay line or a plan is that of the stream's hold fit."""
+    return row.get("knock_on_basis") == "holds"
 
 
 def called(row: Row) -> str:

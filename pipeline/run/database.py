@@ -13,6 +13,7 @@ from pipeline.store.definitions import Definition
 from pipeline.store.layout import is_complete
 from pipeline.store.migrations import current_format, format_of, upgrade
 from pipeline.store.opening import opened
+from pipeline.streams import cause_schema as causes
 from pipeline.streams import schema as streams
 
 
@@ -27,8 +28,9 @@ def list_definitions() -> list[Definition]:
         *inputs.DEFINITIONS,
         *all_results(),
         streams.STATES,
-        *streams.LINKS,
+        *streams.BY_PASSAGE,
         *streams.VIEWS,
+        *causes.DEFINITIONS,
     ]
 
 

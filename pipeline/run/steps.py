@@ -24,10 +24,13 @@ from pipeline.store.opening import opened
 from pipeline.store.results import prune, write_results
 from pipeline.store.session import Session
 from pipeline.store.working_copy import WorkingCopy, claim
+from pipeline.streams.census import take_census
 from pipeline.streams.changes import Changes, cost, find_changes
+from pipeline.streams.linking import TrainRuns, link_trains
 from pipeline.streams.storing import store_streams
+from pipeline.streams.tracing import store_causes
 
-_LIBRARIES = ("duckdb", "numpy", "pandas", "scipy", "statsmodels")
+_LIBRARIES = ("duckdb", "numba", "numpy", "pandas", "scipy", "statsmodels")
 # Beyond this many passages, DuckDB gives its memory back to the processes that fit.
 _LARGE_COST = 2_000_000
 
@@ -65,10 +68,16 @@ def ingest_logs(run: Run) -> None:
         ingest(con, run.config, _run_id(con), _scratch(run))
 
 
-def find_changed_streams(run: Run) -> Changes:
+def link_train_runs(run: Run) -> TrainRuns:
+    """Follows the trains of the sources that changed from point to point."""
+    with run.session.connected() as con:
+        return link_trains(con, take_census(con, run.config), _scratch(run))
+
+
+def find_changed_streams(run: Run, runs: TrainRuns) -> Changes:
     """Writes out the streams that must be fitted, in batches."""
     with run.session.connected() as con:
-        changes = find_changes(con, run.config, _scratch(run))
+        changes = find_changes(con, runs, _scratch(run))
     if cost(changes.jobs) > _LARGE_COST:
         run.session.save_and_close()
     return changes
@@ -78,6 +87,12 @@ def store_stream_fits(run: Run, changes: Changes) -> None:
     """Stores the batches' results."""
     with run.session.transaction() as con:
         store_streams(con, _run_id(con), changes)
+
+
+def trace_holds(run: Run, runs: TrainRuns) -> None:
+    """Finds the causes of the holds in the sources that changed."""
+    with run.session.transaction() as con:
+        store_causes(con, runs)
 
 
 def analyse(run: Run, analyses: list[Analysis]) -> None:

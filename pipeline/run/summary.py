@@ -80,6 +80,14 @@ def _listings(con: Connection) -> list[Listing]:
                 FROM streams ORDER BY n_pairs DESC, n_passages DESC, source, point, track""",
         ),
         listing(
+            "Where trains are held, with 95% intervals",
+            "hold_fits",
+            f"""SELECT {_STREAM} AS stream, {_estimate("hold_per_day_s", 1, 60)} AS "min a day",
+                       format('{{:.0f}}%', 100 * held_share) AS held,
+                       {_estimate("min_headway_s", 0)} AS "minimum headway (s)"
+                FROM hold_fits WHERE verdict = 'ok' ORDER BY hold_rank""",
+        ),
+        listing(
             "Recovery curves, with 95% intervals",
             "recovery_fits",
             f"""SELECT {_STREAM} AS stream, n_episodes AS episodes,
@@ -90,20 +98,22 @@ def _listings(con: Connection) -> list[Listing]:
         listing(
             "Verdicts of the streams' fits",
             "delay_line_fits",
-            """SELECT verdict, count(*) FILTER (curve) AS "recovery curves",
-                      count(*) FILTER (NOT curve) AS "delay lines"
-               FROM (SELECT verdict, true AS curve FROM recovery_fits
-                     UNION ALL SELECT verdict, false FROM delay_line_fits)
+            """SELECT verdict, count(*) FILTER (fit = 1) AS "recovery curves",
+                      count(*) FILTER (fit = 2) AS "delay lines",
+                      count(*) FILTER (fit = 3) AS holds
+               FROM (SELECT verdict, 1 AS fit FROM recovery_fits
+                     UNION ALL SELECT verdict, 2 FROM delay_line_fits
+                     UNION ALL SELECT verdict, 3 FROM hold_fits)
                GROUP BY verdict ORDER BY verdict <> 'ok', count(*) DESC, verdict""",
         ),
     ]
 
 
-def _estimate(name: str, digits: int) -> str:
-    value = f"{{:.{digits}f}}"
+def _estimate(name: str, digits: int, unit: int = 1) -> str:
+    value, ends = f"{{:.{digits}f}}", f"{name}_low / {unit}, {name}_high / {unit}"
     return (
-        f"format('{value}', {name}) || "
-        f"coalesce(format(' ({value} to {value})', {name}_low, {name}_high), '')"
+        f"format('{value}', {name} / {unit}) || "
+        f"coalesce(format(' ({value} to {value})', {ends}), '')"
     )
 
 

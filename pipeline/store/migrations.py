@@ -8,7 +8,19 @@ from pipeline.store.connection import Connection
 from pipeline.store.definitions import Definition
 from pipeline.store.layout import lay_out
 
-MIGRATIONS: list[Callable[[Connection], None]] = []
+
+def _mark_knock_on_as_here_or_before(con: Connection) -> None:
+    """Format 1 had no holds: all its knock-on delay was the delay line's."""
+    for table in ("delay_line_fits", "margin_plans"):
+        con.execute(f"ALTER TABLE _store.{table} ADD COLUMN IF NOT EXISTS knock_on_basis VARCHAR")
+        con.execute(f"UPDATE _store.{table} SET knock_on_basis = 'here or before'")
+    for end in ("", "_low", "_high"):
+        column = f"here_or_before_per_day_s{end}"
+        con.execute(f"ALTER TABLE _store.delay_line_fits ADD COLUMN IF NOT EXISTS {column} DOUBLE")
+        con.execute(f"UPDATE _store.delay_line_fits SET {column} = knock_on_per_day_s{end}")
+
+
+MIGRATIONS: list[Callable[[Connection], None]] = [_mark_knock_on_as_here_or_before]
 """Entry n − 1 turns the tables of format n into those of format n + 1.
 
 An entry is needed where stored rows must change: a column renamed, retyped, dropped or filled in.

@@ -1,6 +1,5 @@
-"""Finds the streams whose passages or settings changed, and packs them into batches."""
+"""Finds the streams whose passages, links or settings changed, and packs them into batches."""
 
-import hashlib
 from collections import defaultdict
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,15 +8,11 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from pipeline.common.digests import fitting_digest
-from pipeline.common.errors import InputError
-from pipeline.common.names import did_you_mean
 from pipeline.common.sql import literal
-from pipeline.config.project import Config
 from pipeline.store.connection import Connection
-from pipeline.streams.jobs import Batch, Digests, StreamJob, StreamKey
-
-Key = tuple[str, str, str]
+from pipeline.streams.census import State
+from pipeline.streams.jobs import ARRIVALS, PASSAGES, Batch, Digests, StreamJob
+from pipeline.streams.linking import NO_LINKS, TrainRuns
 
 # Work is counted in passages; a stream's fixed cost is worth this many.
 _STREAM_COST = 5_000
@@ -29,7 +24,7 @@ class Changes:
     """The work that brings the stored streams up to date."""
 
     batches: tuple[Batch, ...]
-    states: tuple[tuple[int, str, str, str, str, str], ...]
+    states: tuple[State, ...]
     """The rows of _store.stream_states once that work is stored."""
 
     @property
@@ -48,62 +43,36 @@ def cost(jobs: list[StreamJob]) -> int:
     return sum(job.n_passages + _STREAM_COST for job in jobs)
 
 
-def find_changes(con: Connection, config: Config, folder: Path) -> Changes:
+def find_changes(con: Connection, runs: TrainRuns, folder: Path) -> Changes:
     """Compares each stream with its stored state, and writes the changed ones into `folder`."""
-    present = con.execute(
-        """SELECT source, point, track, count(*),
-                  sum(hash(service_date, train, planned_at, actual_at, cancelled, episode_label)),
-                  sum(hash(passage_id)),
-                  max(max(service_date)) OVER (PARTITION BY source),
-                  sum(count(episode_label)) OVER (PARTITION BY source) > 0,
-                  min(service_date), max(service_date)
-           FROM _store.passage_log GROUP BY source, point, track ORDER BY source, point, track"""
-    ).fetchall()
-    _refuse_idle_overrides(config, [row[:3] for row in present])
-    zones = dict(con.execute("SELECT source, timezone FROM sources").fetchall())
-    stored = {row[1:4]: row for row in con.execute("FROM _store.stream_states").fetchall()}
     known = _known_episodes(con)
-    next_id = max((row[0] for row in stored.values()), default=0) + 1
-
+    names = {each.state.stream_id: each.key for each in runs.census.streams}
     jobs, states = [], []
-    for source, point, track, n_passages, content, ids, newest, labelled, *span in present:
-        key = StreamKey(source, point, track)
-        settings = config.stream_settings(*key, zones[source])
-        first, last = settings.fit.fitted_days(newest)
-        days = (max(first, span[0]), min(last, span[1]))
-        facts = (fitting_digest(), settings.model_dump_json(), days, labelled, n_passages, content)
-        fingerprint = hashlib.sha256(repr(facts).encode()).hexdigest()
-        before = stored.get(key)
-        stream_id, next_id = (before[0], next_id) if before else (next_id, next_id + 1)
-        states.append((stream_id, *key, fingerprint, str(ids)))
-        if states[-1] != before:
-            refit = before is None or before[4] != fingerprint
-            jobs.append(
-                StreamJob(
-                    stream_id, key, settings, *days, labelled, n_passages, refit, known[stream_id]
-                )
+    for stream in runs.census.streams:
+        state, before = stream.state, stream.stored
+        links = runs.links.get(state.stream_id, NO_LINKS)
+        if state.source in runs.census.changed_sources:
+            state = state._replace(link_fingerprint=links.fingerprint)
+        states.append(state)
+        if state != before:
+            job = StreamJob(
+                stream_id=state.stream_id,
+                key=stream.key,
+                settings=stream.settings,
+                first_day=stream.first_day,
+                last_day=stream.last_day,
+                labelled=stream.labelled,
+                timetabled=stream.timetabled,
+                n_passages=stream.n_passages,
+                refit=not before or before._replace(row_fingerprint=state.row_fingerprint) != state,
+                known_episodes=known[state.stream_id],
+                came_from={link: names[link][1:] for link in links.came_from},
             )
+            jobs.append(job)
     batches = _packed(jobs, folder)
     if batches:
-        _export(con, batches, folder)
+        _export(con, batches, runs, folder)
     return Changes(batches, tuple(states))
-
-
-def _refuse_idle_overrides(config: Config, keys: list[Key]) -> None:
-    """A misspelt name would otherwise leave the defaults silently in force."""
-    for number, override in enumerate(config.streams, 1):
-        if any(override.matches(*key) for key in keys):
-            continue
-        for place, field in enumerate(("source", "point", "track")):
-            wanted = getattr(override, field)
-            names = sorted({key[place] for key in keys})
-            if wanted is not None and wanted not in names:
-                hint = did_you_mean(wanted, names) or f" There are: {', '.join(names[:20])}."
-                raise InputError(
-                    f"streams[{number}] in the configuration matches no stream: there is no "
-                    f"{field} {wanted!r}.{hint}"
-                )
-            keys = [key for key in keys if wanted in (None, key[place])]
 
 
 def _known_episodes(con: Connection) -> dict[Any, Digests]:
@@ -127,23 +96,31 @@ def _packed(jobs: list[StreamJob], folder: Path) -> tuple[Batch, ...]:
     return tuple(Batch(folder / f"batch={n}", tuple(group)) for n, group in enumerate(groups))
 
 
-def _export(con: Connection, batches: tuple[Batch, ...], folder: Path) -> None:
+def _export(con: Connection, batches: tuple[Batch, ...], runs: TrainRuns, folder: Path) -> None:
     due = [
         {"batch": number, "stream_id": job.stream_id, **job.key._asdict()}
         for number, batch in enumerate(batches)
         for job in batch.jobs
     ]
+    queries = {
+        PASSAGES: """
+            SELECT d.batch, d.stream_id::INTEGER AS stream_id, p.passage_id, p.cancelled,
+                   epoch_us(p.listed_at) AS planned_us,
+                   (epoch_us(p.actual_at) - epoch_us(p.listed_at)) / 1e6 AS delay_s,
+                   (p.service_date - DATE '1970-01-01')::INTEGER AS day,
+                   (hash(p.train) >> 1)::BIGINT AS train, p.episode_label
+            FROM _store.passage_log p JOIN due d USING (source, point, track)"""
+    }
+    if runs.spans:
+        queries[ARRIVALS] = f"""SELECT d.batch, a.* EXCLUDE (previous)
+                                FROM {runs.table} a JOIN due d USING (stream_id)"""
     con.register("due", pa.Table.from_pylist(due))
     con.execute("SET preserve_insertion_order = false")
-    con.execute(
-        f"""COPY (SELECT d.batch, d.stream_id::INTEGER AS stream_id, p.passage_id, p.cancelled,
-                         epoch_us(p.planned_at) AS planned_us,
-                         (epoch_us(p.actual_at) - epoch_us(p.planned_at)) / 1e6 AS delay_s,
-                         (p.service_date - DATE '1970-01-01')::INTEGER AS day,
-                         (hash(p.train) >> 1)::BIGINT AS train, p.episode_label
-                  FROM _store.passage_log p JOIN due d USING (source, point, track))
-            TO {literal(folder)} (FORMAT parquet, PARTITION_BY batch, COMPRESSION uncompressed,
-                                  DICTIONARY_SIZE_LIMIT 0)"""
-    )
+    for name, query in queries.items():
+        con.execute(
+            f"""COPY ({query}) TO {literal(folder)} (
+                    FORMAT parquet, PARTITION_BY batch, FILENAME_PATTERN '{name}_{{i}}',
+                    OVERWRITE_OR_IGNORE, COMPRESSION uncompressed, DICTIONARY_SIZE_LIMIT 0)"""
+        )
     con.execute("RESET preserve_insertion_order")
     con.unregister("due")

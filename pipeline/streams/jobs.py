@@ -12,6 +12,9 @@ from pipeline.config.streams import StreamSettings
 
 Digests = NDArray[np.uint64]
 
+PASSAGES, ARRIVALS = "passages", "arrivals"
+"""How the names of a batch's files begin: its rows of the log, and its trains with their links."""
+
 
 class StreamKey(NamedTuple):
     """What names a stream."""
@@ -23,7 +26,7 @@ class StreamKey(NamedTuple):
 
 @dataclass(frozen=True)
 class StreamJob:
-    """One stream whose passages or settings have changed."""
+    """One stream whose passages, links or settings have changed."""
 
     stream_id: int
     key: StreamKey
@@ -31,11 +34,14 @@ class StreamJob:
     first_day: date
     last_day: date
     labelled: bool
+    timetabled: bool
     n_passages: int
     refit: bool
-    """False where the same passages were only read again, and need linking to their episodes."""
+    """False where the same passages were only read again, and need their new ids."""
     known_episodes: Digests
     """Digests of the episodes whose fits are stored."""
+    came_from: dict[int, tuple[str, str]]
+    """The point and the track at which each of its links starts."""
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from pipeline.store.definitions import EPISODE, SERVICE_DATE, SOURCE, STREAM, TR
 _STREAM_ID = count("stream_id", "Identifies the stream in this database.")
 _PASSAGE_ID = count("passage_id", "The passage in _store.passage_log.")
 _Z = count("z", "The train's place in its episode; 0 is the first.")
-_PLANNED = instant("planned_at", "Planned time.")
+_PLANNED = instant("planned_at", "Planned time; NULL in a log with no timetable.")
 
 
 def _curve(fit: str, first_delay: str) -> str:
@@ -25,6 +25,7 @@ STATES = Table(
         *STREAM,
         text("fingerprint", "Digest of the passages, the settings and the code."),
         text("row_fingerprint", "Digest of the passages' ids."),
+        text("link_fingerprint", "Digest of where and when its trains came from."),
     ),
 )
 OVERTAKEN = Table("overtaken", "The passages that were overtaken.", (_STREAM_ID, _PASSAGE_ID))
@@ -43,7 +44,19 @@ MEMBERS = Table(
         _PASSAGE_ID,
     ),
 )
-LINKS = (OVERTAKEN, EPISODES, MEMBERS)
+HELD = Table(
+    "held",
+    "The passages that were held, in the streams whose hold fit is ok.",
+    (
+        _STREAM_ID,
+        _PASSAGE_ID,
+        count("leader_id", "The leader's passage."),
+        number("hold_s", "Expected hold."),
+        number("held_chance", "Chance that the train was held at all."),
+    ),
+)
+BY_PASSAGE = (OVERTAKEN, EPISODES, MEMBERS, HELD)
+"""The tables that are written again whenever a stream's passages get new ids."""
 VIEWS = (
     View(
         "passages",
@@ -56,7 +69,7 @@ VIEWS = (
             text("class", "Train class, where the log has one."),
             _PLANNED,
             instant("actual_at", "Measured time; NULL where there is no measurement."),
-            number("delay_s", "Actual minus planned time; NULL if cancelled or unmeasured."),
+            number("delay_s", "Actual minus planned time; NULL if either is, or if cancelled."),
             text("status", "'measured', 'overtaken', 'cancelled' or 'unmeasured'."),
         ),
         """SELECT p.source, p.service_date, p.train, p.point, p.track, p.class,

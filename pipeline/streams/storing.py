@@ -11,7 +11,7 @@ from pipeline.store.connection import Connection
 from pipeline.store.definitions import Result, Table
 from pipeline.store.results import retire
 from pipeline.streams.changes import Changes
-from pipeline.streams.schema import EPISODES, LINKS, STATES
+from pipeline.streams.schema import BY_PASSAGE, EPISODES, STATES
 
 _SAME_STREAM = "s.source = t.source AND s.point = t.point AND s.track = t.track"
 _READ = "FROM read_parquet(?, hive_partitioning = false)"
@@ -20,7 +20,7 @@ _READ = "FROM read_parquet(?, hive_partitioning = false)"
 def store_streams(con: Connection, run_id: int, changes: Changes) -> None:
     """Replaces the results of the streams that changed, and retires those of streams that went."""
     jobs = changes.jobs
-    present = {state[0] for state in changes.states}
+    present = {state.stream_id for state in changes.states}
     stored = con.execute("SELECT stream_id FROM _store.stream_states").fetchall()
     gone = [stream_id for (stream_id,) in stored if stream_id not in present]
     if not jobs and not gone:
@@ -36,15 +36,13 @@ def store_streams(con: Connection, run_id: int, changes: Changes) -> None:
     if stored:
         _retire_old(con, run_id, changes)
 
-    tables: list[Table | Result] = [*LINKS, EPISODE_FITS, *stream_results()]
+    tables: list[Table | Result] = [*BY_PASSAGE, EPISODE_FITS, *stream_results()]
     for table in tables:
         if files := _files(changes, table):
             since = f", {run_id} AS first_run" if isinstance(table, Result) else ""
             con.execute(f"INSERT INTO _store.{table.name} BY NAME SELECT *{since} {_READ}", [files])
 
-    columns = STATES.columns
-    states = [{c.name: v for c, v in zip(columns, row, strict=True)} for row in changes.states]
-    con.register("states", to_arrow(columns, states))
+    con.register("states", to_arrow(STATES.columns, [state._asdict() for state in changes.states]))
     con.execute("DELETE FROM _store.stream_states; INSERT INTO _store.stream_states FROM states")
     con.execute("DROP TABLE touched")
 
@@ -65,7 +63,7 @@ def _retire_old(con: Connection, run_id: int, changes: Changes) -> None:
     retire(con, run_id, EPISODE_FITS, ended)
     con.execute("DROP TABLE ended")
 
-    for table in LINKS:
+    for table in BY_PASSAGE:
         con.execute(
             f"DELETE FROM _store.{table.name} WHERE stream_id IN (SELECT stream_id FROM touched)"
         )

@@ -4,54 +4,47 @@ import tempfile
 from collections import defaultdict
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 import pyarrow.parquet as pq
-from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
 from calibration.arrays import Ints
 from calibration.recovery.each_episode import fit_each
-from calibration.traffic.chain import Traffic, chain_trains
-from calibration.traffic.rounding import find_resolution_s
+from calibration.traffic.chain import chain_trains
+from calibration.traffic.rounding import find_resolution_s, find_step_s
 from pipeline.analyses.delay.schema.recovery import EPISODE_FITS
 from pipeline.analyses.registry import OF_EACH_STREAM
 from pipeline.analyses.stream import Stream
 from pipeline.common.digests import fitting_digest
 from pipeline.common.errors import RunError
-from pipeline.common.local_time import DAY_S, to_day_number, to_wall
 from pipeline.store.blocks import Block, to_arrow
 from pipeline.store.definitions import Result, Table
+from pipeline.streams.batch_input import (
+    ByStream,
+    in_planned_order,
+    is_fitted,
+    to_arrivals,
+    to_traffic,
+)
 from pipeline.streams.cutting import cut_automatically, cut_by_label, digests
-from pipeline.streams.jobs import Batch, StreamJob
-from pipeline.streams.schema import EPISODES, MEMBERS, OVERTAKEN
+from pipeline.streams.jobs import ARRIVALS, PASSAGES, Batch, StreamJob
+from pipeline.streams.schema import EPISODES, HELD, MEMBERS, OVERTAKEN
 
-_ORDER = ("planned_us", "delay_s", "train", "day")
-
-Columns = dict[str, NDArray[Any]]
 Files = dict[str, bytes]
 Filled = dict[Table | Result, list[Block]]
 
 
 def fit_batch(batch: Batch) -> None:
     """Reads the batch's passages and writes its results beside them."""
-    passages = pa.concat_tables(pq.ParquetFile(f).read() for f in batch.folder.glob("*.parquet"))
-    if not any(job.labelled for job in batch.jobs):
-        passages = passages.drop_columns("episode_label")
-    columns = {name: passages[name].to_numpy() for name in passages.column_names}
-    order = np.argsort(columns["stream_id"], kind="stable")
-    stream_ids = columns["stream_id"][order]
-
+    unlabelled = [] if any(job.labelled for job in batch.jobs) else ["episode_label"]
+    passages, arrivals = ByStream(batch, PASSAGES, unlabelled), ByStream(batch, ARRIVALS, [])
     tables: Filled = defaultdict(list)
     # One BLAS thread, so that sums are taken in the same order on every machine.
     with threadpool_limits(1):
         for job in batch.jobs:
-            start, end = np.searchsorted(stream_ids, [job.stream_id, job.stream_id + 1])
             key = job.key._asdict()
-            for table, blocks in _fit_stream(job, columns, order[start:end]).items():
+            for table, blocks in _fit_stream(job, passages, arrivals).items():
                 owner = key if isinstance(table, Result) else {"stream_id": job.stream_id}
                 tables[table] += [{**block, **owner} for block in blocks]
 
@@ -84,24 +77,23 @@ def fit_remotely(batch: Batch, passages: Files, code: str) -> Files:
         return files_in(batch.results)
 
 
-def _fit_stream(job: StreamJob, columns: Columns, rows: Ints) -> Filled:
-    settings = job.settings
-    ran = _in_planned_order(columns, rows[~columns["cancelled"][rows]])
-    traffic = _traffic(columns, ran, settings.timezone)
+def _fit_stream(job: StreamJob, passages: ByStream, linked: ByStream) -> Filled:
+    settings, columns, rows = job.settings, passages.columns, passages.rows(job)
+    cancelled = columns["cancelled"][rows]
+    ran = in_planned_order(columns, rows[~cancelled] if job.timetabled else rows[:0])
+    traffic = to_traffic(columns, ran, settings.timezone)
     chain = chain_trains(traffic.planned_s, traffic.delay_s, settings.episodes.busy_gap_s)
     tables: Filled = {OVERTAKEN: [{"passage_id": columns["passage_id"][ran[chain.overtaken]]}]}
     counts = {
         "n_passages": len(rows),
-        "n_measured": len(chain.rows),
+        "n_measured": len(chain.rows) if job.timetabled else len(rows),
         "n_overtaken": len(chain.overtaken),
-        "n_cancelled": len(rows) - len(ran),
+        "n_cancelled": cancelled.sum(),
         "n_unmeasured": np.isnan(traffic.delay_s).sum(),
         "labelled": job.labelled,
     }
 
-    fitted = (traffic.day >= to_day_number(job.first_day)) & (
-        traffic.day <= to_day_number(job.last_day)
-    )
+    fitted = is_fitted(job, traffic.day)
     if not fitted.all():
         ran, traffic = ran[fitted], traffic.take(fitted)
         chain = chain_trains(traffic.planned_s, traffic.delay_s, settings.episodes.busy_gap_s)
@@ -109,15 +101,31 @@ def _fit_stream(job: StreamJob, columns: Columns, rows: Ints) -> Filled:
         episodes, names = cut_by_label(traffic, columns["episode_label"][ran])
     else:
         episodes, names = cut_automatically(traffic, chain, settings.episodes, settings.timezone)
-    stream = Stream(
-        *job.key, settings, traffic, chain, episodes, find_resolution_s(traffic), counts
-    )
+    arrivals, arrival_ids = to_arrivals(job, linked)
+    step_s = find_resolution_s(traffic) if job.timetabled else find_step_s(arrivals.actual_s)
+    stream = Stream(*job.key, settings, traffic, chain, episodes, step_s, counts)
+    stream = replace(stream, timetabled=job.timetabled, arrivals=arrivals, came_from=job.came_from)
 
     tables |= _episode_tables(job, stream, names, columns["passage_id"][ran])
+    tables[HELD] = _held(stream, arrival_ids)
     if job.refit:
         for analysis in OF_EACH_STREAM:
             tables.update(analysis.run(stream).items())
     return tables
+
+
+def _held(stream: Stream, passage_ids: Ints) -> list[Block]:
+    if not stream.holds:
+        return []
+    order = stream.holds.order
+    place = np.flatnonzero(stream.hold_s[order])
+    held = {
+        "passage_id": passage_ids[order[place]],
+        "leader_id": passage_ids[order[place - 1]],
+        "hold_s": stream.hold_s[order[place]],
+        "held_chance": stream.holds.fit.held_chance[order[place]],
+    }
+    return [held]
 
 
 def _episode_tables(job: StreamJob, stream: Stream, names: list[str], passage_ids: Ints) -> Filled:
@@ -140,20 +148,3 @@ def _episode_tables(job: StreamJob, stream: Stream, names: list[str], passage_id
         fits = vars(fit_each(episodes.take(new), stream.resolution_s))
         tables[EPISODE_FITS] = [{**fits, **identity}]
     return tables
-
-
-def _in_planned_order(columns: Columns, rows: Ints) -> Ints:
-    """Ties are broken by content, so the order of the log's rows never matters."""
-    keys = pa.table({name: columns[name][rows] for name in _ORDER})
-    return rows[pc.sort_indices(keys, [(name, "ascending") for name in _ORDER]).to_numpy()]
-
-
-def _traffic(columns: Columns, rows: Ints, timezone: str) -> Traffic:
-    planned_s = columns["planned_us"][rows] / 1e6
-    return Traffic(
-        planned_s=planned_s,
-        delay_s=columns["delay_s"][rows],
-        day=columns["day"][rows].astype(np.int64),
-        clock_s=to_wall(planned_s, timezone) % DAY_S,
-        train=columns["train"][rows],
-    )

@@ -60,7 +60,7 @@ def default_route_plans(con: Connection) -> list[RoutePlan]:
                           (lead(epoch(actual_at)) OVER run - epoch(actual_at)) / 60 AS minutes
                    FROM _store.passage_log
                    WHERE source = $source AND service_date >= $since AND NOT cancelled
-                   WINDOW run AS (PARTITION BY service_date, train ORDER BY planned_at, point)),
+                   WINDOW run AS (PARTITION BY service_date, train ORDER BY listed_at, point)),
                classes AS (
                    SELECT point, next_point, track, count(*) AS n, median(minutes) AS minutes,
                           n >= greatest($enough, $share * sum(n)
@@ -129,7 +129,7 @@ def read_section(con: Connection, config: Config, source: str, plan: RoutePlan) 
     columns = con.execute(
         f"""WITH ends AS (
                 SELECT point = $start AS is_start, train, class, track, service_date,
-                       epoch(planned_at) / 60 AS planned_min, epoch(actual_at) / 60 AS actual_min
+                       epoch(listed_at) / 60 AS planned_min, epoch(actual_at) / 60 AS actual_min
                 FROM _store.passage_log
                 WHERE source = $source AND point IN ($start, $end) AND NOT cancelled
                   AND (point = $end OR track = coalesce($track, track))),

@@ -1,10 +1,14 @@
 """A stream's delay line as a row, with the checks on its residuals."""
 
+from dataclasses import astuple
+
 import numpy as np
 
 from calibration.delay_line.search import search_delay_line
-from calibration.stats.estimate import to_columns
+from calibration.stats.estimate import Estimate, to_columns
+from calibration.stats.verdicts import Verdict
 from pipeline.analyses.delay.delay_line_charts import chart_tables
+from pipeline.analyses.delay.schema.delay_line import HERE_OR_BEFORE, HOLDS
 from pipeline.analyses.stream import Stream
 from pipeline.store.blocks import Block, Tables
 
@@ -19,6 +23,9 @@ def tabulate_delay_line(stream: Stream) -> Tables:
         "shortest_gap_s": fitted.pairs.gap_s.min() if fit.n_pairs else None,
     }
     row["today_trains_per_hour"], row["busiest_trains_per_hour"] = stream.trains_per_hour
+    if not stream.timetabled:
+        row["verdict"] = Verdict.NO_TIMETABLE
+    row |= _knock_on(stream)
     if not fitted.has_delay_line:
         return {"delay_line_fits": [row]}
 
@@ -32,12 +39,23 @@ def tabulate_delay_line(stream: Stream) -> Tables:
     return {"delay_line_fits": [{**row, **_fitted_columns(stream)}], **chart_tables(stream, sham)}
 
 
+def _knock_on(stream: Stream) -> Block:
+    """The holds, if they are known. The delay line also counts the queues of earlier points."""
+    fit, holds = stream.fitted.fit, stream.knock_on_fit
+    pairs_a_day = fit.n_pairs / max(len(stream.measured_days), 1)
+    per_train_s = fit.knock_on_per_train_s
+    per_day_s = Estimate(*(value * pairs_a_day for value in astuple(per_train_s)))
+    return {
+        "knock_on_basis": HOLDS if holds else HERE_OR_BEFORE,
+        **(holds.hold_per_day_s if holds else per_day_s).columns("knock_on_per_day_s"),
+        **(holds.hold_per_train_s if holds else per_train_s).columns("knock_on_per_train_s"),
+        **per_day_s.columns("here_or_before_per_day_s"),
+    }
+
+
 def _fitted_columns(stream: Stream) -> Block:
     fit, pairs = stream.fitted.fit, stream.fitted.pairs
-    pairs_a_day = fit.n_pairs / len(stream.measured_days)
-    per_day = fit.knock_on_per_train_s.columns("knock_on_per_day_s")
     row = {
-        **{name: value * pairs_a_day for name, value in per_day.items()},
         "gross_knock_on_per_train_s": max(pairs.follower_s.mean() - fit.lambda_s.value, 0.0),
         "unstable_without_margin": fit.unstable_without_margin,
     }

@@ -11,7 +11,8 @@ from pipeline.store.blocks import Block, Tables
 def describe(stream: Stream) -> Tables:
     """The stream's row in `streams`, its published curve, and its delay by hour and by day."""
     traffic, published = stream.traffic, stream.settings.published
-    days, delay_s = np.unique(traffic.day), pd.Series(traffic.delay_s)
+    days = np.unique(traffic.day if stream.timetabled else stream.arrivals.day)
+    delay_s = pd.Series(traffic.delay_s)
     summary = {
         **stream.counts,
         "n_days": len(days),

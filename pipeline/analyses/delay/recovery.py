@@ -7,6 +7,7 @@ from calibration.recovery.pooled.diagnostics import diagnose
 from calibration.recovery.pooled.fit import fit_pooled
 from calibration.recovery.pooled.sums import followers_of
 from calibration.stats.estimate import to_columns
+from calibration.stats.verdicts import Verdict
 from pipeline.analyses.delay.recovery_charts import curve_blocks, example_blocks, residual_block
 from pipeline.analyses.stream import Stream
 from pipeline.store.blocks import Tables
@@ -17,6 +18,8 @@ def fit_recovery(stream: Stream) -> Tables:
     episodes = stream.episodes
     fit = fit_pooled(episodes, stream.episode_day, stream.resolution_s)
     row, scatter, histograms = to_columns(fit, "covariance", "freedom"), None, []
+    if not stream.timetabled:
+        row["verdict"] = Verdict.NO_TIMETABLE
     if not np.isnan(fit.k.value):
         followers = followers_of(episodes)
         scatter = measure_scatter(fit, followers)

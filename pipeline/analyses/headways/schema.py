@@ -3,6 +3,7 @@
 from pipeline.analyses.delay.schema.delay_line import (
     DELAY_LINE_K,
     DELAY_LINE_LAMBDA,
+    KNOCK_ON_BASIS,
     KNOCK_ON_PER_DAY,
     KNOCK_ON_PER_TRAIN,
     MIN_HEADWAY,
@@ -28,7 +29,10 @@ _ANSWER = (
     *estimate("trains_per_hour", "Most trains an hour within the allowed delay, simulated."),
     *estimate("headway_s", "Planned time between trains at that rate."),
     *estimate("margin_s", "That headway less the minimum headway."),
-    text("limited_by", "'allowed delay', or 'minimum headway' where no margin is needed."),
+    text(
+        "limited_by",
+        "'allowed delay'; 'minimum headway' where no margin is needed; or 'tighter point'.",
+    ),
     number("expected_delay_s", "Expected delay of the peak's last train at that rate."),
     number("p90_delay_s", "90th percentile of its delay at that rate."),
     _EXTRAPOLATED,
@@ -61,7 +65,7 @@ CURVES = (
     ),
     Result(
         "headway_limits",
-        "Each 'ok' line's own answer. Read `margin_plans`, which has it with its inputs.",
+        "Each 'ok' line's own answer. Read `margin_plans`, which also heeds measured headways.",
         (*STREAM, *_ANSWER, *_INITIAL),
         history=False,
     ),
@@ -71,7 +75,11 @@ PLANS = Result(
     "For each stream, the most trains an hour that keep the peak's last train within a delay.",
     (
         *STREAM,
-        count("knock_on_rank", "1 for the most knock-on delay a day, among the 'ok' lines."),
+        count(
+            "knock_on_rank",
+            "1 for the most knock-on delay a day. The 'ok' hold fits come first, and then the 'ok' "
+            "delay lines whose knock_on_basis is 'here or before'.",
+        ),
         *_ANSWER,
         TODAY,
         number("allowed_delay_s", "Expected delay allowed to the peak's last train."),
@@ -90,5 +98,13 @@ PLANS = Result(
         NEEDS_MARGIN,
         *KNOCK_ON_PER_DAY,
         *KNOCK_ON_PER_TRAIN,
+        KNOCK_ON_BASIS,
+        *estimate(
+            "least_headway_s",
+            "The shortest headway that the measured minimum headways allow, here and at the other "
+            "points that these trains pass. No plan is shorter.",
+        ),
+        text("tighter_point", "The point that sets least_headway_s, if it is another."),
+        text("tighter_track", "The track there."),
     ),
 )

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from pipeline.report.chart_data import ChartData
-from pipeline.report.network import MODELS, Network, called
-from pipeline.report.parts import delay_findings, fields, recovery_charts
+from pipeline.report.network import ENDS, MODELS, Network, called, rests_on_holds
+from pipeline.report.parts import delay_findings, fields, holds, recovery_charts
 from pipeline.report.parts.charts import Figure, Series, axis, label
 from pipeline.report.parts.colours import FITTED, GREY, MEASURED
 from pipeline.report.parts.page import Page, Section, Text
@@ -17,36 +17,30 @@ from pipeline.report.wording import is_ok
 _MOST_BARS = 10
 _MOST_PUBLISHED = 6
 _PASSAGES = Field("Passages", "n_passages", COUNT)
-_RANKED = ("knock_on_per_day_s", "knock_on_per_train_s", "k", "min_headway_s")
-_ENDS = ("", "_low", "_high")
 
 
 def ranking(network: Network) -> Table:
-    """Every stream: those with a supported delay line by knock-on delay, then the rest."""
+    """Every stream: those with a supported knock-on delay by their rank, then the rest."""
     found = []
     for key, stream in network.streams.items():
-        delay_line = network.delay_lines.get(key, {})
-        # Knock-on delay from a line that the data do not support is not a number to sort by.
-        shown = delay_line if is_ok(delay_line) else {}
         row: Row = {"rank": network.ranks.get(key)} | _identity(stream)
         row |= {name: stream[name] for name in ("n_passages", "mean_delay_s")}
-        row |= {name + end: shown.get(name + end) for name in _RANKED for end in _ENDS}
-        found.append(row | {"verdict": delay_line.get("verdict")})
+        found.append(row | network.knock_on(key))
     found.sort(key=lambda row: (row["rank"] or len(network.streams) + 1, -(row["n_passages"] or 0)))
     columns = (
         Field("Rank", "rank", COUNT),
         STREAM_NAME,
         *fields.KNOCK_ON,
-        Field("k of the delay line", "k", RATIO),
-        fields.MIN_HEADWAY,
+        fields.RANKED_HEADWAY,
         Field("Mean delay", "mean_delay_s", SECONDS),
         _PASSAGES,
         VERDICT,
     )
     note = (
-        "A stream is the trains at one point on one track. Knock-on delay is what trains take "
-        "over from the train ahead, less what chance alone would give. One hold-up shows at each "
-        "point that the trains pass, so do not add streams up."
+        "A stream is the trains at one point on one track. Knock-on delay that arises here is the "
+        "time that trains wait for the train ahead on their way from the previous point. Where "
+        "the log has no previous point it arose here or before, so it ranks lower and must not be "
+        "added to the others."
     )
     if unranked := len(found) - len(network.ranked):
         note += f" The last {unranked:,} have no rank, for these reasons:" if network.ranked else ""
@@ -59,16 +53,17 @@ def _identity(row: Row) -> Row:
 
 def ranking_chart(network: Network) -> Figure:
     """The streams with the most knock-on delay."""
-    delay_lines = network.ranked[:_MOST_BARS]
-    simulated = all(delay_line["simulated"] for delay_line in delay_lines)
+    plans = list(filter(rests_on_holds, network.ranked)) or network.ranked
+    simulated = all(plan["simulated"] for plan in plans[:_MOST_BARS])
     top = [
-        {"name": delay_line["_name"] if simulated else called(delay_line)}
-        | {f"minutes{end}": _minutes(delay_line[f"knock_on_per_day_s{end}"]) for end in _ENDS}
-        for delay_line in delay_lines
+        {"name": plan["_name"] if simulated else called(plan)}
+        | {f"minutes{end}": _minutes(plan[f"knock_on_per_day_s{end}"]) for end in ENDS}
+        for plan in plans[:_MOST_BARS]
     ]
+    held = any(map(rests_on_holds, plans))
     bars = Series(top, "name").ranking("Knock-on delay", "minutes", MEASURED)
     return Figure(
-        "The streams with the most knock-on delay",
+        "Where trains are held most" if held else "The most knock-on delay, here or before",
         axis("Knock-on delay a day", MINUTES),
         axis("", type="category"),
         [bars] if len(top) > 1 else [],
@@ -162,7 +157,7 @@ def recovery_fits(network: Network) -> Table:
 
 
 def fits_page(network: Network) -> Page | None:
-    """Both models' fits and held-out errors, for every stream."""
+    """The fits and held-out errors, for every stream."""
     delay_lines = sorted(network.delay_lines.values(), key=lambda fit: -(fit["n_pairs"] or 0))
     columns = (
         STREAM_NAME,
@@ -185,13 +180,14 @@ def fits_page(network: Network) -> Page | None:
     )
     sections = (
         Section("", [Text(fields.TWO_K)], summary=True),
+        Section("Where trains wait for the train ahead", [holds.fits_table(network)]),
         Section("Under today’s timetable", [recovery_fits(network)]),
         Section(
             "With no margin", [Table("delay-lines", "Delay lines", columns, delay_lines, note)]
         ),
         Section("Against two baselines", [scores]),
     )
-    subtitle = "Both models for every stream. Shaded rows are fits that the data do not support."
+    subtitle = "Every stream’s fits. Shaded rows are fits that the data do not support."
     simulated = sorted({s["source"] for s in network.streams.values() if s["simulated"]})
     page = Page(delay_findings.FITS, "All fits", subtitle, sections, simulated)
     return page if network.streams else None

@@ -5,13 +5,13 @@ from dataclasses import replace
 
 from pipeline.common.text import counted
 from pipeline.report.chart_data import ChartData
-from pipeline.report.network import Network
+from pipeline.report.network import Network, rests_on_holds
 from pipeline.report.pages import fits
 from pipeline.report.pages.capacity import Capacities
 from pipeline.report.pages.data import Quality
 from pipeline.report.pages.inspection import Inspections
 from pipeline.report.pages.yards import Yards
-from pipeline.report.parts import delay_findings, fields, headways
+from pipeline.report.parts import delay_findings, fields, headways, holds
 from pipeline.report.parts.drift import Drift
 from pipeline.report.parts.page import (
     CHANGE,
@@ -34,7 +34,13 @@ from pipeline.store.connection import Connection
 
 _MOST_OF_A_SUBJECT = 3
 _TERMS = (
-    Term("Stream", "The trains that pass one point on one track, in planned order."),
+    Term("Stream", "The trains that pass one point on one track."),
+    Term(
+        "Hold",
+        "The time that a train loses waiting for the train ahead, on its way from the previous "
+        "point.",
+    ),
+    Term("Entry delay", "A train’s delay at its first point in the log, made outside the log."),
     Term("Margin", "The planned gap behind a train, less the minimum headway h."),
     Term(
         "Delay line",
@@ -104,7 +110,8 @@ class Overview:
             return
         yield Tile("Knock-on found in", f"{len(ranked):,} of {len(streams):,}", "streams")
         most = SECONDS_AS_MINUTES.amount(ranked[0]["knock_on_per_day_s"])
-        yield Tile("Most knock-on a day", most, ranked[0]["_name"])
+        place = "" if rests_on_holds(ranked[0]) else ", here or before"
+        yield Tile("Most knock-on a day", most, ranked[0]["_name"] + place)
         places = list(map(headways.standing, headways.by_urgency(self.network)))
         full = places.count(headways.OVER) + places.count(headways.AT)
         if answered := len(places) - places.count(headways.UNKNOWN):
@@ -126,6 +133,7 @@ class Overview:
     def _spread(self, routes: Table) -> Iterator[Block]:
         yield fits.ranking_chart(self.network)
         yield fits.ranking(self.network)
+        yield holds.trains_table(self.network)
         yield routes
         yield from self.drift.blocks()
 

@@ -15,8 +15,7 @@ from pipeline.report.parts.page import Finding, Page, Section, Text
 from pipeline.report.parts.tables import STREAM_NAME, VERDICT, Field, Table
 from pipeline.report.reading import Key, Row, grouped
 from pipeline.report.routes import Route, find_main_routes
-from pipeline.report.units import COUNT, RATIO, SECONDS
-from pipeline.report.wording import is_ok
+from pipeline.report.units import COUNT, SECONDS
 
 _WORST_DAYS = 3
 
@@ -154,17 +153,12 @@ class RoutePages:
 
     def _streams(self, route: Route) -> Table:
         network = self._network
-        found = []
-        for key in route.streams:
-            fit = network.delay_lines.get(key, {})
-            shown = fit if is_ok(fit) else {"verdict": fit.get("verdict")}
-            found.append(network.streams[key] | shown)
+        found = [network.streams[key] | network.knock_on(key) for key in route.streams]
         columns = (
             STREAM_NAME,
             Field("Mean delay", "mean_delay_s", SECONDS),
             *fields.KNOCK_ON,
-            Field("k of the delay line", "k", RATIO),
-            fields.MIN_HEADWAY,
+            fields.RANKED_HEADWAY,
             VERDICT,
         )
         return Table("streams", "The line’s streams, in order", columns, found, first_rows=100)

@@ -5,9 +5,10 @@ from dataclasses import replace
 
 from pipeline.common.text import counted
 from pipeline.report.chart_data import ChartData
-from pipeline.report.network import Network
+from pipeline.report.network import Network, rests_on_holds
 from pipeline.report.parts import delay_findings, drift, fields, recovery_charts, stream_charts
 from pipeline.report.parts.page import CHANGE, MATCH, Block, Finding, Page, Section, Text, Tile
+from pipeline.report.parts.stream_holds import StreamHolds
 from pipeline.report.parts.tables import VERDICT, Field, Table
 from pipeline.report.reading import Key, Row, grouped, history_schema, indexed
 from pipeline.report.units import COUNT, PERCENT, RATIO, SECONDS, SECONDS_AS_MINUTES, TENTHS, Unit
@@ -34,7 +35,7 @@ _FITS = (
     fields.ERROR,
     Field("Correlation of successive residuals", "residual_autocorrelation", RATIO),
     Field("Trains inside the 95% band", "band_coverage", PERCENT),
-    Field("Trains held up by their leader", "held_share", PERCENT),
+    Field("Trains whose leader is later than the margin", "held_share", PERCENT),
     Field("Mean delay in the log", "measured_mean_delay_s", SECONDS),
     Field("Mean delay with the line run on the same timetable", "simulated_mean_delay_s", SECONDS),
 )
@@ -52,6 +53,8 @@ _PLAN = (
     Field("Headway", "headway_s", SECONDS),
     Field("Margin over the minimum headway", "margin_s", SECONDS),
     Field("Limited by", "limited_by"),
+    Field("Shortest headway that the measurements allow", "least_headway_s", SECONDS),
+    Field("Tighter point", "tighter_point"),
     Field("Last train’s expected delay", "expected_delay_s", SECONDS),
     Field("In 1 peak of 10 it is later than", "p90_delay_s", SECONDS),
     fields.TODAY,
@@ -63,7 +66,7 @@ _PLAN = (
 _COUNTS = (
     Field("Passages", "n_passages", COUNT),
     Field("Measured and in order", "n_measured", COUNT),
-    Field("Overtaken, and so left out of the fits", "n_overtaken", COUNT),
+    Field("Overtaken, and so left out of both delay fits", "n_overtaken", COUNT),
     Field("Cancelled", "n_cancelled", COUNT),
     Field("Not measured", "n_unmeasured", COUNT),
     Field("Pairs of leader and follower", "n_pairs", COUNT),
@@ -79,6 +82,7 @@ class StreamPages:
         con = network.con
         self._network = network
         self._curves = curves
+        self._holds = StreamHolds(network)
         self._published = indexed(curve for _, curve in network.published)
         self._drift = grouped(tests)
         self._scores = grouped(network.validation)
@@ -115,6 +119,7 @@ class StreamPages:
         counts = Table("counts", "What became of the passages", _COUNTS, [stream], upright=True)
         sections = (
             Section("", summary, summary=True),
+            Section("Are trains held here?", self._holds.blocks(key)),
             Section("How does delay spread here?", self._spread(key)),
             Section(MATCH, self._match(key)),
             Section("When does it happen?", [*self._when(key), *routes]),
@@ -131,11 +136,14 @@ class StreamPages:
         if stream["mean_delay_s"] is not None:
             detail = f"1 train in 10 is over {SECONDS.amount(stream['p90_delay_s'])}"
             yield Tile("Mean delay", SECONDS.amount(stream["mean_delay_s"]), detail)
-        if (fit := network.delay_lines.get(key)) and is_ok(fit):
-            yield _tile("Knock-on delay a day", fit, "knock_on_per_day_s", SECONDS_AS_MINUTES)
-            yield _tile("k of the delay line", fit, "k", RATIO)
-            headway = _tile("Minimum headway", fit, "min_headway_s", SECONDS)
+        fit, knock_on = network.delay_lines.get(key), network.knock_on(key)
+        if fit and is_ok(knock_on):
+            heading = "Held a day" if rests_on_holds(fit) else "Knock-on a day, here or before"
+            yield _tile(heading, knock_on, "knock_on_per_day_s", SECONDS_AS_MINUTES)
+            headway = _tile("Minimum headway", knock_on, "min_headway_s", SECONDS)
             yield replace(headway, detail=headway.detail or fit["min_headway_origin"])
+        if fit and is_ok(fit):
+            yield _tile("k of the delay line", fit, "k", RATIO)
         if plan and is_ok(plan):
             yield _tile("Most trains an hour", plan, "trains_per_hour", TENTHS)
 

@@ -3,9 +3,10 @@
 from statistics import median
 
 from calibration.models.recovery import steady_delay
+from calibration.stats.verdicts import Verdict
 from pipeline.common.text import counted
-from pipeline.report.network import MODELS, Network, called
-from pipeline.report.parts import headways
+from pipeline.report.network import MODELS, Network, called, rests_on_holds
+from pipeline.report.parts import headways, holds
 from pipeline.report.parts.page import Finding
 from pipeline.report.reading import Row, key_of
 from pipeline.report.units import PERCENT, RATIO, SECONDS, SECONDS_AS_MINUTES
@@ -20,23 +21,39 @@ _FALSE_ALARMS = 0.05
 
 
 def spread(network: Network) -> list[Finding]:
-    """Where delay passes from train to train."""
+    """Where delay passes from train to train: the holds, then the other streams."""
     if not network.streams:
         return []
-    ranked, delay_lines = network.ranked, network.delay_lines.values()
-    streams, reason = counted(len(network.streams), "stream"), main_verdict(delay_lines, "n_pairs")
+    found, ranked = holds.findings(network, FITS), network.ranked
+    unlinked = [fit for fit in network.delay_lines.values() if not rests_on_holds(fit)]
+    before = [plan for plan in ranked if not rests_on_holds(plan)]
+    if not found:
+        found = _here_or_before(before, unlinked)
+    elif before:
+        text = (
+            f"The log has no earlier point for most trains of {counted(len(unlinked), 'stream')}, "
+            f"so knock-on delay there arose here or before. The most is at {called(before[0])}: "
+            f"{_knock_on(before[0])}."
+        )
+        found.append(Finding(text, before[0]["_link"]))
+    seldom = 2 * len(ranked) < len(network.streams) and len(before) == len(ranked)
+    return [*found, *_latest(network)] if seldom else found
+
+
+def _here_or_before(ranked: list[Row], delay_lines: list[Row]) -> list[Finding]:
+    """What the delay lines say in a log whose trains cannot be followed from point to point."""
+    streams, reason = counted(len(delay_lines), "stream"), main_verdict(delay_lines, "n_pairs")
     if not ranked:
         text = f"No stream can be ranked by knock-on delay: of {streams}, none has a delay line "
-        text = sentences(text + "that the data support.", reason)
-        return [Finding(text, FITS, caution=True), *_latest(network)]
+        return [Finding(sentences(text + "that the data support.", reason), FITS, caution=True)]
     text = f"Knock-on delay can be measured in {len(ranked):,} of {streams}."
-    if 2 * len(ranked) < len(network.streams):
+    if 2 * len(ranked) < len(delay_lines):
         tested = sum(delay_line["placebo_p_value"] is not None for delay_line in delay_lines)
         by_chance = len(ranked) <= _FALSE_ALARMS * tested
         if by_chance:
             text += " So few could pass the test by chance."
         text += f" It may occur in the others too, but their data cannot measure it. {reason}"
-        return [Finding(text, FITS, caution=True), _greatest(ranked, by_chance), *_latest(network)]
+        return [Finding(text, FITS, caution=True), _greatest(ranked, by_chance)]
     if unstable := sum(bool(delay_line["unstable_without_margin"]) for delay_line in ranked):
         text += (
             f" In {unstable:,} of them a held-up train may lose as much as the train ahead or "
@@ -54,6 +71,7 @@ def _greatest(ranked: list[Row], caution: bool = False) -> Finding:
     ]
     if others:
         text += f" Next: {listed(following)}."
+    text += " It arose here or before: the log has no earlier point to tell which."
     return Finding(text, first["_link"], caution)
 
 
@@ -81,7 +99,7 @@ def _latest(network: Network) -> list[Finding]:
 
 def match(network: Network) -> list[Finding]:
     """How well the two models describe what was measured."""
-    if not network.streams:
+    if all(fit["verdict"] == Verdict.NO_TIMETABLE for fit in network.recovery.values()):
         return []
     found = [_held_out(network, model) for model in MODELS]
     supported = list(filter(is_ok, network.recovery.values()))
@@ -152,14 +170,17 @@ def of_stream(network: Network, stream: Row) -> list[Finding]:
     delay_line, fit, plan = (
         rows.get(key) for rows in (network.delay_lines, network.recovery, network.plans)
     )
+    found = holds.of_stream(network, key)
     if delay_line and fit and delay_line["verdict"] == fit["verdict"] != "ok":
-        return [Finding(f"Plan with neither model here: {doubt(fit['verdict'])}", caution=True)]
-    found = []
+        text = "Plan with neither the delay line nor the recovery curve here: "
+        return [*found, Finding(text + doubt(fit["verdict"]), caution=True)]
     if delay_line and is_ok(delay_line):
         text = (
-            f"Trains here pass on {_knock_on(delay_line)}. Once a train is later than its margin, "
-            f"the next takes on the share k = {RATIO.estimate(delay_line, 'k')} of the excess."
+            "Once a train is later than its margin, the next takes on the share "
+            f"k = {RATIO.estimate(delay_line, 'k')} of the excess."
         )
+        if not rests_on_holds(delay_line):
+            text = f"Trains pass on {_knock_on(delay_line)}, here or before. {text}"
         if delay_line["unstable_without_margin"]:
             text += " As k may be 1 or more, rely only on the margins to absorb delay."
         found.append(Finding(text))

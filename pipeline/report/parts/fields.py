@@ -23,10 +23,12 @@ LAMBDA = Field("λ", "lambda_s", FINE_SECONDS)
 K = Field("k", "k", FINE_RATIO)
 FIRST_DELAY = Field("First delay i", "i_s", SECONDS)
 MIN_HEADWAY = Field("Minimum headway h", "min_headway_s", SECONDS)
+RANKED_HEADWAY = Field("Minimum headway", "min_headway_s", SECONDS)
 ERROR = Field("Typical error", "rmse_s", SECONDS)
 KNOCK_ON = (
     Field("Knock-on delay a day", "knock_on_per_day_s", SECONDS_AS_MINUTES),
     Field("Knock-on a train", "knock_on_per_train_s", SECONDS),
+    Field("Arises", "_arises"),
 )
 TODAY = Field("Trains in today’s busiest hour", "today_trains_per_hour", COUNT)
 MOST_TRAINS = Field("Most trains an hour", "trains_per_hour", TENTHS)

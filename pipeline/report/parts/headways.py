@@ -1,6 +1,7 @@
 """What the headway plans recommend, in sentences and as a table."""
 
 from pipeline.common.text import counted
+from pipeline.report.names import stream_name
 from pipeline.report.network import Network, called
 from pipeline.report.parts import fields
 from pipeline.report.parts.page import Finding
@@ -30,8 +31,9 @@ def standing(plan: Row) -> str:
 
 
 def by_urgency(network: Network) -> list[Row]:
-    """The ranked streams' plans: those over their limit first, and then by knock-on delay."""
-    plans = [network.plans[key] for key in network.ranks]
+    """The supported delay lines' plans: those over their limit first, then by knock-on delay."""
+    plans = [plan for plan in network.plans.values() if plan["fit_verdict"] == "ok"]
+    plans.sort(key=lambda plan: plan["knock_on_rank"] or len(network.plans) + 1)
     return sorted(plans, key=lambda plan: (OVER, AT, UNDER, UNKNOWN).index(standing(plan)))
 
 
@@ -70,6 +72,7 @@ def advice(plan: Row, subject: str, link: str | None = None) -> Finding:
     if consequence := _CONSEQUENCES.get(standing(plan)):
         today = COUNT.amount(plan["today_trains_per_hour"])
         text += f" Today’s busiest hour has {today}, {consequence}."
+    text = sentences(text, _limit(plan))
     caveats = []
     if plan["extrapolated"]:
         caveats.append("That headway is shorter than any in the data, so it is an extrapolation.")
@@ -80,12 +83,29 @@ def advice(plan: Row, subject: str, link: str | None = None) -> Finding:
     return Finding(sentences(text, *caveats), link, caution=bool(caveats))
 
 
+def _limit(plan: Row) -> str:
+    """What the measured minimum headways have to do with a plan."""
+    least = SECONDS.amount(plan["least_headway_s"])
+    if plan["tighter_point"] is None:
+        binds = plan["limited_by"] == "minimum headway" and plan["least_headway_s"]
+        return "The minimum headway allows no more." if binds else ""
+    if plan["limited_by"] == "tighter point":
+        return f"The limit is set at {_tighter(plan)}, which these trains also pass."
+    return f"These trains also pass a tighter point, {_tighter(plan)}, which needs {least} each."
+
+
+def _tighter(plan: Row) -> str | None:
+    stream = {"point": plan["tighter_point"], "track": plan["tighter_track"]}
+    return None if stream["point"] is None else stream_name(stream)
+
+
 def table(network: Network) -> Table:
     """The plans, by urgency."""
     found = [
         plan
         | {
             "today_is": standing(plan),
+            "_tighter": _tighter(plan),
             "_untested": plan["extrapolated"] or plan["denser_than_seen"],
         }
         for plan in by_urgency(network)
@@ -98,6 +118,7 @@ def table(network: Network) -> Table:
         Field("Headway", "headway_s", SECONDS),
         Field("Margin", "margin_s", SECONDS),
         Field("Allowed delay", "allowed_delay_s", SECONDS),
+        Field("Tighter point", "_tighter"),
         Field("Limit lies beyond the data", "_untested"),
         VERDICT,
     )

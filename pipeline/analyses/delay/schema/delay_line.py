@@ -8,11 +8,17 @@ DELAY_LINE_LAMBDA = estimate(
 )
 DELAY_LINE_K = estimate("k", "k of the delay line: the share of delay passed on at zero margin.")
 MIN_HEADWAY = estimate("min_headway_s", "h: the minimum headway. The margin is the gap less h.")
+HOLDS, HERE_OR_BEFORE = "holds", "here or before"
+KNOCK_ON_BASIS = text(
+    "knock_on_basis",
+    f"'{HOLDS}' where the knock-on delay is that of `hold_fits`, whose verdict then applies to it. "
+    f"'{HERE_OR_BEFORE}' where most trains start here, so that it is the delay line's.",
+)
 KNOCK_ON_PER_DAY = estimate(
-    "knock_on_per_day_s", "Delay passed from train to train on a mean day, net of the placebo."
+    "knock_on_per_day_s", "Delay passed from train to train on a mean day. See knock_on_basis."
 )
 KNOCK_ON_PER_TRAIN = estimate(
-    "knock_on_per_train_s", "Delay that a follower takes from its leader, net of the placebo."
+    "knock_on_per_train_s", "Delay that a train takes from its leader. See knock_on_basis."
 )
 TODAY = number(
     "today_trains_per_hour", "Trains in the busiest hour of a day: the median of the last 28 days."
@@ -62,6 +68,12 @@ RESULTS = (
             number("busiest_trains_per_hour", "Trains in the busiest hour of any fitted day."),
             number("shortest_gap_s", "Shortest planned gap of any pair."),
             *REPLAY,
+            KNOCK_ON_BASIS,
+            *estimate(
+                "here_or_before_per_day_s",
+                "The delay line's knock-on a day, net of the placebo. It includes the queues that "
+                "trains bring from earlier points.",
+            ),
         ),
     ),
     Result(

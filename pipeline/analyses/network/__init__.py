@@ -1,0 +1,1 @@
+"""Where trains are held: each stream’s hold fit, and the ranking."""

@@ -1,0 +1,99 @@
+"""The hold fits, and what their charts show."""
+
+from pipeline.store.columns import count, estimate, flag, number, text
+from pipeline.store.definitions import SERVICE_DATE, STREAM, VERDICT, Result
+
+_FIT = (
+    count("n_passages", "Measured passages within the fitted days."),
+    *estimate("min_headway_s", "Median of the measured minimum headway. Only if 'ok'."),
+    number("held_share", "Share of the judged trains that the train ahead held."),
+    *estimate("hold_per_day_s", "Time that trains wait here for the train ahead on a mean day."),
+    VERDICT,
+    *estimate("hold_per_train_s", "Mean hold of a judged train, held or not."),
+    number("min_headway_p10_s", "One train in ten can follow more closely than this."),
+    number("min_headway_p90_s", "One train in ten needs a longer headway than this."),
+    number("shortest_headway_s", "1% of the judged trains followed more closely than this."),
+    *estimate("confirmed", "Seconds really lost for each second of hold that was foreseeable."),
+    count("n_judged", "Passages whose previous point and whose leader's time are known."),
+    number(
+        "judged_share",
+        "Their share of the trains that came from another point. It scales up hold_per_day_s.",
+    ),
+    count("n_days", "Service dates with a measured passage."),
+)
+
+HOLD_FITS = Result(
+    "hold_fits",
+    "For each stream that trains reach from another point: how long they wait for the train ahead.",
+    (*STREAM, *_FIT, count("hold_rank", "1 for the most hold a day, among the 'ok' fits.")),
+)
+OF_A_STREAM = (
+    Result(
+        "unranked_hold_fits",
+        "Each stream's own hold fit. Read `hold_fits`, which has it with its rank.",
+        (*STREAM, *_FIT),
+        history=False,
+    ),
+    Result(
+        "running_times",
+        "For each link, the time from its start to its end, any stop at the end included.",
+        (
+            *STREAM,
+            text("from_point", "The point at which the link starts."),
+            text("from_track", "The track there."),
+            count("n_trains", "Trains that were measured at both ends."),
+            number("planned_running_s", "Median planned time; NULL with no timetable."),
+            number("measured_running_s", "Median measured time, holds included."),
+            *estimate(
+                "free_running_s", "Median time of a train that waits for no train or timetable."
+            ),
+            number("free_running_p10_s", "One such train in ten is faster than this."),
+            number("free_running_p90_s", "One such train in ten is slower than this."),
+            flag("keeps_order", "Whether trains practically never change places on the link."),
+        ),
+    ),
+    Result(
+        "delay_split",
+        "For each stream and day, its measured trains' delay: brought in + own running + held.",
+        (
+            *STREAM,
+            SERVICE_DATE,
+            count("n_trains", "Measured trains."),
+            number("delay_s", "Sum of their delays, in which early trains count as negative."),
+            number(
+                "brought_in_s", "Their delay at the previous point, or here if they start here."
+            ),
+            number("entry_delay_s", "The part of brought_in_s of the trains that start here."),
+            number("own_running_s", "Time lost on the way by themselves; negative if made up."),
+            number("held_s", "Time lost to the train ahead; 0 unless the hold fit is 'ok'."),
+            text("hold_verdict", "The hold fit's verdict; NULL where all trains start here."),
+        ),
+        history=False,
+    ),
+    Result(
+        "headway_bins",
+        "Each stream's short headways in bins of 5 s, with the minimum headway's distribution.",
+        (
+            *STREAM,
+            number("headway_s", "Middle of the bin."),
+            count("n_trains", "Judged trains that passed this long after their leader."),
+            number("n_held", "How many of them are expected to have been held."),
+            number("min_headway_share", "Chance that a train's minimum headway lies in the bin."),
+        ),
+        history=False,
+    ),
+    Result(
+        "loss_by_room",
+        "The time that trains lost, by how far behind their leader they would have passed freely.",
+        (
+            *STREAM,
+            number("room_s", "The bin's mean of the usual free passing time less the leader's."),
+            count("n_trains", "Judged trains in the bin."),
+            number("mean_loss_s", "Their mean time beyond the usual free running time."),
+            number("p10_loss_s", "10th percentile of that loss."),
+            number("p90_loss_s", "90th percentile of that loss."),
+            number("fitted_loss_s", "The mean loss that the fit gives trains with this room."),
+        ),
+        history=False,
+    ),
+)

@@ -1,0 +1,107 @@
+"""What is kept of the holds' causes, and the views that join it to the passages."""
+
+from pipeline.store.columns import count, estimate, instant, number, text
+from pipeline.store.definitions import POINT, SERVICE_DATE, SOURCE, TRACK, TRAIN, Table, View
+
+_KINDS = "'timetable', 'running loss', 'entry delay', 'early running' or 'unknown'"
+_PASSAGE_ID = count("passage_id", "The passage in _store.passage_log.")
+_KIND = text("cause_kind", f"{_KINDS}.")
+_CAUSED = number("caused_s", "All holds that go back to it, the train's own included.")
+
+LARGEST = Table(
+    "largest_causes",
+    "The largest cause of each hold.",
+    (
+        SOURCE,
+        _PASSAGE_ID,
+        _KIND,
+        count("root_id", "The passage at which it lies."),
+        number("cause_s", "The part of the hold that is due to it."),
+    ),
+)
+ROOTS = Table("roots", "The passages that holds go back to.", (SOURCE, _PASSAGE_ID, _KIND, _CAUSED))
+_TRAIN_DAY = (
+    SOURCE,
+    SERVICE_DATE,
+    TRAIN,
+    number("caused_s", "Holds that go back to its delay; NULL with no timetable."),
+    number("suffered_s", "Its own holds."),
+    number("timetable_s", "Holds that go back to too short a planned gap behind it."),
+)
+TRAIN_DAYS = Table("train_days", "What each train caused and suffered on each day.", _TRAIN_DAY)
+TABLES = (LARGEST, ROOTS, TRAIN_DAYS)
+
+# Student's t for n − 1 degrees of freedom, within 2% from 4 days on. SQL has no such function.
+_STUDENT = "(1.96 + 2.4 / (n_days - 2))"
+_FEWEST_DAYS = 4
+
+
+def _per_day(name: str) -> str:
+    """A mean and its interval, which is symmetric in the logarithm: bad days are rare and large."""
+    mean = f"{name}_mean"
+    spread = f"exp({_STUDENT} * {name}_sd / sqrt(n_days) / greatest({mean}, 1e-9))"
+    known = f"CASE WHEN n_days >= {_FEWEST_DAYS} THEN"
+    return f"{mean}, {known} {mean} / {spread} END, {known} {mean} * {spread} END"
+
+
+DEFINITIONS = (
+    *TABLES,
+    View(
+        "holds",
+        "One row per train that waited for the train ahead, where the hold fit is 'ok'.",
+        (
+            SOURCE,
+            SERVICE_DATE,
+            TRAIN,
+            POINT,
+            TRACK,
+            number("hold_s", "Expected time lost to the train ahead; at least 1 s."),
+            text("leader_train", "The train that passed last before it on this track."),
+            text("cause_kind", f"The largest cause: {_KINDS}. NULL with no timetable."),
+            text(
+                "cause_train", "Whose it is. For the timetable, the train ahead of the short gap."
+            ),
+            text("cause_point", "Where it lies. For a running loss, the end of the link."),
+            number("cause_s", "The part of hold_s that is due to it."),
+            number("held_chance", "Chance that the train was held at all, and not just slow."),
+            instant("actual_at", "When the train passed."),
+        ),
+        """SELECT p.source, p.service_date, p.train, p.point, p.track, h.hold_s, l.train,
+                  c.cause_kind, r.train, r.point, c.cause_s, h.held_chance, p.actual_at
+           FROM _store.held h
+           JOIN _store.passage_log p ON p.passage_id = h.passage_id
+           JOIN _store.passage_log l ON l.passage_id = h.leader_id
+           LEFT JOIN _store.largest_causes c ON c.passage_id = h.passage_id
+           LEFT JOIN _store.passage_log r ON r.passage_id = c.root_id""",
+    ),
+    View(
+        "hold_causes",
+        "One row per cause of holds. Together they are all holds of the logs with a timetable.",
+        (SOURCE, SERVICE_DATE, TRAIN, POINT, TRACK, _KIND, _CAUSED),
+        """SELECT p.source, p.service_date, p.train, p.point, p.track, r.cause_kind, r.caused_s
+           FROM _store.roots r JOIN _store.passage_log p ON p.passage_id = r.passage_id""",
+    ),
+    View(
+        "train_impacts",
+        "For each train number, the holds that it causes and suffers on a day on which it runs.",
+        (
+            SOURCE,
+            TRAIN,
+            count("n_days", "Fitted service dates on which it ran."),
+            *estimate(
+                "caused_per_day_s",
+                "Holds that go back to its running losses, entry delay or early running; NULL "
+                "with no timetable.",
+            ),
+            *estimate("suffered_per_day_s", "Its own holds."),
+            number(
+                "timetable_per_day_s", "Holds that go back to too short a planned gap behind it."
+            ),
+        ),
+        f"""SELECT source, train, n_days, {_per_day("caused")}, {_per_day("suffered")}, timetable
+            FROM (SELECT source, train, count(*) AS n_days, avg(timetable_s) AS timetable,
+                         avg(caused_s) AS caused_mean, stddev_samp(caused_s) AS caused_sd,
+                         avg(suffered_s) AS suffered_mean, stddev_samp(suffered_s) AS suffered_sd
+                  FROM _store.train_days GROUP BY source, train)""",
+    ),
+)
