@@ -14,8 +14,8 @@ What is the same on every day, such as the timetable's gaps or a peak's build-up
 noise. That part of the excess is compared with the whole day, or a rise through the day would tilt
 the fit.
 
-They are linear in a few sums for each day, so all resamples are one matrix product and a solution
-by Cramer's rule, where a library's instrumental regression would need a fit for each.
+The conditions are linear in a few sums for each day, so all resamples are one matrix product and a
+solution by Cramer's rule, where a library's instrumental regression would need a fit for each.
 """
 
 from dataclasses import astuple
@@ -54,7 +54,7 @@ def allow_for_day_levels(
 
     Returns
     -------
-    The draws, with the later half from the other fit; its λ is the mean over the days. A resample
+    The draws, with the later half from the other fit; its λ is the mean over the pairs. A resample
     that does not determine that fit, as with one pair a day, keeps its row.
 
     Notes
@@ -80,7 +80,7 @@ def fit_with_day_levels(
 ) -> Floats:
     """A row of λ (s), k and h (s) for each row of weights on the units; NaN if not determined.
 
-    λ is the mean of the days' own. The search for h starts from that of the given delay line.
+    λ is the mean over the pairs of their day's own. The search starts from the given line's h.
     """
     if np.any(day[1:] < day[:-1]):  # A day's last trains may run after the next day's first.
         by_day = np.argsort(day, kind="stable")
