@@ -24,5 +24,5 @@ def compiled(function: Function) -> Function:
 
 def alike(arrays: Arrays) -> Arrays:
     """A named tuple with its arrays writable and contiguous, so that one compilation serves all."""
-    made = (np.require(x, requirements="CW") if isinstance(x, np.ndarray) else x for x in arrays)
-    return type(arrays)(*made)  # type: ignore[return-value]
+    made = (np.require(x, None, ("C", "W")) if isinstance(x, np.ndarray) else x for x in arrays)
+    return type(arrays)(*made)

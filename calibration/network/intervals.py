@@ -10,7 +10,7 @@ from calibration.network.model import HoldModel
 from calibration.network.weighing import BIN_S
 from calibration.stats.estimate import Estimate, student
 
-_FOLDS, _ROUNDS = 4, 6
+_FOLDS, _ROUNDS = 4, 4
 _METHOD_SHARE, _METHOD_S = 0.01, 0.1
 """The method's own standard error on simulated lines: a share of the hold, and seconds a train."""
 

@@ -33,8 +33,10 @@ _FEWEST_FOR_A_RATE, _SHARING = 10, np.ones(9)
 _FIRST_RATE, _LEAST_RATE = 0.002, 0.0003
 """Per second. A thinner tail of long headways is not the signalling's, but the trains' own loss."""
 _NEVER = 1e-4
-_ROUNDS_PER_STAGE, _STAGES = 6, 5
-_MOST_TRAINS = 16_000
+_ROUNDS_PER_STAGE, _STAGES = 5, 4
+_FINE_STEPS, _ROUGH_STEPS = 12, 2
+"""Integrating the holds is half of a round's time, and the laws need them only roughly."""
+_MOST_TRAINS = 12_000
 """The laws of a larger stream are found on a sample of its days, and then tuned on all."""
 _WAIT_BINS = round((LATEST_WAIT_S - EARLIEST_WAIT_S) / BIN_S)
 _EDGES = np.linspace(-1, 1, SHAPE_BINS + 1)
@@ -110,7 +112,7 @@ class HoldModel:
     @cached_property
     def weights(self) -> Weights:
         """What the laws make of each train."""
-        return weigh(self.trains, self.laws, self.bin_excess_s)
+        return weigh(self.trains, self.laws, self.bin_excess_s, _FINE_STEPS)
 
     @cached_property
     def headways(self) -> Binned:
@@ -142,8 +144,8 @@ class HoldModel:
         """The model after some rounds of expectation and maximisation."""
         delays = Binned.of(self.trains.delay_s, self.judged, EARLIEST_WAIT_S, _WAIT_BINS)
         laws = self.laws
-        for number in range(rounds):
-            weights = weigh(self.trains, laws, self.bin_excess_s) if number else self.weights
+        for _ in range(rounds):
+            weights = weigh(self.trains, laws, self.bin_excess_s, _ROUGH_STEPS)
             laws = laws._replace(
                 running=_smoothed(weights.running),
                 headway_rate=self.headways.rate(weights.held),
@@ -155,7 +157,8 @@ class HoldModel:
 
     def with_better_running(self) -> "HoldModel":
         """The model with usual running times that fit the trains' free running better."""
-        free_s, shape = self.weights.free_s, self.trains.shape
+        free_s = weigh(self.trains, self.laws, self.bin_excess_s, _ROUGH_STEPS).free_s
+        shape = self.trains.shape
         mean_s = np.bincount(shape, free_s) / np.maximum(np.bincount(shape, self.judged), 1)
         return self.with_usual(
             self.usual.improved(free_s - mean_s[shape], self.judged.astype(float))

@@ -24,7 +24,6 @@ _SPELL_GAIN = 0.3
 _SLOW = 0.6
 """A loss beyond this many of the shape's widths may be the start of a slow spell."""
 _NEGLIGIBLE = 0.002
-_STEPS = 12
 
 
 class Trains(NamedTuple):
@@ -104,8 +103,11 @@ class _State(NamedTuple):
     density: float
 
 
-def weigh(trains: Trains, laws: Laws, bin_excess_s: Floats) -> Weights:
-    """The expectation step of the fit. `bin_excess_s` is the excess at each bin's middle."""
+def weigh(trains: Trains, laws: Laws, bin_excess_s: Floats, steps: int) -> Weights:
+    """The expectation step of the fit.
+
+    `bin_excess_s` is the excess at each bin's middle. Each hold is integrated in so many `steps`.
+    """
     shares, half_s = np.diff(laws.running), laws.width_s[:, None] / 2
     partial_mean = np.zeros_like(laws.running)
     partial_mean[:, 1:] = np.cumsum(shares * bin_excess_s.clip(-half_s, half_s), axis=1)
@@ -113,7 +115,7 @@ def weigh(trains: Trains, laws: Laws, bin_excess_s: Floats) -> Weights:
     least_s = bin_excess_s[np.arange(len(shares)), first_bin]
     tables = _Tables(partial_mean, least_s, np.zeros_like(shares), np.zeros_like(partial_mean))
     held, waited, hold_s, free_s = np.zeros((4, len(trains.excess_s)))
-    spells = _weigh_each(alike(trains), alike(laws), tables, held, waited, hold_s, free_s)
+    spells = _weigh_each(alike(trains), alike(laws), tables, steps, held, waited, hold_s, free_s)
     above = np.cumsum(tables.below[:, :0:-1], axis=1)[:, ::-1]
     return Weights(held, waited, hold_s, free_s, tables.exact + above.clip(0) * shares, spells)
 
@@ -123,6 +125,7 @@ def _weigh_each(
     trains: Trains,
     laws: Laws,
     tables: _Tables,
+    steps: int,
     held: Floats,
     waited: Floats,
     hold_s: Floats,
@@ -174,8 +177,8 @@ def _weigh_each(
 
             if by_leader > _NEGLIGIBLE:
                 # The expected hold is the integral, over t, of the chance of a hold beyond t.
-                step_s = max(min(longest_s, state.own_s - tables.least_s[row]), 0.0) / _STEPS
-                for step in range(_STEPS):
+                step_s = max(min(longest_s, state.own_s - tables.least_s[row]), 0.0) / steps
+                for step in range(steps):
                     back_s = (step + 0.5) * step_s
                     sooner = _at(cdf, row, _place(state.own_s - back_s, width_s))
                     sooner *= _wait_is_over(laws.waited, delay_s - back_s) / over

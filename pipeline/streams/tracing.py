@@ -61,11 +61,12 @@ def _store_span(con: Connection, span: Span) -> None:
 def _holds_of(con: Connection, ids: Ints) -> tuple[Floats, Ints]:
     """Each passage's hold, and its leader's place among these passages or −1."""
     held = con.execute(_HELD, [int(ids.min()), int(ids.max())]).fetchnumpy()
-    place = pd.Index(ids).get_indexer(pd.Index(held["passage_id"]))
+    rows = pd.Index(ids)
+    place = rows.get_indexer(pd.Index(held["passage_id"]))
     here = place >= 0
     hold_s, leader = np.zeros(len(ids)), np.full(len(ids), -1)
     hold_s[place[here]] = held["hold_s"][here]
-    leader[place[here]] = pd.Index(ids).get_indexer(pd.Index(held["leader_id"][here]))
+    leader[place[here]] = rows.get_indexer(pd.Index(held["leader_id"][here]))
     return hold_s, leader
 
 

@@ -40,12 +40,17 @@ def write_day(folder, day):
     duckdb.from_arrow(table).write_csv(str(folder / "logs" / f"simulated-{day:04}.csv"))
 
 
-def full_run(folder, millions):
+def write_project(folder, millions):
     days = round(millions * 1e6 / (STREAMS * TRAINS))
     (folder / "logs").mkdir(parents=True)
     (folder / "knockon.toml").write_text(f"{CONFIG}simulated = true\n")
     for day in range(days):
         write_day(folder, day)
+    return days
+
+
+def full_run(folder, millions):
+    days = write_project(folder, millions)
     run = measure(COMMAND, folder)
     size_mb = (folder / "knockon.duckdb").stat().st_size / 1e6
     print(run.progress, end="")
