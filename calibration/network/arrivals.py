@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from calibration.arrays import Bools, Floats, Ints
+from calibration.stats.resampling import numbered
 
 _FEWEST_ON_A_LINK = 10
 """With fewer trains, a link's free running time is not known."""
@@ -53,6 +54,16 @@ class Arrivals:
         return np.lexsort((self.day, self.train, self.planned_s, self.start_s, self.actual_s))
 
     @cached_property
+    def day_number(self) -> Ints:
+        """Each train's day, numbered from 0."""
+        return numbered(self.day)[1]
+
+    @cached_property
+    def train_number(self) -> Ints:
+        """Each train's name, numbered from 0."""
+        return pd.factorize(self.train)[0]
+
+    @cached_property
     def running_s(self) -> Floats:
         """The time taken on the link, with any stop at its end."""
         return self.actual_s - self.start_s
@@ -86,7 +97,7 @@ class Arrivals:
         A train number that mostly comes by a link is taken to have done so always.
         """
         linked = self.link >= 0
-        train = pd.factorize(self.train)[0]
+        train = self.train_number
         usually = (np.bincount(train, linked) > np.bincount(train, ~self.guessed) / 2)[train]
         return float(self.judged.sum() / max((linked | usually).sum(), 1))
 

@@ -12,7 +12,7 @@ from calibration.network.intervals import estimate_hold_s, estimate_min_headway_
 from calibration.network.model import HoldModel, fit_model, sample_days
 from calibration.network.weighing import BIN_S
 from calibration.stats.estimate import Estimate
-from calibration.stats.resampling import independent_units, numbered
+from calibration.stats.resampling import independent_units
 from calibration.stats.showing import Shown
 from calibration.stats.verdicts import Verdict
 from calibration.traffic.rounding import find_step_s
@@ -93,9 +93,9 @@ def fit_arrivals(given: Arrivals, rng: np.random.Generator) -> FittedHolds:
         order, arrivals = order[again], spread.take(again)
 
     judged, seen = arrivals.judged, ~arrivals.guessed
-    days = np.unique(arrivals.day[seen])
+    days = np.count_nonzero(np.bincount(arrivals.day_number, seen))
     unknown = np.full(len(arrivals), np.nan)
-    counts = (int(seen.sum()), int(judged.sum()), len(days))
+    counts = (int(seen.sum()), int(judged.sum()), int(days))
     fit = HoldFit(Verdict.TOO_FEW_TRAINS, *counts, hold_s=unknown, held_chance=unknown)
     if fit.n_judged < _FEWEST_TRAINS:
         return FittedHolds(fit, order, arrivals, None)
@@ -132,7 +132,7 @@ def _measure(
     judged, unit = arrivals.judged, independent_units(arrivals.day)
     refits = refit_folds(model, unit, sample_days(arrivals, rng))
     total_s, trains = sum_by(unit, hold_s), sum_by(unit, judged)
-    day, seen = numbered(arrivals.day)[1], ~arrivals.guessed
+    day, seen = arrivals.day_number, ~arrivals.guessed
     days = sum_by(unit, seen / np.maximum(sum_by(day, seen), 1)[day])
     p10_s, p90_s = model.min_headway_s(np.array([0.1, 0.9]))
     return replace(
@@ -152,7 +152,7 @@ def _measure(
 def judge(fit: HoldFit, arrivals: Arrivals, step_s: float) -> Verdict:
     """The first verdict that applies. `step_s` is the step to which the times were rounded."""
     headway_s, least_s = arrivals.headway_s[arrivals.judged], fit.min_headway_s.value
-    a_day = sum_by(numbered(arrivals.day)[1], arrivals.judged)
+    a_day = sum_by(arrivals.day_number, arrivals.judged)
     found = fit.hold_per_train_s.low > 0 and fit.hold_per_train_s.value >= _LEAST_MEAN_HOLD_S
     seen = np.mean(headway_s <= least_s + BIN_S) >= _LEAST_SEEN * fit.held_share
     faults = {

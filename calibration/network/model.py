@@ -4,12 +4,11 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
 from scipy.ndimage import convolve1d
 
 from calibration.arrays import Bools, Floats, Ints, sum_by
 from calibration.network.arrivals import Arrivals
-from calibration.network.usual_running import UsualRunning, guess_usual_running
+from calibration.network.usual_running import UsualRunning, guess_usual_running, median_by
 from calibration.network.weighing import (
     BIN_S,
     EARLIEST_WAIT_S,
@@ -20,6 +19,7 @@ from calibration.network.weighing import (
     Weights,
     weigh,
 )
+from calibration.stats.resampling import numbered
 
 _LONGEST_HEADWAY_S = 420.0
 """Minimum headways are sought up to this, or half again the shortest headways if that is more."""
@@ -36,8 +36,8 @@ _NEVER = 1e-4
 _ROUNDS_PER_STAGE, _STAGES = 5, 4
 _FINE_STEPS, _ROUGH_STEPS = 12, 2
 """Integrating the holds is half of a round's time, and the laws need them only roughly."""
-_MOST_TRAINS = 12_000
-"""The laws of a larger stream are found on a sample of its days, and then tuned on all."""
+_MOST_TRAINS, _SAMPLED_TRAINS = 16_000, 8_000
+"""The laws of a larger stream are found on a sample of its days, which halves the fit's time."""
 _WAIT_BINS = round((LATEST_WAIT_S - EARLIEST_WAIT_S) / BIN_S)
 _EDGES = np.linspace(-1, 1, SHAPE_BINS + 1)
 _MIDDLES = (_EDGES[1:] + _EDGES[:-1]) / 2
@@ -185,8 +185,11 @@ def fit_model(arrivals: Arrivals, rng: np.random.Generator) -> HoldModel:
 
 def sample_days(arrivals: Arrivals, rng: np.random.Generator) -> Bools:
     """All trains of as many random days as are needed to find the laws."""
-    day, days = pd.factorize(arrivals.day)
-    return rng.permutation(len(days))[day] < len(days) * _MOST_TRAINS / arrivals.judged.sum()
+    trains = arrivals.judged.sum()
+    if trains <= _MOST_TRAINS:
+        return np.ones(len(arrivals), bool)
+    day = arrivals.day_number
+    return rng.permutation(day.max() + 1)[day] < (day.max() + 1) * _SAMPLED_TRAINS / trains
 
 
 def _first_guess(arrivals: Arrivals) -> HoldModel:
@@ -194,8 +197,8 @@ def _first_guess(arrivals: Arrivals) -> HoldModel:
     usual = guess_usual_running(arrivals)
     excess_s = np.where(judged, arrivals.running_s - usual.base_s, np.nan)
     own_shape = np.bincount(link, judged)[link] >= _FEWEST_FOR_A_SHAPE
-    shape = pd.factorize(np.where(own_shape, link, 0))[0]
-    deviation_s = pd.Series(np.abs(excess_s)).groupby(shape).median().to_numpy()
+    shape = numbered(np.where(own_shape, link, 0).astype(np.int64))[1]
+    deviation_s = median_by(shape, np.abs(excess_s), judged)
     width_s = np.fmax(_WIDTH_IN_DEVIATIONS * deviation_s, _LEAST_WIDTH_S)
 
     # The half of the trains with most room ahead is the first picture of free running.
@@ -204,7 +207,8 @@ def _first_guess(arrivals: Arrivals) -> HoldModel:
     )
     roomy = judged & (arrivals.headway_s >= median_s)
     place = excess_s[roomy] / (np.abs(excess_s[roomy]) + width_s[shape[roomy]])
-    counts = np.histogram2d(shape[roomy], place, (np.arange(len(width_s) + 1), _EDGES))[0]
+    cell = shape[roomy] * SHAPE_BINS + ((place + 1) / 2 * SHAPE_BINS).astype(int)
+    counts = sum_by(cell, np.ones(len(cell)), len(width_s) * SHAPE_BINS).reshape(-1, SHAPE_BINS)
     headway_rate = np.full(int(max(_LONGEST_HEADWAY_S, 1.5 * shortest_s) / BIN_S) + 1, _FIRST_RATE)
     delay_s = np.nan_to_num(arrivals.delay_s, nan=np.inf)
     trains = Trains(excess_s, arrivals.headway_s, delay_s, shape, arrivals.bound_to_follow)

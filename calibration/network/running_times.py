@@ -50,7 +50,7 @@ def _with_free(
     """Takes a free train's time as it is, and draws one for a train that may have waited."""
     shape, weights = int(model.trains.shape[rows][0]), model.weights
     excess_s, free_s = model.trains.excess_s[rows], arrivals.running_s[rows]
-    whether, share = np.arange(1, len(free_s) + 1) * _IRRATIONAL % 1
+    whether, share = np.modf(np.arange(1, len(free_s) + 1) * _IRRATIONAL)[0]
     hidden = whether < (weights.held + weights.waited)[rows]
     share = share[hidden] * model.share_free_within(shape, excess_s[hidden])
     free_s[hidden] += model.free_excess_s(shape, share) - excess_s[hidden]

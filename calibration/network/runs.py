@@ -95,7 +95,7 @@ def _find_missing_rows(runs: Runs, previous: Ints) -> tuple[Ints, Ints, Floats]:
     """
     ends = np.flatnonzero(previous >= 0)
     streams = int(runs.stream.max(initial=0)) + 1
-    link = runs.stream[previous] * streams + runs.stream
+    link = runs.stream[previous].astype(np.int64) * streams + runs.stream
     third = ends[previous[previous[ends]] >= 0]
     second = previous[third]
     first = previous[second]

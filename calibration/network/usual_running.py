@@ -3,10 +3,11 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
 
 from calibration.arrays import Bools, Floats, Ints
 from calibration.network.arrivals import Arrivals
+from calibration.stats.groups import Groups
+from calibration.stats.resampling import numbered
 
 _DELAY_CLASSES_S = (0, 30, 60, 120, 300)
 """A late train may hurry, so each class of delay at the link's start has its own running time."""
@@ -55,19 +56,25 @@ class UsualRunning:
 def guess_usual_running(arrivals: Arrivals) -> UsualRunning:
     """The median of each link and planned running time, with no effects yet."""
     planned_s, link = arrivals.planned_running_s, arrivals.link + 1
-    cell = _pairs(link, pd.factorize(planned_s)[0])
-    over_plan_s = pd.Series(np.where(arrivals.judged, arrivals.running_s - planned_s, np.nan))
-    enough = np.bincount(cell, arrivals.judged)[cell] >= _FEWEST_FOR_A_MEDIAN
-    median_s = over_plan_s.groupby(cell).transform("median").to_numpy()
-    if not enough[arrivals.judged].all():
-        median_s = np.where(enough, median_s, over_plan_s.groupby(link).transform("median"))
+    cell, judged = _pairs(link, numbered(planned_s.astype(np.int64))[1]), arrivals.judged
+    over_plan_s = arrivals.running_s - planned_s
+    enough = np.bincount(cell, judged)[cell] >= _FEWEST_FOR_A_MEDIAN
+    median_s = median_by(cell, over_plan_s, judged & enough)[cell]
+    if not enough[judged].all():
+        median_s = np.where(enough, median_s, median_by(link, over_plan_s, judged)[link])
     lateness = np.searchsorted(_DELAY_CLASSES_S, arrivals.start_delay_s)
-    train, day = pd.factorize(arrivals.train)[0], pd.factorize(arrivals.day)[0]
-    groups = (_pairs(cell, lateness), _pairs(link, train), day)
+    groups = (_pairs(cell, lateness), _pairs(link, arrivals.train_number), arrivals.day_number)
     effects_s = tuple(np.zeros(group.max() + 1) for group in groups)
     return UsualRunning(planned_s + median_s, groups, effects_s)
 
 
+def median_by(group: Ints, values: Floats, counted: Bools) -> Floats:
+    """Each group's median of the counted values; NaN for a group that has none."""
+    medians, groups = np.full(group.max() + 1, np.nan), Groups(group[counted])
+    medians[groups.labels] = groups.quantiles(values[counted], 0.5)
+    return medians
+
+
 def _pairs(first: Ints, second: Ints) -> Ints:
     """A number from 0 for each combination."""
-    return pd.factorize(first * (second.max() + 1) + second)[0]
+    return numbered(first.astype(np.int64) * (second.max() + 1) + second)[1]

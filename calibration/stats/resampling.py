@@ -44,6 +44,15 @@ class Resampling:
 
 def numbered(values: NDArray[Any]) -> tuple[NDArray[Any], Ints]:
     """The distinct values in order, and each value's place among them."""
+    if (
+        values.dtype == np.int64
+        and len(values)
+        and int(values.max()) - int(values.min()) < len(values)
+    ):
+        # Days and other close numbers are counted, which is several times as fast as hashing.
+        offset = values - values.min()
+        present = np.bincount(offset) > 0
+        return values.min() + np.flatnonzero(present), (np.cumsum(present) - 1)[offset]
     place, distinct = pd.factorize(values, sort=True)
     return distinct, place
 

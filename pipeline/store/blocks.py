@@ -49,7 +49,9 @@ def _array(column: Column, blocks: Sequence[Block], lengths: list[int]) -> pa.Ch
         repeats = np.repeat(np.arange(len(blocks)), lengths)
         return pa.chunked_array([_converted(values, kind).take(repeats)])
     parts = [
-        _converted(value if isinstance(value, _MANY) else [value] * length, kind)
+        _converted(value, kind)
+        if isinstance(value, _MANY)
+        else pa.repeat(_converted([value], kind)[0], length)
         for value, length in zip(values, lengths, strict=True)
     ]
     return pa.chunked_array(parts, kind).combine_chunks()

@@ -54,6 +54,10 @@ class Census:
     changed_sources: tuple[str, ...]
     """The sources in which a stream is new, changed or gone."""
 
+    def streams_of(self, source: str) -> list[Present]:
+        """One source's streams."""
+        return [each for each in self.streams if each.state.source == source]
+
 
 def take_census(con: Connection, config: Config) -> Census:
     """Digests each stream's passages and settings."""

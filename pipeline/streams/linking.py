@@ -12,12 +12,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from calibration.network.runs import Runs, link_runs
 from pipeline.common.sql import literal
 from pipeline.store.connection import Connection
 from pipeline.streams.census import Census, Present
+from pipeline.streams.scratch import two_at_a_time, write_scratch
 
 _SPAN_PASSAGES = 1_000_000
 """Days are linked this many passages at a time, which bounds the memory."""
@@ -34,13 +34,15 @@ _RUNS = """
            epoch_us(planned_at) / 1e6 AS planned_s, epoch_us(actual_at) / 1e6 AS actual_s
     FROM _store.passage_log JOIN linked_streams s USING (point, track)
     WHERE source = ? AND service_date BETWEEN ? AND ? AND NOT cancelled
-    ORDER BY 4, day, listed_at, actual_at, s.stream"""
+    ORDER BY 4, service_date, listed_at, actual_at, s.stream"""
 
 
 class Span(NamedTuple):
     """Some successive days of a source, and the file with their runs."""
 
     source: str
+    first_day: date
+    last_day: date
     file: Path
 
 
@@ -75,12 +77,16 @@ def link_trains(con: Connection, census: Census, folder: Path) -> TrainRuns:
     """Writes each passage within the fitted days into `folder`, with where its train came from."""
     spans: list[Span] = []
     for source in census.changed_sources:
-        if streams := [each for each in census.streams if each.state.source == source]:
+        if streams := census.streams_of(source):
             first, last = min(s.first_day for s in streams), max(s.last_day for s in streams)
-            for days in con.execute(_SPANS, [source, first, last]).fetchall():
-                spans.append(Span(source, folder / f"{len(spans)}.parquet"))
-                runs = _link_span(con, streams, *days)
-                pq.write_table(runs, spans[-1].file, compression="none", use_dictionary=False)
+            for start, end in con.execute(_SPANS, [source, first, last]).fetchall():
+                spans.append(Span(source, start, end, folder / f"{len(spans)}.parquet"))
+
+    def link(span: Span) -> None:
+        with con.cursor() as own:
+            write_scratch(_link_span(own, span, census.streams_of(span.source)), span.file)
+
+    two_at_a_time(link, spans)
     if not spans:
         return TrainRuns(census, (), {})
     links = con.execute(
@@ -94,19 +100,18 @@ def link_trains(con: Connection, census: Census, folder: Path) -> TrainRuns:
     return TrainRuns(census, tuple(spans), by_id)
 
 
-def _link_span(con: Connection, streams: list[Present], first: date, last: date) -> pa.Table:
+def _link_span(con: Connection, span: Span, streams: list[Present]) -> pa.Table:
     """The arrivals of these days, run by run. Those that the log lacks come last, with no id."""
     points = [each.state.point for each in streams]
     # Streams are numbered by name, since their ids depend on the order in which logs arrived.
     numbers = {
         "point": points,
         "track": [each.state.track for each in streams],
-        "stream": np.arange(len(streams)),
+        "stream": np.arange(len(streams), dtype=np.int32),
         "point_number": pd.factorize(np.array(points, object))[0],
     }
     con.register("linked_streams", pa.table(numbers))
-    rows = con.sql(_RUNS, params=[streams[0].state.source, first, last]).to_arrow_table()
-    con.unregister("linked_streams")
+    rows = con.sql(_RUNS, params=[span.source, span.first_day, span.last_day]).to_arrow_table()
     links = link_runs(Runs(*(rows[each.name].to_numpy() for each in fields(Runs))))
 
     ids = np.array([*(each.state.stream_id for each in streams), -1], np.int32)

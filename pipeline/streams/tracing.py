@@ -1,6 +1,7 @@
 """Traces the stored holds along the train runs, and stores their causes."""
 
-from collections.abc import Mapping
+from threading import Lock
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,11 +14,16 @@ from pipeline.store.connection import Connection
 from pipeline.store.definitions import Table
 from pipeline.streams.cause_schema import LARGEST, ROOTS, TABLES, TRAIN_DAYS
 from pipeline.streams.linking import Span, TrainRuns
+from pipeline.streams.scratch import two_at_a_time
 
 _COLUMNS = ["passage_id", "previous", "train", "day", "planned_s", "actual_s"]
 _OF_THE_TRAIN = np.isin(KINDS, ("running loss", "entry delay", "early running")).astype(float)
 _WITH_HOLDS = "SELECT DISTINCT source FROM unranked_hold_fits WHERE verdict = 'ok'"
 _HELD = "SELECT passage_id, leader_id, hold_s FROM _store.held WHERE passage_id BETWEEN ? AND ?"
+_NAMED = """SELECT source, service_date, train, n.* EXCLUDE (passage_id)
+            FROM new_rows n JOIN _store.passage_log USING (passage_id) WHERE source = ?"""
+
+Columns = dict[str, Any]
 
 
 def store_causes(con: Connection, runs: TrainRuns) -> None:
@@ -26,41 +32,42 @@ def store_causes(con: Connection, runs: TrainRuns) -> None:
         for table in TABLES:
             con.execute(f"DELETE FROM {table.path} WHERE source = ?", [source])
     with_holds = {source for (source,) in con.execute(_WITH_HOLDS).fetchall()}
-    for span in runs.spans:
-        if span.source in with_holds:
-            _store_span(con, span)
+    turn = Lock()
+    spans = (span for span in runs.spans if span.source in with_holds)
+    two_at_a_time(lambda span: _store_span(con, turn, span), spans)
 
 
-def _store_span(con: Connection, span: Span) -> None:
+def _store_span(con: Connection, turn: Lock, span: Span) -> None:
+    """Uses the connection only while it holds `turn`."""
     file = pq.ParquetFile(span.file).read(_COLUMNS)
     logged = int(np.count_nonzero(file["passage_id"].to_numpy() >= 0))
     if not logged:
         return
     ids, previous, train, day, planned_s, actual_s = (file[c].to_numpy()[:logged] for c in _COLUMNS)
-    hold_s, leader = _holds_of(con, ids)
+    with turn:
+        held = con.execute(_HELD, [int(ids.min()), int(ids.max())]).fetchnumpy()
+    hold_s, leader = _place_holds(held, ids)
 
     new_run = (np.diff(train, prepend=-1) != 0) | (np.diff(day, prepend=-1) != 0)
     run = np.cumsum(new_run) - 1
     days = {"passage_id": ids[new_run], "suffered_s": sum_by(run, hold_s)}
+    tables = {TRAIN_DAYS: days}
     if not np.isnan(planned_s).all():
         passages = Passages(planned_s, actual_s - planned_s, hold_s, previous.astype(int), leader)
         causes = trace_causes(passages)
-        _store_roots(con, span.source, ids, causes)
-        days["caused_s"] = sum_by(run, causes.caused_s @ _OF_THE_TRAIN)
+        days["caused_s"] = sum_by(run, np.einsum("pk,k", causes.caused_s, _OF_THE_TRAIN))
         days["timetable_s"] = sum_by(run, causes.caused_s[:, KINDS.index("timetable")])
-    _insert(
-        con,
-        TRAIN_DAYS,
-        days,
-        """SELECT source, service_date, train, n.* EXCLUDE (passage_id)
-           FROM new_rows n JOIN _store.passage_log USING (passage_id) WHERE source = ?""",
-        span.source,
-    )
+        tables |= _roots(ids, causes)
+    with turn:
+        for table, rows in tables.items():
+            query = _NAMED if table is TRAIN_DAYS else "SELECT ? AS source, * FROM new_rows"
+            con.register("new_rows", pa.table(rows))
+            con.execute(f"INSERT INTO {table.path} BY NAME {query}", [span.source])
+            con.unregister("new_rows")
 
 
-def _holds_of(con: Connection, ids: Ints) -> tuple[Floats, Ints]:
+def _place_holds(held: Columns, ids: Ints) -> tuple[Floats, Ints]:
     """Each passage's hold, and its leader's place among these passages or −1."""
-    held = con.execute(_HELD, [int(ids.min()), int(ids.max())]).fetchnumpy()
     rows = pd.Index(ids)
     place = rows.get_indexer(pd.Index(held["passage_id"]))
     here = place >= 0
@@ -70,27 +77,19 @@ def _holds_of(con: Connection, ids: Ints) -> tuple[Floats, Ints]:
     return hold_s, leader
 
 
-def _store_roots(con: Connection, source: str, ids: Ints, causes: Causes) -> None:
-    def named(kind: Ints) -> pa.Array:
-        return pa.DictionaryArray.from_arrays(kind, KINDS)
-
+def _roots(ids: Ints, causes: Causes) -> dict[Table, Columns]:
     held = np.flatnonzero(causes.root >= 0)
-    largest = {
-        "passage_id": ids[held],
-        "cause_kind": named(causes.kind[held]),
-        "root_id": ids[causes.root[held]],
-        "cause_s": causes.largest_s[held],
-    }
     root, kind = np.nonzero(causes.caused_s)
-    caused_s = causes.caused_s[root, kind]
-    roots = {"passage_id": ids[root], "cause_kind": named(kind), "caused_s": caused_s}
-    for table, rows in ((LARGEST, largest), (ROOTS, roots)):
-        _insert(con, table, rows, "SELECT ? AS source, * FROM new_rows", source)
-
-
-def _insert(
-    con: Connection, table: Table, rows: Mapping[str, object], query: str, source: str
-) -> None:
-    con.register("new_rows", pa.table(rows))
-    con.execute(f"INSERT INTO {table.path} BY NAME {query}", [source])
-    con.unregister("new_rows")
+    return {
+        LARGEST: {
+            "passage_id": ids[held],
+            "cause_kind": pa.DictionaryArray.from_arrays(causes.kind[held], KINDS),
+            "root_id": ids[causes.root[held]],
+            "cause_s": causes.largest_s[held],
+        },
+        ROOTS: {
+            "passage_id": ids[root],
+            "cause_kind": pa.DictionaryArray.from_arrays(kind, KINDS),
+            "caused_s": causes.caused_s[root, kind],
+        },
+    }

@@ -6,7 +6,6 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-import pyarrow.parquet as pq
 from threadpoolctl import threadpool_limits
 
 from calibration.arrays import Ints
@@ -30,6 +29,7 @@ from pipeline.streams.batch_input import (
 from pipeline.streams.cutting import cut_automatically, cut_by_label, digests
 from pipeline.streams.jobs import ARRIVALS, PASSAGES, Batch, StreamJob
 from pipeline.streams.schema import EPISODES, HELD, MEMBERS, OVERTAKEN
+from pipeline.streams.scratch import write_scratch
 
 Files = dict[str, bytes]
 Filled = dict[Table | Result, list[Block]]
@@ -51,7 +51,7 @@ def fit_batch(batch: Batch) -> None:
     batch.results.mkdir(exist_ok=True)
     for table, blocks in tables.items():
         if rows := to_arrow(table.columns, blocks):
-            pq.write_table(rows, batch.results / f"{table.name}.parquet")
+            write_scratch(rows, batch.results / f"{table.name}.parquet")
 
 
 def files_in(folder: Path) -> Files:

@@ -6,7 +6,7 @@ import duckdb
 
 from tests.support.store import RESULTS
 
-RESULT_VIEWS = (*RESULTS, "passages", "fitted_vs_measured")
+RESULT_VIEWS = (*RESULTS, "passages", "fitted_vs_measured", "holds", "hold_causes", "train_impacts")
 
 
 def contents(database, views=RESULT_VIEWS):

@@ -1,12 +1,12 @@
 """What the charts of a stream's delay line show, small enough to store for every stream."""
 
 import numpy as np
-import pandas as pd
 
 from calibration.arrays import Floats
 from calibration.delay_line.fit import FEWEST_PAIRS_TO_TRUST
 from calibration.models.delay_line import DelayLine
 from calibration.stats.estimate import UPPER
+from calibration.stats.groups import Groups
 from calibration.stats.resampling import middle
 from calibration.traffic.pairs import Pairs
 from pipeline.analyses.stream import FittedDelayLine, Stream
@@ -63,13 +63,14 @@ def _edges(ordered_s: Floats) -> Floats:
 
 
 def _bins(pairs: Pairs, residual_s: Floats, edges_s: Floats, shuffles: int) -> Block:
-    table = pd.DataFrame({"leader_less_gap_s": pairs.overrun_s, "mean_s": pairs.follower_s})
-    bins = table.assign(mean_residual_s=residual_s).groupby(np.digitize(pairs.overrun_s, edges_s))
-    percentiles_s = bins["mean_s"].quantile(np.array([0.1, 0.5, 0.9])).to_numpy().reshape(-1, 3)
+    bins = Groups(np.digitize(pairs.overrun_s, edges_s))
+    percentiles_s = bins.quantiles(pairs.follower_s, (0.1, 0.5, 0.9))
     return {
-        **bins.mean(),
-        **dict(zip(("p10_s", "median_s", "p90_s"), percentiles_s.T, strict=True)),
-        "n_pairs": (bins.size() / shuffles).round().clip(lower=1).astype(int),
+        "leader_less_gap_s": bins.means(pairs.overrun_s),
+        "mean_s": bins.means(pairs.follower_s),
+        "mean_residual_s": bins.means(residual_s),
+        **dict(zip(("p10_s", "median_s", "p90_s"), percentiles_s, strict=True)),
+        "n_pairs": (bins.sizes / shuffles).round().clip(1).astype(int),
     }
 
 

@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from calibration.arrays import sum_by
+from calibration.stats.groups import Groups
 from calibration.traffic.chain import Traffic
 from pipeline.analyses.stream import Stream
 from pipeline.store.blocks import Block, Tables
@@ -12,7 +14,8 @@ def describe(stream: Stream) -> Tables:
     """The stream's row in `streams`, its published curve, and its delay by hour and by day."""
     traffic, published = stream.traffic, stream.settings.published
     days = np.unique(traffic.day if stream.timetabled else stream.arrivals.day)
-    delay_s = pd.Series(traffic.delay_s)
+    measured = traffic.take(~np.isnan(traffic.delay_s))
+    delay_s = pd.Series(measured.delay_s)
     summary = {
         **stream.counts,
         "n_days": len(days),
@@ -27,32 +30,29 @@ def describe(stream: Stream) -> Tables:
     return {
         "streams": [summary],
         "published_curves": [published.model_dump()] if published else [],
-        "delay_by_hour": [_by_hour(traffic, len(days))],
-        "delay_by_day": [_by_day(traffic)],
+        "delay_by_hour": [_by_hour(traffic, measured, len(days))],
+        "delay_by_day": [_by_day(measured)],
     }
 
 
-def _by_hour(traffic: Traffic, n_days: int) -> Block:
-    by_hour = pd.Series(traffic.delay_s).groupby((traffic.clock_s / 3600).astype(int))
-    columns = {
-        "n_trains": by_hour.count(),
-        "trains_per_hour": by_hour.size() / n_days,
-        "mean_delay_s": by_hour.mean(),
-        "median_delay_s": by_hour.median(),
-        "p90_delay_s": by_hour.quantile(0.9),
+def _by_hour(traffic: Traffic, measured: Traffic, n_days: int) -> Block:
+    hours = Groups((measured.clock_s / 3600).astype(int))
+    median_s, p90_s = hours.quantiles(measured.delay_s, (0.5, 0.9))
+    return {
+        "hour": hours.labels,
+        "n_trains": hours.sizes,
+        "trains_per_hour": np.bincount((traffic.clock_s / 3600).astype(int))[hours.labels] / n_days,
+        "mean_delay_s": hours.means(measured.delay_s),
+        "median_delay_s": median_s,
+        "p90_delay_s": p90_s,
     }
-    return _measured("hour", columns)
 
 
-def _by_day(traffic: Traffic) -> Block:
-    by_day = pd.Series(traffic.delay_s).groupby(traffic.day)
-    total_s = pd.Series(traffic.delay_s.clip(0)).groupby(traffic.day).sum()
-    columns = {"n_trains": by_day.count(), "mean_delay_s": by_day.mean(), "total_delay_s": total_s}
-    return _measured("service_date", columns)
-
-
-def _measured(key: str, columns: Block) -> Block:
-    """The groups that have a measured train, under their `key`."""
-    kept = columns["n_trains"].to_numpy() > 0
-    block = {name: values.to_numpy()[kept] for name, values in columns.items()}
-    return {key: columns["n_trains"].index.to_numpy()[kept], **block}
+def _by_day(measured: Traffic) -> Block:
+    days = Groups(measured.day)
+    return {
+        "service_date": days.labels,
+        "n_trains": days.sizes,
+        "mean_delay_s": days.means(measured.delay_s),
+        "total_delay_s": sum_by(days.number, measured.delay_s.clip(0)),
+    }

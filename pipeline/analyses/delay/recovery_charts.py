@@ -3,12 +3,12 @@
 import math
 
 import numpy as np
-import pandas as pd
 
 from calibration.arrays import Bools, Floats, Ints
 from calibration.models.recovery import recovery_curve
 from calibration.recovery.each_episode import fit_each
 from calibration.recovery.pooled.bands import Scatter, curve_margin
+from calibration.stats.groups import Groups
 from calibration.stats.verdicts import Verdict
 from calibration.traffic.episodes import Episodes
 from pipeline.analyses.stream import Stream
@@ -106,31 +106,29 @@ def _shown(z: Ints) -> Bools:
 
 
 def _by_place(episodes: Episodes, scatter: Scatter | None) -> Block:
-    trains = pd.DataFrame({"z": episodes.z, "delay_s": episodes.delay_s})
-    trains["first_s"] = np.repeat(episodes.first_s, episodes.sizes)
-    trains = trains[_shown(episodes.z)]
-    by_place = trains.groupby("z")
-    means = by_place.mean()
-    percentiles_s = by_place["delay_s"].quantile(np.array([*_PERCENTILES.values()]))
+    shown = _shown(episodes.z)
+    own_z, delay_s = episodes.z[shown], episodes.delay_s[shown]
+    own_first_s, by_place = np.repeat(episodes.first_s, episodes.sizes)[shown], Groups(own_z)
+    percentiles_s = by_place.quantiles(delay_s, [*_PERCENTILES.values()])
     block = {
         "first_delay_from_s": episodes.first_s.min(),
         "first_delay_to_s": episodes.first_s.max(),
-        "z": means.index.to_numpy(),
-        "n_trains": by_place.size(),
-        "measured_mean_s": means["delay_s"],
-        **dict(zip(_PERCENTILES, percentiles_s.to_numpy().reshape(len(means), -1).T, strict=True)),
+        "z": by_place.labels,
+        "n_trains": by_place.sizes,
+        "measured_mean_s": by_place.means(delay_s),
+        **dict(zip(_PERCENTILES, percentiles_s, strict=True)),
     }
     if scatter:
-        z, first_s = means.index.to_numpy(float), means["first_s"].to_numpy()
+        z, first_s = by_place.labels.astype(float), by_place.means(own_first_s)
         # The curve is linear in the first delay, so its mean is the curve from the mean one.
         fitted_s, margin_s = scatter.fit.predict(z, first_s), curve_margin(scatter.fit, z, first_s)
-        error_s = trains["delay_s"] - scatter.fit.predict(trains["z"], trains["first_s"])
+        error_s = delay_s - scatter.fit.predict(own_z, own_first_s)
         band_s = scatter.mixed_band(z, np.sort(episodes.first_s))
         block["prediction_low_s"], block["prediction_high_s"] = band_s
         block |= {
             "fitted_s": fitted_s,
             "fitted_s_low": fitted_s - margin_s,
             "fitted_s_high": fitted_s + margin_s,
-            "rmse_s": (error_s**2).groupby(trains["z"]).mean() ** 0.5,
+            "rmse_s": np.sqrt(by_place.means(error_s**2)),
         }
     return block

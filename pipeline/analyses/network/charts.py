@@ -1,12 +1,12 @@
 """What the charts of a hold fit show."""
 
 import numpy as np
-import pandas as pd
 
 from calibration.network.arrivals import Arrivals
 from calibration.network.evidence import expect_ready_s
 from calibration.network.model import HoldModel
 from calibration.network.weighing import BIN_S
+from calibration.stats.groups import Groups
 from pipeline.store.blocks import Block
 
 _ROOM_STEP_S, _LEAST_ROOM_S, _ROOM_BEYOND_S = 20, -120, 120
@@ -32,20 +32,19 @@ def loss_by_room(arrivals: Arrivals, model: HoldModel) -> Block:
     room_s = arrivals.headway_s - loss_s
     most_room_s = BIN_S * len(model.laws.headway_rate) + _ROOM_BEYOND_S
     shown = arrivals.judged & (room_s >= _LEAST_ROOM_S) & (room_s < most_room_s)
-    trains = pd.DataFrame({"room_s": room_s[shown], "loss_s": loss_s[shown]})
-    by_room = trains.groupby((room_s[shown] // _ROOM_STEP_S).astype(int))
-    enough = by_room.size().to_numpy() >= _FEWEST_IN_A_BIN
-    means = by_room.mean()[enough]
-    tails_s = by_room["loss_s"].quantile(np.array([0.1, 0.9])).to_numpy().reshape(-1, 2)[enough]
+    loss_s, bins = loss_s[shown], Groups(np.floor(room_s[shown] / _ROOM_STEP_S).astype(int))
+    room_s = bins.means(room_s[shown])
+    p10_s, p90_s = bins.quantiles(loss_s, (0.1, 0.9))
 
     commonest = int(np.bincount(model.trains.shape, arrivals.judged).argmax())
-    free_s, headway_s = model.free_excess_s(commonest, _SHARES), model.min_headway_s(_SHARES)
-    short_s = headway_s - means["room_s"].to_numpy()[:, None]
-    return {
-        "room_s": means["room_s"].to_numpy(),
-        "n_trains": by_room.size().to_numpy()[enough],
-        "mean_loss_s": means["loss_s"].to_numpy(),
-        "p10_loss_s": tails_s[:, 0],
-        "p90_loss_s": tails_s[:, 1],
+    free_s = model.free_excess_s(commonest, _SHARES)
+    short_s = model.min_headway_s(_SHARES) - room_s[:, None]
+    columns: Block = {
+        "room_s": room_s,
+        "n_trains": bins.sizes,
+        "mean_loss_s": bins.means(loss_s),
+        "p10_loss_s": p10_s,
+        "p90_loss_s": p90_s,
         "fitted_loss_s": np.maximum(short_s[:, :, None], free_s).mean(axis=(1, 2)),
     }
+    return {name: values[bins.sizes >= _FEWEST_IN_A_BIN] for name, values in columns.items()}
