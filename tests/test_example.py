@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from data import simulate, simulate_commuter_line
+from data import simulate, simulate_city_line, simulate_commuter_line
 
 LOGS = Path(simulate.__file__).with_name("logs")
 
@@ -32,3 +32,13 @@ def test_the_commuter_line_gives_back_its_delay_lines_and_its_speed_restriction(
             "SELECT verdict, k, min_headway_s FROM delay_line_fits WHERE point = ?", station
         ) == [("ok", pytest.approx(k, abs=0.08), pytest.approx(headway_s, abs=15))]
     assert example_run.rows("SELECT DISTINCT point FROM drift WHERE drifted") == [("Harbour",)]
+
+
+def test_the_city_line_shows_its_bottleneck_and_its_troublesome_train(example_run):
+    headway_s = simulate_city_line.MIN_HEADWAYS_S["Central"]
+    assert example_run.rows("SELECT point, min_headway_s FROM hold_fits WHERE hold_rank = 1") == [
+        ("Central", pytest.approx(headway_s, abs=5))
+    ]
+    assert example_run.rows("SELECT arg_max(train, caused_per_day_s) FROM train_impacts") == [
+        (str(simulate_city_line.TROUBLESOME_TRAIN),)
+    ]

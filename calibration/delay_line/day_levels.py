@@ -4,11 +4,11 @@ On a bad day leaders and followers are both late. Least squares, with one λ for
 for knock-on: k and h come out high and λ low, and more days do not help.
 
 The usual cure is to subtract each day's mean. But that mean holds the earlier trains' noise, which
-has made the leader late, so k comes out low instead: by about 0.1 with 12 trains a day (Nickell,
-1981). Here each follower is compared with the *rest* of its day, as in the forward deviations of
-Arellano and Bover (1995). The day's level still cancels, and no later train's noise can have
-reached the leader. So at the true line these deviations are unrelated to the leader's excess, and
-to whether it holds the follower up, however short the days. The two conditions give k and h.
+has made the leader late, so k comes out low instead: by about 0.1 with 12 trains a day. Here each
+follower is compared with the *rest* of its day, which panel studies call a forward deviation. The
+day's level still cancels, and no later train's noise can have reached the leader. So at the true
+line these deviations are unrelated to the leader's excess, and to whether it holds the follower up,
+however short the days. The two conditions give k and h.
 
 What is the same on every day, such as the timetable's gaps or a peak's build-up, holds no day's
 noise. That part of the excess is compared with the whole day, or a rise through the day would tilt
@@ -61,7 +61,7 @@ def allow_for_day_levels(
     -----
     Where the two fits agree, the middle 95% of the draws is the usual interval. Where they lie far
     apart, it spans both and leaves out 5% of each at its outer end. So it holds the truth 95% of
-    the time either way, like the interval of Imbens and Manski (2004).
+    the time either way.
     """
     # The whole log comes first, and then the later half of its resamples.
     half = len(draws) // 2

@@ -73,6 +73,7 @@ class Network:
         if is_ok(fit):
             row |= {name: x for name, x in delay_line.items() if name.startswith("knock_on_")}
             row |= {f"min_headway_s{end}": fit[f"min_headway_s{end}"] for end in ENDS}
+            row |= {f"k{end}": delay_line[f"k{end}"] for end in ENDS if is_ok(delay_line)}
             row["_arises"] = "here" if rests_on_holds(delay_line) else "here or before"
         return row
 

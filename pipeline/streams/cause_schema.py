@@ -36,6 +36,12 @@ _STUDENT = "(1.96 + 2.4 / (n_days - 2))"
 _FEWEST_DAYS = 4
 
 
+def _moments(name: str) -> str:
+    """Rounded, since the last digits of a sum depend on the order of the stored rows."""
+    mean, sd = f"round(avg({name}_s), 6)", f"round(stddev_samp({name}_s), 6)"
+    return f"{mean} AS {name}_mean, {sd} AS {name}_sd"
+
+
 def _per_day(name: str) -> str:
     """A mean and its interval, which is symmetric in the logarithm: bad days are rare and large."""
     mean = f"{name}_mean"
@@ -99,9 +105,8 @@ DEFINITIONS = (
             ),
         ),
         f"""SELECT source, train, n_days, {_per_day("caused")}, {_per_day("suffered")}, timetable
-            FROM (SELECT source, train, count(*) AS n_days, avg(timetable_s) AS timetable,
-                         avg(caused_s) AS caused_mean, stddev_samp(caused_s) AS caused_sd,
-                         avg(suffered_s) AS suffered_mean, stddev_samp(suffered_s) AS suffered_sd
+            FROM (SELECT source, train, count(*) AS n_days, round(avg(timetable_s), 6) AS timetable,
+                         {_moments("caused")}, {_moments("suffered")}
                   FROM _store.train_days GROUP BY source, train)""",
     ),
 )

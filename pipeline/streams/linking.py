@@ -21,10 +21,10 @@ from pipeline.streams.scratch import two_at_a_time, write_scratch
 
 _SPAN_PASSAGES = 1_000_000
 """Days are linked this many passages at a time, which bounds the memory."""
-_SPANS = f"""
+_SPANS = """
     SELECT min(service_date), max(service_date)
     FROM (SELECT service_date,
-                 (sum(count(*)) OVER (ORDER BY service_date) - 1) // {_SPAN_PASSAGES} AS span
+                 (sum(count(*)) OVER (ORDER BY service_date) - 1) // ? AS span
           FROM _store.passage_log WHERE source = ? AND service_date BETWEEN ? AND ?
           GROUP BY service_date)
     GROUP BY span ORDER BY span"""
@@ -79,7 +79,7 @@ def link_trains(con: Connection, census: Census, folder: Path) -> TrainRuns:
     for source in census.changed_sources:
         if streams := census.streams_of(source):
             first, last = min(s.first_day for s in streams), max(s.last_day for s in streams)
-            for start, end in con.execute(_SPANS, [source, first, last]).fetchall():
+            for start, end in con.execute(_SPANS, [_SPAN_PASSAGES, source, first, last]).fetchall():
                 spans.append(Span(source, start, end, folder / f"{len(spans)}.parquet"))
 
     def link(span: Span) -> None:

@@ -4,12 +4,21 @@ python -m tests.benchmarks.hold_trust [LOGS_A_CASE]
 """
 
 import sys
+import tempfile
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
+from itertools import repeat
+from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from calibration import fit_holds
 from tests.support import railway
+from tests.support.projects import run_project
 from tests.support.railway import BOTTLENECKS, without_interaction
+
+TROUBLED = ("one bottleneck", "two bottlenecks", "overtaking", "long faults")
 
 
 def fits(line, logs):
@@ -48,10 +57,25 @@ def trust(line, logs):
     }
 
 
+def causes(line, logs=5):
+    """Whether train 140 comes first, and the ten largest causes against their removal."""
+    first, ratios = [], []
+    for seed in range(logs):
+        with tempfile.TemporaryDirectory() as folder:
+            run = run_project(railway.project(Path(folder), railway.simulate(line, seed)))
+            first += run.rows("SELECT arg_max(train, caused_per_day_s) = '140' FROM train_impacts")
+            ratios += [found / saved for found, saved in railway.largest_causes(run, line, seed)]
+    within = (np.abs(np.array(ratios) - 1) <= 0.25).mean()
+    return {"first": np.mean(first), "within 25%": within, "median ratio": np.median(ratios)}
+
+
 def main(logs=200):
-    table = pd.DataFrame({name: trust(line, logs) for name, line in BOTTLENECKS.items()}).T
+    with ProcessPoolExecutor() as cores:
+        rows = list(cores.map(trust, BOTTLENECKS.values(), repeat(logs)))
     print(f"{logs} simulated logs a case")
-    print(table.round(3).to_string())
+    print(pd.DataFrame(rows, BOTTLENECKS).round(3).to_string())
+    troubled = {name: causes(replace(BOTTLENECKS[name], troublemaker=40)) for name in TROUBLED}
+    print(pd.DataFrame(troubled).T.round(2).to_string())
 
 
 if __name__ == "__main__":

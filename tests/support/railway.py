@@ -148,3 +148,31 @@ def write_log(log, path, timetable=True):
     left_out = ["true_hold_s"] if timetable else ["true_hold_s", "planned_at"]
     path.parent.mkdir(parents=True, exist_ok=True)
     log.drop(columns=left_out).rename(columns=names).to_csv(path, index=False)
+
+
+def holds_without(railway, seed, day, train, point):
+    """All holds if a train had lost no time on its way to a point, or had entered on time."""
+    drawn = draw(railway, seed)
+    if point is not None:
+        drawn["entry" if point == "A" else point][day, int(train) - 100] = 0
+    return sum(hold_s.sum() for hold_s in operate(railway, drawn)[1].values())
+
+
+def project(folder, log, settings="", timetable=True):
+    """A project with this simulated log. Returns its TOML."""
+    write_log(log, folder / "logs" / "simulated.csv", timetable)
+    declared = "" if timetable else 'columns = { planned = "" }'
+    source = f'[[passages]]\nname = "line"\npath = "logs/*.csv"\nsimulated = true\n{declared}\n'
+    (folder / "knockon.toml").write_text(f"{settings}\n{source}")
+    return folder / "knockon.toml"
+
+
+def largest_causes(run, railway, seed):
+    """The ten largest causes that a run found, each with what its removal really saves."""
+    found = run.rows(
+        """SELECT service_date - ?, train, point, caused_s FROM hold_causes
+           WHERE cause_kind IN ('running loss', 'entry delay') ORDER BY caused_s DESC LIMIT 10""",
+        FIRST_DAY.date(),
+    )
+    all_s = holds_without(railway, seed, None, None, None)
+    return [(found_s, all_s - holds_without(railway, seed, *cause)) for *cause, found_s in found]

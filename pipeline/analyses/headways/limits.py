@@ -97,6 +97,10 @@ def heed(least: Least, plan: Record, curve: pd.DataFrame) -> Record:
             changes[f"headway_s{end}"] = least_s
             changes[f"margin_s{end}"] = (plan[f"margin_s{end}"] or 0) + more_s
             changes[f"trains_per_hour{other}"] = 3600 / least_s
+    if "margin_s" in changes:
+        margin_s, now = changes["margin_s"], plan | changes
+        changes["margin_s_low"] = min(now["margin_s_low"], margin_s)
+        changes["margin_s_high"] = now["margin_s_high"] and max(now["margin_s_high"], margin_s)
     if (plan["formula_trains_per_hour"] or 0) > 3600 / limit_s.value:
         changes["formula_valid"] = False
     if "headway_s" in changes:

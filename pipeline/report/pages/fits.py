@@ -31,6 +31,7 @@ def ranking(network: Network) -> Table:
         Field("Rank", "rank", COUNT),
         STREAM_NAME,
         *fields.KNOCK_ON,
+        Field("k of the delay line", "k", RATIO),
         fields.RANKED_HEADWAY,
         Field("Mean delay", "mean_delay_s", SECONDS),
         _PASSAGES,

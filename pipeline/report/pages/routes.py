@@ -15,7 +15,7 @@ from pipeline.report.parts.page import Finding, Page, Section, Text
 from pipeline.report.parts.tables import STREAM_NAME, VERDICT, Field, Table
 from pipeline.report.reading import Key, Row, grouped
 from pipeline.report.routes import Route, find_main_routes
-from pipeline.report.units import COUNT, SECONDS
+from pipeline.report.units import COUNT, RATIO, SECONDS
 
 _WORST_DAYS = 3
 
@@ -158,6 +158,7 @@ class RoutePages:
             STREAM_NAME,
             Field("Mean delay", "mean_delay_s", SECONDS),
             *fields.KNOCK_ON,
+            Field("k of the delay line", "k", RATIO),
             fields.RANKED_HEADWAY,
             VERDICT,
         )

@@ -53,7 +53,8 @@ def findings(network: Network, all_fits: str) -> list[Finding]:
     streams = f"{counted(len(fits), 'stream')} that trains reach from an earlier point"
     reason = main_verdict(fits, "n_passages")
     if not held:
-        text = f"Holding by the train ahead is not shown for any of the {streams}."
+        text = f"No stream can be ranked by its holds: of {streams}, none has holding that the "
+        text += "data support."
         return [Finding(sentences(text, reason), all_fits, caution=True), *_rough_guide(fits)]
     first, *others = held[:_MOST_NAMED]
     text = f"Trains are held most at {called(first)}: {_held(first)}"

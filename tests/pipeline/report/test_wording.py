@@ -11,6 +11,9 @@ from pipeline.report.parts.tables import Table
 from pipeline.report.units import NUMBER, PERCENT, RATIO, SECONDS
 
 PLAN = {
+    "least_headway_s": None,
+    "tighter_point": None,
+    "limited_by": "allowed delay",
     "verdict": "ok",
     "trains_per_hour": 14.0,
     "trains_per_hour_low": 13.2,

@@ -78,6 +78,16 @@ def test_every_view_of_a_released_format_reads_as_it_did(version, tmp_path):
     assert "Ogikubo" in (tmp_path / "report" / "index.html").read_text(encoding="utf-8")
 
 
+def test_the_knock_on_delay_of_format_1_is_marked_as_here_or_before(tmp_path):
+    with open_database(thawed(1, tmp_path)) as con:
+        assert con.execute("FROM format").fetchall() == [(FORMATS[-1],)]
+        for view in ("delay_line_fits", "margin_plans", "history.margin_plans"):
+            bases = con.execute(f"SELECT DISTINCT knock_on_basis FROM {view}").fetchall()
+            assert bases == [("here or before",)]
+        kept = "SELECT bool_and(here_or_before_per_day_s = knock_on_per_day_s) FROM delay_line_fits"
+        assert con.execute(kept).fetchall() == [(True,)]
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("version", FORMATS)
 def test_a_run_on_a_released_format_keeps_its_history(version, tmp_path):
@@ -86,7 +96,8 @@ def test_a_run_on_a_released_format_keeps_its_history(version, tmp_path):
         f"{selection(view, columns)} WHERE run_id = 1 ORDER BY ALL"
         for view, columns, _ in rows(database, COLUMNS, ["history"])
     ]
-    queries.append("SELECT count(*) FROM passages")
+    sources = ", ".join(f"'{name}'" for (name,) in rows(database, "SELECT source FROM sources"))
+    queries.append(f"SELECT count(*) FROM passages WHERE source IN ({sources})")
     before = [rows(database, query) for query in queries]
     outputs = run_project(copy_example(tmp_path))
     assert [outputs.rows(query) for query in queries] == before
