@@ -42,7 +42,7 @@ def test_the_python_examples_run(example_run, tmp_path, monkeypatch):
     assert names["line"].min_headway_s.value == pytest.approx(150, abs=15)
     assert names["result"].run_id == 2
     assert len(names["fits"])
-    assert names["junction"].verdict == "ok"
+    assert names["junction"].verdict == names["central"].verdict == "ok"
 
 
 def test_every_public_name_is_documented():

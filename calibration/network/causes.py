@@ -7,9 +7,7 @@ A hold has up to three parts:
 - what the held train adds by running early, or by being so late that it lost its place.
 
 A train's lateness is put down first to its latest hold, which masks any delay that it arrived
-with. The rest goes to the larger of its loss on the link and the delay that it carried in, and only
-what that cannot explain to the smaller. Dividing in proportion instead would understate large
-losses, since the gap behind a train absorbs its first seconds of delay.
+with. The rest is divided between its loss on the link and the delay that it carried in.
 """
 
 from typing import NamedTuple
@@ -154,13 +152,19 @@ def _divide_delay(passages: Passages, late: int, amount_s: float) -> Parts:
 
 @compiled
 def _divide_ready_delay(passages: Passages, late: int, amount_s: float) -> Parts:
+    """Halfway between dividing in proportion, and giving the larger part all that it can explain.
+
+    Taking a large loss out of a simulated line saves more than the first, since the gap behind a
+    train absorbs its first seconds of delay, and less than the second.
+    """
     before, nothing = passages.previous[late], (_UNKNOWN, late, 0.0)
     carried_s = max(passages.delay_s[before], 0.0)
     lost_s = passages.delay_s[late] - passages.hold_s[late] - carried_s
     if carried_s > max(lost_s, 0.0):
-        here_s = amount_s - min(carried_s, amount_s)
+        larger_first_s = amount_s - min(carried_s, amount_s)
     else:
-        here_s = min(lost_s, amount_s) if carried_s else amount_s
+        larger_first_s = min(lost_s, amount_s) if carried_s else amount_s
+    here_s = (larger_first_s + amount_s * (1 - _share(carried_s, lost_s))) / 2
     return (_RUNNING_LOSS, late, here_s), (_DELAY, before, amount_s - here_s), nothing, nothing
 
 

@@ -30,13 +30,13 @@ _WIDTH_IN_DEVIATIONS, _LEAST_WIDTH_S = 4 * 1.4826, 12.0
 """A shape's width is four standard deviations, as the median absolute deviation gives them."""
 _SMOOTHING = (0.25, 0.5, 0.25)
 _FEWEST_FOR_A_RATE, _SHARING = 10, np.ones(9)
-_FIRST_RATE, _LEAST_RATE = 0.002, 0.0003
-"""Per second. A thinner tail of long headways is not the signalling's, but the trains' own loss."""
+_FIRST_RATE = 0.002
+_FAR_OVER_MEDIAN, _LEAST_FAR_RATE = 1.5, 0.0003
 _NEVER = 1e-4
 _ROUNDS_PER_STAGE, _STAGES = 5, 4
 _FINE_STEPS, _ROUGH_STEPS = 12, 2
 """Integrating the holds is half of a round's time, and the laws need them only roughly."""
-_MOST_TRAINS, _SAMPLED_TRAINS = 16_000, 8_000
+_MOST_TRAINS, _SAMPLED_TRAINS = 32_000, 12_000
 """The laws of a larger stream are found on a sample of its days, which halves the fit's time."""
 _WAIT_BINS = round((LATEST_WAIT_S - EARLIEST_WAIT_S) / BIN_S)
 _EDGES = np.linspace(-1, 1, SHAPE_BINS + 1)
@@ -77,8 +77,7 @@ class Binned:
         thin = events < _FEWEST_FOR_A_RATE
         shared = np.convolve(events * thin, _SHARING, "same")
         shared /= np.convolve(exposure_s * thin, _SHARING, "same") + BIN_S / 2
-        rate = np.where(thin, shared, events / exposure_s)
-        return np.where(rate < _LEAST_RATE, 0, rate)
+        return np.where(thin, shared, events / exposure_s)
 
     def distribution(self, chance: Floats) -> Floats:
         """Its distribution function at the bins' edges, by Kaplan–Meier run backwards."""
@@ -148,7 +147,7 @@ class HoldModel:
             weights = weigh(self.trains, laws, self.bin_excess_s, _ROUGH_STEPS)
             laws = laws._replace(
                 running=_smoothed(weights.running),
-                headway_rate=self.headways.rate(weights.held),
+                headway_rate=_without_far_tail(self.headways.rate(weights.held)),
                 wait_rate=delays.rate(weights.waited),
                 waited=delays.distribution(weights.waited).clip(_NEVER),
                 spell_chance=min(weights.spells, 0.9),
@@ -216,6 +215,13 @@ def _first_guess(arrivals: Arrivals) -> HoldModel:
     wait_rate = np.full(_WAIT_BINS, _FIRST_RATE)
     laws = Laws(_smoothed(counts), width_s, headway_rate, wait_rate, waited, spell_chance=0.2)
     return HoldModel(trains, usual, laws)
+
+
+def _without_far_tail(rate: Floats) -> Floats:
+    """A few headways far above the usual minimum are not the signalling's, but trains' own loss."""
+    below = np.exp(-BIN_S * np.cumsum(rate[::-1])[::-1])
+    far = np.arange(len(rate)) >= _FAR_OVER_MEDIAN * np.searchsorted(below, 0.5)
+    return np.where(far & (rate < _LEAST_FAR_RATE), 0, rate)
 
 
 def _smoothed(counts: Floats) -> Floats:

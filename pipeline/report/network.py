@@ -3,6 +3,7 @@
 from collections import Counter
 from functools import cached_property
 
+from calibration.stats.verdicts import Verdict
 from pipeline.report.names import file_stem, stream_name
 from pipeline.report.reading import STREAM, Key, Row, indexed, key_of, labelled_rows
 from pipeline.report.wording import is_ok, named
@@ -56,6 +57,11 @@ class Network:
         for fit, curve in sorted(self.published, key=lambda pair: -(pair[0]["n_followers"] or 0)):
             chosen.setdefault(key_of(curve, ("source", "lambda_s", "k", "i_s")), (fit, curve))
         return list(chosen.values())
+
+    @cached_property
+    def timetabled(self) -> bool:
+        """Whether any stream has planned times."""
+        return any(fit["verdict"] != Verdict.NO_TIMETABLE for fit in self.recovery.values())
 
     @cached_property
     def ranked(self) -> list[Row]:

@@ -138,6 +138,8 @@ class Overview:
         yield from self.drift.blocks()
 
     def _match(self, curves: ChartData) -> Iterator[Block]:
+        if not self.network.timetabled:
+            return
         yield Text(fields.TWO_K)
         yield from fits.published(self.network, curves)
         yield from fits.held_out_charts(self.network)

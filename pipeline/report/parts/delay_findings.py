@@ -3,7 +3,6 @@
 from statistics import median
 
 from calibration.models.recovery import steady_delay
-from calibration.stats.verdicts import Verdict
 from pipeline.common.text import counted
 from pipeline.report.network import MODELS, Network, called, rests_on_holds
 from pipeline.report.parts import headways, holds
@@ -99,7 +98,7 @@ def _latest(network: Network) -> list[Finding]:
 
 def match(network: Network) -> list[Finding]:
     """How well the two models describe what was measured."""
-    if all(fit["verdict"] == Verdict.NO_TIMETABLE for fit in network.recovery.values()):
+    if not network.timetabled:
         return []
     found = [_held_out(network, model) for model in MODELS]
     supported = list(filter(is_ok, network.recovery.values()))

@@ -41,6 +41,9 @@ def findings(network: Network) -> list[Finding]:
     """How many streams are at or over their limit, and the most urgent of them."""
     if not network.streams:
         return []
+    if not network.timetabled:
+        text = "The log has no timetable, so delays, their fits and headway plans are left out."
+        return [Finding(text, caution=True)]
     plans = by_urgency(network)
     if not plans:
         text = "No headway is recommended, since that needs a delay line that the data support."

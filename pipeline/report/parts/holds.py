@@ -1,5 +1,7 @@
 """Where trains are held and by whom, in sentences and as tables."""
 
+from collections import Counter
+
 from calibration.stats.verdicts import Verdict
 from pipeline.common.text import counted
 from pipeline.report.network import Network, called, rests_on_holds
@@ -38,6 +40,8 @@ FIT = (
     Field("Held a day", "hold_per_day_s", SECONDS_AS_MINUTES),
     Field("Trains held", "held_share", PERCENT),
     Field("Minimum headway", "min_headway_s", SECONDS),
+    Field("1 train in 10 can follow within", "min_headway_p10_s", SECONDS),
+    Field("1 train in 10 needs more than", "min_headway_p90_s", SECONDS),
     Field("Loss for each second foreseen", "confirmed", RATIO),
     Field("Trains judged", "n_judged", COUNT),
     VERDICT,
@@ -64,7 +68,10 @@ def findings(network: Network, all_fits: str) -> list[Finding]:
             for fit in others
         ]
         text += f" Next: {listed(following)}."
-    count = sentences(f"Holding is found in {len(held):,} of the {streams}.", reason)
+    count = f"Holding is found in {len(held):,} of the {streams}."
+    if verdicts := Counter(fit["verdict"] for fit in fits if not is_ok(fit)).most_common():
+        each = [f"“{verdict}” in {n:,}" for verdict, n in verdicts]
+        count += f" The other verdicts are: {listed(each, len(each))}."
     return [Finding(text, first["_link"]), *_causes(network), Finding(count, all_fits)]
 
 
@@ -72,7 +79,7 @@ def _held(fit: Row) -> str:
     return (
         f"{SECONDS_AS_MINUTES.estimate(fit, 'hold_per_day_s')} a day. "
         f"{PERCENT.amount(fit['held_share'])} of trains wait for the train ahead, which they "
-        f"can follow after {SECONDS.estimate(fit, 'min_headway_s')}."
+        f"can typically follow after {SECONDS.estimate(fit, 'min_headway_s')}."
     )
 
 

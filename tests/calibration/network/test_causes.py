@@ -38,8 +38,8 @@ def line(planned_s, entry_s, loss_s):
         ((0, 120), (40, 0), (0, 0), {(0, "timetable"): 30, (0, "entry delay"): 40}),
         ((0, 180), (200, 0), (0, 0), {(0, "entry delay"): 130}),
         ((0, 180), (0, -70), (0, 0), {(1, "early running"): 40}),
-        ((0, 180), (20, 0), (100, 0), {(0, "running loss"): 90}),
-        ((0, 160), (40, 0), (60, 0), {(0, "running loss"): 60, (0, "entry delay"): 30}),
+        ((0, 180), (20, 0), (100, 0), {(0, "running loss"): 82.5, (0, "entry delay"): 7.5}),
+        ((0, 160), (40, 0), (60, 0), {(0, "running loss"): 57, (0, "entry delay"): 33}),
     ],
     ids=[
         "short gap",
@@ -48,8 +48,8 @@ def line(planned_s, entry_s, loss_s):
         "short gap and late leader",
         "lost its place",
         "early",
-        "the larger cause first",
-        "and then the smaller",
+        "between all 90 s and five sixths",
+        "between 60 s and three fifths",
     ],
 )
 def test_small_cases(planned_s, entry_s, loss_s, expected):

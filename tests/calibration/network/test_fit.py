@@ -96,7 +96,7 @@ def test_a_short_log_says_so(days, trains, verdict):
 
 
 def test_a_long_log_is_fitted_on_a_sample_of_days_and_holds_all_trains():
-    log = simulate(Railway(days=200, day_spread_s=15))
+    log = simulate(Railway(days=300, day_spread_s=15))
     fit, at_b = fit_holds(log, point="B"), log["point"] == "B"
     assert np.nansum(fit.hold_s) == pytest.approx(log["true_hold_s"][at_b].sum(), rel=0.04)
 
