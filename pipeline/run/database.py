@@ -13,7 +13,6 @@ from pipeline.store.definitions import Definition
 from pipeline.store.layout import is_complete
 from pipeline.store.migrations import current_format, format_of, upgrade
 from pipeline.store.opening import opened
-from pipeline.streams import cause_schema as causes
 from pipeline.streams import schema as streams
 
 
@@ -22,6 +21,7 @@ def list_definitions() -> list[Definition]:
     # These load every estimator, which would double the time of a query that needs none.
     from pipeline.analyses.registry import all_results
     from pipeline.ingest.sync import schema as inputs
+    from pipeline.streams import cause_schema as causes
 
     return [
         *runs.DEFINITIONS,

@@ -1,25 +1,31 @@
 """What is kept of the holds' causes, and the views that join it to the passages."""
 
+from calibration.network.causes import KINDS
 from pipeline.store.columns import count, estimate, instant, number, text
 from pipeline.store.definitions import POINT, SERVICE_DATE, SOURCE, TRACK, TRAIN, Table, View
 
 _KINDS = "'timetable', 'running loss', 'entry delay', 'early running' or 'unknown'"
 _PASSAGE_ID = count("passage_id", "The passage in _store.passage_log.")
-_KIND = text("cause_kind", f"{_KINDS}.")
+_STREAM_ID = count("stream_id", "Its stream in _store.stream_states.")
+# Numbers in place of the names of sources and kinds are written three times as fast.
+_KIND = count("kind", f"From 0: {_KINDS}.")
+_KIND_NAME = f"{list(KINDS)}[kind + 1]"
 _CAUSED = number("caused_s", "All holds that go back to it, the train's own included.")
 
 LARGEST = Table(
     "largest_causes",
     "The largest cause of each hold.",
     (
-        SOURCE,
+        _STREAM_ID,
         _PASSAGE_ID,
         _KIND,
         count("root_id", "The passage at which it lies."),
         number("cause_s", "The part of the hold that is due to it."),
     ),
 )
-ROOTS = Table("roots", "The passages that holds go back to.", (SOURCE, _PASSAGE_ID, _KIND, _CAUSED))
+ROOTS = Table(
+    "roots", "The passages that holds go back to.", (_STREAM_ID, _PASSAGE_ID, _KIND, _CAUSED)
+)
 _TRAIN_DAY = (
     SOURCE,
     SERVICE_DATE,
@@ -29,7 +35,6 @@ _TRAIN_DAY = (
     number("timetable_s", "Holds that go back to too short a planned gap behind it."),
 )
 TRAIN_DAYS = Table("train_days", "What each train caused and suffered on each day.", _TRAIN_DAY)
-TABLES = (LARGEST, ROOTS, TRAIN_DAYS)
 
 # Student's t for n − 1 degrees of freedom, within 2% from 4 days on. SQL has no such function.
 _STUDENT = "(1.96 + 2.4 / (n_days - 2))"
@@ -51,7 +56,9 @@ def _per_day(name: str) -> str:
 
 
 DEFINITIONS = (
-    *TABLES,
+    LARGEST,
+    ROOTS,
+    TRAIN_DAYS,
     View(
         "holds",
         "One row per train that waited for the train ahead, where the hold fit is 'ok'.",
@@ -72,8 +79,8 @@ DEFINITIONS = (
             number("held_chance", "Chance that the train was held at all, and not just slow."),
             instant("actual_at", "When the train passed."),
         ),
-        """SELECT p.source, p.service_date, p.train, p.point, p.track, h.hold_s, l.train,
-                  c.cause_kind, r.train, r.point, c.cause_s, h.held_chance, p.actual_at
+        f"""SELECT p.source, p.service_date, p.train, p.point, p.track, h.hold_s, l.train,
+                  {_KIND_NAME}, r.train, r.point, c.cause_s, h.held_chance, p.actual_at
            FROM _store.held h
            JOIN _store.passage_log p ON p.passage_id = h.passage_id
            JOIN _store.passage_log l ON l.passage_id = h.leader_id
@@ -83,8 +90,8 @@ DEFINITIONS = (
     View(
         "hold_causes",
         "One row per cause of holds. Together they are all holds of the logs with a timetable.",
-        (SOURCE, SERVICE_DATE, TRAIN, POINT, TRACK, _KIND, _CAUSED),
-        """SELECT p.source, p.service_date, p.train, p.point, p.track, r.cause_kind, r.caused_s
+        (SOURCE, SERVICE_DATE, TRAIN, POINT, TRACK, text("cause_kind", f"{_KINDS}."), _CAUSED),
+        f"""SELECT p.source, p.service_date, p.train, p.point, p.track, {_KIND_NAME}, r.caused_s
            FROM _store.roots r JOIN _store.passage_log p ON p.passage_id = r.passage_id""",
     ),
     View(

@@ -50,6 +50,7 @@ HELD = Table(
     (
         _STREAM_ID,
         _PASSAGE_ID,
+        SERVICE_DATE,
         count("leader_id", "The leader's passage."),
         number("hold_s", "Expected hold."),
         number("held_chance", "Chance that the train was held at all."),

@@ -121,6 +121,7 @@ def _held(stream: Stream, passage_ids: Ints) -> list[Block]:
     place = np.flatnonzero(stream.hold_s[order])
     held = {
         "passage_id": passage_ids[order[place]],
+        "service_date": stream.holds.arrivals.day[place],
         "leader_id": passage_ids[order[place - 1]],
         "hold_s": stream.hold_s[order[place]],
         "held_chance": stream.holds.fit.held_chance[order[place]],

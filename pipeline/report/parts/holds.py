@@ -2,6 +2,7 @@
 
 from collections import Counter
 
+from calibration.network.causes import KINDS
 from calibration.stats.verdicts import Verdict
 from pipeline.common.text import counted
 from pipeline.report.network import Network, called, rests_on_holds
@@ -99,8 +100,9 @@ def _rough_guide(fits: list[Row]) -> list[Finding]:
 def _causes(network: Network) -> list[Finding]:
     con = network.con
     shares = con.execute(
-        """SELECT cause_kind, sum(caused_s) / sum(sum(caused_s)) OVER () FROM _store.roots
-           GROUP BY cause_kind ORDER BY 2 DESC"""
+        """SELECT ?[kind + 1], sum(caused_s) / sum(sum(caused_s)) OVER () FROM _store.roots
+           GROUP BY kind ORDER BY 2 DESC""",
+        [list(KINDS)],
     ).fetchall()
     parts = [
         f"{PERCENT.amount(share)} to {_KINDS[kind]}"

@@ -176,7 +176,7 @@ def test_only_the_fitted_days_have_holds(tmp_path):
 
 def test_spans_of_days_change_nothing(run, tmp_path, monkeypatch):
     monkeypatch.setattr(linking, "_SPAN_PASSAGES", 3000)
-    in_spans = run_project(project(tmp_path, LOG))
+    in_spans = run_project(project(tmp_path, LOG.sample(frac=1, random_state=0)))
     assert contents(in_spans.database, NETWORK_VIEWS) == contents(run.database, NETWORK_VIEWS)
 
 
