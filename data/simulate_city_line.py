@@ -11,7 +11,7 @@ import numpy as np
 
 from data.simulate_commuter_line import clock, write_passages
 
-MIN_HEADWAYS_S = {"Westgate": 70, "Museum": 70, "Central": 175, "Market": 70, "Eastfield": 70}
+MIN_HEADWAYS_S = {"Westgate": 70, "Museum": 70, "Central": 180, "Market": 70, "Eastfield": 70}
 TROUBLESOME_TRAIN = 724
 
 _DAYS, _FIRST_TRAIN = 28, 700

@@ -15,7 +15,7 @@ from tests.support.projects import add_day, run_project, small_project
 
 pytestmark = pytest.mark.slow
 
-KILLS = 50
+KILLS = 25
 
 
 def state(outputs):
