@@ -13,6 +13,7 @@ from calibration.arrays import Floats, Ints
 from calibration.network.arrivals import Arrivals
 from calibration.network.model import HoldModel
 from calibration.stats.estimate import Estimate, student
+from calibration.stats.resampling import effective_number
 
 _SHARES = np.linspace(0.1, 0.9, 5)
 _LONGEST_FORETOLD_S, _LONGEST_LOSS_S = 300.0, 600.0
@@ -43,7 +44,7 @@ def confirm_holds(arrivals: Arrivals, model: HoldModel, unit: Ints) -> Estimate:
     if not spread.sum():
         return Estimate()
     slope = float(x @ y / spread.sum())
-    units = max(float(spread.sum() ** 2 / (spread @ spread)), 2.0)
+    units = max(effective_number(spread), 2.0)
     scores = np.bincount(unit[judged], x * (y - slope * x))
     reach = float(
         student(units - 1) * np.sqrt(scores @ scores * units / (units - 1)) / spread.sum()

@@ -12,9 +12,9 @@ from calibration.network.intervals import estimate_hold_s, estimate_min_headway_
 from calibration.network.model import HoldModel, fit_model, sample_days
 from calibration.network.weighing import BIN_S
 from calibration.stats.estimate import Estimate
-from calibration.stats.resampling import independent_units
+from calibration.stats.resampling import effective_number, independent_units
 from calibration.stats.showing import Shown
-from calibration.stats.verdicts import Verdict
+from calibration.stats.verdicts import Verdict, first_fault
 from calibration.traffic.rounding import find_step_s
 
 _FEWEST_TRAINS = 200
@@ -158,11 +158,11 @@ def judge(fit: HoldFit, arrivals: Arrivals, step_s: float) -> Verdict:
     faults = {
         Verdict.TIMES_TOO_COARSE: step_s >= _COARSE_STEP_S,
         Verdict.NOT_ONE_TRACK: np.mean(headway_s < _TOO_CLOSE_S) > _MOST_TOO_CLOSE,
-        Verdict.TOO_FEW_DAYS: a_day.sum() ** 2 / (a_day @ a_day) < _FEWEST_DAYS,
+        Verdict.TOO_FEW_DAYS: effective_number(a_day) < _FEWEST_DAYS,
         Verdict.NO_HOLDING: not (found and fit.confirmed.low > _LEAST_CONFIRMED),
         Verdict.HEADWAY_NOT_DETERMINED: least_s < _TOO_CLOSE_S or not seen,
     }
-    return next((fault for fault, present in faults.items() if present), Verdict.OK)
+    return Verdict(first_fault(fault for fault, present in faults.items() if present))
 
 
 def _with_verdict(fit: HoldFit, verdict: Verdict) -> HoldFit:

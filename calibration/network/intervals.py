@@ -9,6 +9,7 @@ from calibration.arrays import Bools, Floats, Ints
 from calibration.network.model import HoldModel
 from calibration.network.weighing import BIN_S
 from calibration.stats.estimate import Estimate, student
+from calibration.stats.resampling import effective_number
 
 _FOLDS, _ROUNDS = 4, 4
 _METHOD_SHARE, _METHOD_S = 0.01, 0.1
@@ -42,7 +43,7 @@ def estimate_hold_s(total_s: Floats, size: Floats, trains: int, refits: Refits) 
     The interval is symmetric in the logarithm, since a bad day adds more than a good one saves.
     """
     value = float(total_s.sum() / size.sum())
-    units = max(float(size.sum() ** 2 / (size @ size)), 2.0)
+    units = max(effective_number(size), 2.0)
     residual_s = (total_s - value * size) / size.sum()
     trains_each = trains / size.sum()
     of_days = float(residual_s @ residual_s) * units / (units - 1)

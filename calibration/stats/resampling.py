@@ -81,10 +81,15 @@ def resample_days(day: Ints, resamples: int, rng: np.random.Generator) -> Resamp
     drawn = rng.integers(len(sizes), size=(resamples, len(sizes)))
     drawn += len(sizes) * np.arange(resamples)[:, None]
     weights = np.bincount(drawn.ravel(), minlength=drawn.size).reshape(drawn.shape)
-    effective = max(float(sizes.sum() ** 2 / (sizes @ sizes)), 2.0)
+    effective = max(effective_number(sizes), 2.0)
     student_over_normal = student(effective - 1) / ndtri(UPPER)
     widening = float(student_over_normal * math.sqrt(effective / (effective - 1)))
     return Resampling(unit, weights.astype(float), widening)
+
+
+def effective_number(sizes: Floats | Ints) -> float:
+    """How many equal units would tell as much as units of these sizes (Kish's formula)."""
+    return float(sizes.sum() ** 2 / (sizes @ sizes))
 
 
 def independent_units(day: Ints) -> Ints:

@@ -3,10 +3,9 @@
 from calibration.network.causes import KINDS
 from pipeline.store.columns import count, estimate, instant, number, text
 from pipeline.store.definitions import POINT, SERVICE_DATE, SOURCE, TRACK, TRAIN, Table, View
+from pipeline.streams.schema import PASSAGE_ID, STREAM_ID
 
 _KINDS = "'timetable', 'running loss', 'entry delay', 'early running' or 'unknown'"
-_PASSAGE_ID = count("passage_id", "The passage in _store.passage_log.")
-_STREAM_ID = count("stream_id", "Its stream in _store.stream_states.")
 # Numbers in place of the names of sources and kinds are written three times as fast.
 _KIND = count("kind", f"From 0: {_KINDS}.")
 _KIND_NAME = f"{list(KINDS)}[kind + 1]"
@@ -16,15 +15,15 @@ LARGEST = Table(
     "largest_causes",
     "The largest cause of each hold.",
     (
-        _STREAM_ID,
-        _PASSAGE_ID,
+        STREAM_ID,
+        PASSAGE_ID,
         _KIND,
         count("root_id", "The passage at which it lies."),
         number("cause_s", "The part of the hold that is due to it."),
     ),
 )
 ROOTS = Table(
-    "roots", "The passages that holds go back to.", (_STREAM_ID, _PASSAGE_ID, _KIND, _CAUSED)
+    "roots", "The passages that holds go back to.", (STREAM_ID, PASSAGE_ID, _KIND, _CAUSED)
 )
 _TRAIN_DAY = (
     SOURCE,

@@ -2,16 +2,14 @@
 
 import hashlib
 from dataclasses import dataclass
-from datetime import date
 from typing import NamedTuple
 
 from pipeline.common.digests import fitting_digest
 from pipeline.common.errors import InputError
 from pipeline.common.names import did_you_mean
 from pipeline.config.project import Config
-from pipeline.config.streams import StreamSettings
 from pipeline.store.connection import Connection
-from pipeline.streams.jobs import StreamKey
+from pipeline.streams.jobs import Scope, StreamKey
 
 
 class State(NamedTuple):
@@ -33,17 +31,7 @@ class Present:
     state: State
     """Its links are still the stored ones."""
     stored: State | None
-    settings: StreamSettings
-    first_day: date
-    last_day: date
-    labelled: bool
-    timetabled: bool
-    n_passages: int
-
-    @property
-    def key(self) -> StreamKey:
-        """Its name."""
-        return StreamKey(self.state.source, self.state.point, self.state.track)
+    scope: Scope
 
 
 @dataclass(frozen=True)
@@ -87,7 +75,8 @@ def take_census(con: Connection, config: Config) -> Census:
         stream_id, next_id = (before.stream_id, next_id) if before else (next_id, next_id + 1)
         links = before.link_fingerprint if before else None
         state = State(stream_id, *key, fingerprint, str(ids), links)
-        streams.append(Present(state, before, settings, *days, labelled, planned, n_passages))
+        scope = Scope(key, settings, *days, labelled, planned, n_passages)
+        streams.append(Present(state, before, scope))
     changed = {each.state.source for each in streams if each.state != each.stored}
     gone = {state.source for state in stored.values()}
     return Census(tuple(streams), tuple(sorted(changed | gone)))

@@ -12,7 +12,7 @@ from pipeline.common.sql import literal
 from pipeline.store.connection import Connection
 from pipeline.streams.census import State
 from pipeline.streams.jobs import ARRIVALS, PASSAGES, Batch, Digests, StreamJob
-from pipeline.streams.linking import NO_LINKS, TrainRuns
+from pipeline.streams.linking import NO_LINKS, TrainRuns, read_spans
 
 # Work is counted in passages; a stream's fixed cost is worth this many.
 _STREAM_COST = 5_000
@@ -46,7 +46,7 @@ def cost(jobs: list[StreamJob]) -> int:
 def find_changes(con: Connection, runs: TrainRuns, folder: Path) -> Changes:
     """Compares each stream with its stored state, and writes the changed ones into `folder`."""
     known = _known_episodes(con)
-    names = {each.state.stream_id: each.key for each in runs.census.streams}
+    names = {each.state.stream_id: each.scope.key for each in runs.census.streams}
     jobs, states = [], []
     for stream in runs.census.streams:
         state, before = stream.state, stream.stored
@@ -56,14 +56,8 @@ def find_changes(con: Connection, runs: TrainRuns, folder: Path) -> Changes:
         states.append(state)
         if state != before:
             job = StreamJob(
+                **vars(stream.scope),
                 stream_id=state.stream_id,
-                key=stream.key,
-                settings=stream.settings,
-                first_day=stream.first_day,
-                last_day=stream.last_day,
-                labelled=stream.labelled,
-                timetabled=stream.timetabled,
-                n_passages=stream.n_passages,
                 refit=not before or before._replace(row_fingerprint=state.row_fingerprint) != state,
                 known_episodes=known[state.stream_id],
                 came_from={link: names[link][1:] for link in links.came_from},
@@ -113,7 +107,7 @@ def _export(con: Connection, batches: tuple[Batch, ...], runs: TrainRuns, folder
     }
     if runs.spans:
         queries[ARRIVALS] = f"""SELECT d.batch, a.* EXCLUDE (previous)
-                                FROM {runs.table} a JOIN due d USING (stream_id)"""
+                                FROM {read_spans(runs.spans)} a JOIN due d USING (stream_id)"""
     con.register("due", pa.Table.from_pylist(due))
     con.execute("SET preserve_insertion_order = false")
     for name, query in queries.items():

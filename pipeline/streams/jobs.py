@@ -25,10 +25,9 @@ class StreamKey(NamedTuple):
 
 
 @dataclass(frozen=True)
-class StreamJob:
-    """One stream whose passages, links or settings have changed."""
+class Scope:
+    """A stream's name and settings, and which of its passages there are to fit."""
 
-    stream_id: int
     key: StreamKey
     settings: StreamSettings
     first_day: date
@@ -36,6 +35,13 @@ class StreamJob:
     labelled: bool
     timetabled: bool
     n_passages: int
+
+
+@dataclass(frozen=True)
+class StreamJob(Scope):
+    """One stream whose passages, links or settings have changed."""
+
+    stream_id: int
     refit: bool
     """False where the same passages were only read again, and need their new ids."""
     known_episodes: Digests

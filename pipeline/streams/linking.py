@@ -4,6 +4,7 @@ The runs are kept only while a run of knockon lasts, in a Parquet file for each 
 """
 
 import glob
+from collections.abc import Iterable
 from dataclasses import dataclass, fields
 from datetime import date
 from pathlib import Path
@@ -66,11 +67,11 @@ class TrainRuns:
     links: dict[int, StreamLinks]
     """By the stream's id."""
 
-    @property
-    def table(self) -> str:
-        """All the spans' rows, for a query."""
-        files = ", ".join(literal(glob.escape(str(span.file))) for span in self.spans)
-        return f"read_parquet([{files}], hive_partitioning = false)"
+
+def read_spans(spans: Iterable[Span]) -> str:
+    """All the spans' rows, for a query."""
+    files = ", ".join(literal(glob.escape(str(span.file))) for span in spans)
+    return f"read_parquet([{files}], hive_partitioning = false)"
 
 
 def link_trains(con: Connection, census: Census, folder: Path) -> TrainRuns:
@@ -78,7 +79,8 @@ def link_trains(con: Connection, census: Census, folder: Path) -> TrainRuns:
     spans: list[Span] = []
     for source in census.changed_sources:
         if streams := census.streams_of(source):
-            first, last = min(s.first_day for s in streams), max(s.last_day for s in streams)
+            first = min(each.scope.first_day for each in streams)
+            last = max(each.scope.last_day for each in streams)
             for start, end in con.execute(_SPANS, [_SPAN_PASSAGES, source, first, last]).fetchall():
                 spans.append(Span(source, start, end, folder / f"{len(spans)}.parquet"))
 
@@ -92,7 +94,7 @@ def link_trains(con: Connection, census: Census, folder: Path) -> TrainRuns:
     links = con.execute(
         f"""SELECT stream_id, sum(hash(actual_s, start_s, start_delay_s, link))::VARCHAR,
                    list_sort(list(DISTINCT link))
-            FROM {TrainRuns(census, tuple(spans), {}).table} GROUP BY stream_id"""
+            FROM {read_spans(spans)} GROUP BY stream_id"""
     ).fetchall()
     by_id = {
         key: StreamLinks(digest, [s for s in starts if s >= 0]) for key, digest, starts in links

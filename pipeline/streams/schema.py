@@ -3,8 +3,8 @@
 from pipeline.store.columns import Column, count, instant, number, text
 from pipeline.store.definitions import EPISODE, SERVICE_DATE, SOURCE, STREAM, TRAIN, Table, View
 
-_STREAM_ID = count("stream_id", "Identifies the stream in this database.")
-_PASSAGE_ID = count("passage_id", "The passage in _store.passage_log.")
+STREAM_ID = count("stream_id", "Identifies the stream in this database.")
+PASSAGE_ID = count("passage_id", "The passage in _store.passage_log.")
 _Z = count("z", "The train's place in its episode; 0 is the first.")
 _PLANNED = instant("planned_at", "Planned time; NULL in a log with no timetable.")
 
@@ -21,35 +21,35 @@ STATES = Table(
     "stream_states",
     "What each stream's stored results were computed from.",
     (
-        _STREAM_ID,
+        STREAM_ID,
         *STREAM,
         text("fingerprint", "Digest of the passages, the settings and the code."),
         text("row_fingerprint", "Digest of the passages' ids."),
         text("link_fingerprint", "Digest of where and when its trains came from."),
     ),
 )
-OVERTAKEN = Table("overtaken", "The passages that were overtaken.", (_STREAM_ID, _PASSAGE_ID))
+OVERTAKEN = Table("overtaken", "The passages that were overtaken.", (STREAM_ID, PASSAGE_ID))
 EPISODES = Table(
     "episodes",
     "The episodes, named by a digest of their name and delays.",
-    (_STREAM_ID, Column("digest", "UBIGINT", "Digest of name, delays and code."), EPISODE),
+    (STREAM_ID, Column("digest", "UBIGINT", "Digest of name, delays and code."), EPISODE),
 )
 MEMBERS = Table(
     "episode_members",
     "The trains of each episode.",
     (
-        _STREAM_ID,
+        STREAM_ID,
         Column("digest", "UBIGINT", "The episode in _store.episodes."),
         _Z,
-        _PASSAGE_ID,
+        PASSAGE_ID,
     ),
 )
 HELD = Table(
     "held",
     "The passages that were held, in the streams whose hold fit is ok.",
     (
-        _STREAM_ID,
-        _PASSAGE_ID,
+        STREAM_ID,
+        PASSAGE_ID,
         SERVICE_DATE,
         count("leader_id", "The leader's passage."),
         number("hold_s", "Expected hold."),

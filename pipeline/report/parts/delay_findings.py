@@ -9,7 +9,7 @@ from pipeline.report.parts import headways, holds
 from pipeline.report.parts.page import Finding
 from pipeline.report.reading import Row, key_of
 from pipeline.report.units import PERCENT, RATIO, SECONDS, SECONDS_AS_MINUTES
-from pipeline.report.wording import doubt, is_ok, listed, main_verdict, sentences
+from pipeline.report.wording import doubt, is_ok, main_verdict, sentences
 
 FITS = "fits"
 """The stem of the page with every stream's fits."""
@@ -64,12 +64,7 @@ def _here_or_before(ranked: list[Row], delay_lines: list[Row]) -> list[Finding]:
 def _greatest(ranked: list[Row], caution: bool = False) -> Finding:
     first, *others = ranked[:_MOST_NAMED]
     text = f"The most knock-on delay is measured at {called(first)}: {_knock_on(first)}."
-    following = [
-        f"{called(other)}, with {SECONDS_AS_MINUTES.estimate(other, 'knock_on_per_day_s')}"
-        for other in others
-    ]
-    if others:
-        text += f" Next: {listed(following)}."
+    text = sentences(text, holds.runners_up(others, "knock_on_per_day_s"))
     text += " It arose here or before: the log has no earlier point to tell which."
     return Finding(text, first["_link"], caution)
 

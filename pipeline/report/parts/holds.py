@@ -6,6 +6,7 @@ from calibration.network.causes import KINDS
 from calibration.stats.verdicts import Verdict
 from pipeline.common.text import counted
 from pipeline.report.network import Network, called, rests_on_holds
+from pipeline.report.parts import fields
 from pipeline.report.parts.page import Finding
 from pipeline.report.parts.tables import STREAM_NAME, VERDICT, Field, Table
 from pipeline.report.reading import Key, Row, key_of
@@ -40,7 +41,7 @@ _TRAINS = f"""
 FIT = (
     Field("Held a day", "hold_per_day_s", SECONDS_AS_MINUTES),
     Field("Trains held", "held_share", PERCENT),
-    Field("Minimum headway", "min_headway_s", SECONDS),
+    fields.RANKED_HEADWAY,
     Field("1 train in 10 can follow within", "min_headway_p10_s", SECONDS),
     Field("1 train in 10 needs more than", "min_headway_p90_s", SECONDS),
     Field("Loss for each second foreseen", "confirmed", RATIO),
@@ -56,24 +57,25 @@ def findings(network: Network, all_fits: str) -> list[Finding]:
         return []
     held = sorted(filter(is_ok, fits), key=lambda fit: fit["hold_rank"])
     streams = f"{counted(len(fits), 'stream')} that trains reach from an earlier point"
-    reason = main_verdict(fits, "n_passages")
     if not held:
+        reason = main_verdict(fits, "n_passages")
         text = f"No stream can be ranked by its holds: of {streams}, none has holding that the "
         text += "data support."
         return [Finding(sentences(text, reason), all_fits, caution=True), *_rough_guide(fits)]
     first, *others = held[:_MOST_NAMED]
     text = f"Trains are held most at {called(first)}: {_held(first)}"
-    if others:
-        following = [
-            f"{called(fit)}, with {SECONDS_AS_MINUTES.estimate(fit, 'hold_per_day_s')}"
-            for fit in others
-        ]
-        text += f" Next: {listed(following)}."
+    text = sentences(text, runners_up(others, "hold_per_day_s"))
     count = f"Holding is found in {len(held):,} of the {streams}."
     if verdicts := Counter(fit["verdict"] for fit in fits if not is_ok(fit)).most_common():
         each = [f"“{verdict}” in {n:,}" for verdict, n in verdicts]
         count += f" The other verdicts are: {listed(each, len(each))}."
     return [Finding(text, first["_link"]), *_causes(network), Finding(count, all_fits)]
+
+
+def runners_up(rows: list[Row], per_day: str) -> str:
+    """A sentence on the streams that rank next, each with its estimate in that column."""
+    each = [f"{called(row)}, with {SECONDS_AS_MINUTES.estimate(row, per_day)}" for row in rows]
+    return f"Next: {listed(each)}." if each else ""
 
 
 def _held(fit: Row) -> str:
