@@ -59,7 +59,7 @@ class Reader:
         account = Account(DateOrder(self.source.date_order or order))
         self._read(path, name, sink, account)
         if account.n_read == account.n_rejected:
-            raise _no_usable_row(name, account)
+            raise no_usable_row(name, account)
         return account
 
     def proven_order(self, path: Path, name: str) -> str | None:
@@ -71,9 +71,9 @@ class Reader:
     def _read(self, path: Path, name: str, sink: Sink, account: Account) -> None:
         if (timetable := getattr(self.source, "timetable", None)) and path.samefile(timetable):
             raise InputError(f"{name} is both the log and its timetable. Save them as two files.")
-        points = self._timetable.points if self._timetable else ()
+        points = self.timetable.points if self.timetable else ()
         for cells in self._cells(path, name, Seeker(self.kind, self.source), account, points):
-            more = (self.source, self._timetable) if isinstance(self.source, PassagesSource) else ()
+            more = (self.source, self.timetable) if isinstance(self.source, PassagesSource) else ()
             columns = KINDS[self.kind].read_rows(cells, *more)
             rows, place = pa.table(columns), cells.reading.sheet.place
             account.n_read += cells.n_read
@@ -124,7 +124,8 @@ class Reader:
             account.notes.add(f"{place.part!r} is skipped: it has no column for {lacking}.")
 
     @cached_property
-    def _timetable(self) -> Timetable | None:
+    def timetable(self) -> Timetable | None:
+        """The planned times of the file that the source names as its `timetable`."""
         source = self.source
         if not isinstance(source, PassagesSource) or source.timetable is None:
             return None
@@ -146,7 +147,8 @@ class Reader:
         return timetable
 
 
-def _no_usable_row(name: str, account: Account) -> InputError:
+def no_usable_row(name: str, account: Account) -> InputError:
+    """The error for a file that is empty, or all of whose rows are rejected."""
     if not account.reasons:
         return InputError(f"{name} has no rows. Export it again, or remove it.")
     [(reason, count)] = account.reasons.most_common(1)

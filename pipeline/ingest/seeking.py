@@ -138,7 +138,7 @@ class Seeker:
             if found or name in optional:
                 layout.columns[column] = found
             elif not (self.in_timetable or self._in_timetable_instead(column)):
-                hint = did_you_mean(name, header) or f" It has: {_listed(header)}."
+                hint = did_you_mean(name, header) or f" It has: {listed(header)}."
                 raise Unfit(
                     f"there is no column {name!r} for {column}.{hint} "
                     f"Set {column} under [{self.kind}.columns].",
@@ -190,7 +190,7 @@ class Seeker:
         if self.kind == "passages" and getattr(self.source, "event", None):
             text += f" The setting event asks for {layout.event}s."
         text += (
-            f" Its columns are: {_listed(header)}. Name them under [{self.kind}.columns] in "
+            f" Its columns are: {listed(header)}. Name them under [{self.kind}.columns] in "
             "knockon.toml; `knockon init` writes one."
         )
         if "planned" in missing and "train" not in missing and not self.in_timetable:
@@ -201,5 +201,6 @@ class Seeker:
         raise Unfit(text, missing)
 
 
-def _listed(header: list[str]) -> str:
+def listed(header: list[str]) -> str:
+    """The header for a message, cut short if it is long."""
     return ", ".join(name[:40] for name in header[:40]) + (", …" if len(header) > 40 else "")

@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 
 from calibration.arrays import Bools, Floats
 from pipeline.common import local_time
+from pipeline.common.errors import InputError
 from pipeline.common.local_time import DAY_S
 from pipeline.ingest.cells import Cells
 from pipeline.ingest.kinds.passages.source import PassagesSource
@@ -22,6 +23,10 @@ from pipeline.ingest.values.times import Times, dates, instants, midnight
 from pipeline.ingest.vocabulary import EVENTS, words
 
 _DATE_IN_NAME = re.compile(r"(?<!\d)(\d{4})[-_.年]?(\d\d)[-_.月]?(\d\d)(?!\d)")
+
+
+class DateMissing(InputError):
+    """The times are times of day, and nothing gives their date."""
 
 
 def date_in_name(name: str) -> date | None:
@@ -223,12 +228,13 @@ def _day_for_all(cells: Cells, column: str, known_day: Floats, times: Times) -> 
     if np.isnan(known_day).all() and np.any(times.undated & cells.usable):
         if np.any(times.dated & times.present):
             return known_day
-        raise cells.error(
+        error = cells.error(
             "actual" if cells.layout.wide else column,
             "the times have no date. Name the date's column as service_date, set date = "
             "2025-04-01 for the source, or put such a date in the name of the file or sheet.",
             int(np.argmax(times.undated)),
         )
+        raise DateMissing(*error.args)
     if not getattr(cells.reading.source, "date", None):
         cells.note("The date is taken from the name of the file or sheet; `date` changes it.")
     return known_day
