@@ -108,6 +108,20 @@ class Signalling:
         return self.overlap_m / self.speed_m_s if self.control == Control.AUTOMATIC else 0.0
 
 
+def min_headway_s(signalling: Signalling, train_length_m: float, dwell_s: float = 0.0) -> float:
+    """The headway at which a follower just does not have to brake.
+
+    The paper gives the blocks; this follows from them. The follower starts to brake n − 1 blocks,
+    less one overlap, before the block that its leader's tail is leaving. A stop of `dwell_s` in
+    that block adds itself, and the time lost in braking and starting.
+    """
+    inputs.not_negative(train_length_m=train_length_m, dwell_s=dwell_s)
+    speed = signalling.speed_m_s
+    apart_m = signalling.aspects * signalling.block_length_m - signalling.overlap_m + train_length_m
+    stopping_s = speed / 2 * (1 / signalling.braking_m_s2 + 1 / signalling.acceleration_m_s2)
+    return apart_m / speed + signalling.early_braking_s + (dwell_s + stopping_s if dwell_s else 0)
+
+
 def lost_time_s(signalling: Signalling, hold_s: float, margin_s: float = 0.0) -> float:
     """What the follower has lost once it is back at speed, after a hold of `hold_s` (t).
 

@@ -1,6 +1,7 @@
 """The hold fit of one stream: how long its trains wait for the one ahead, and how sure that is."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -8,7 +9,12 @@ import numpy as np
 from calibration.arrays import Floats, Ints, sum_by
 from calibration.network.arrivals import Arrivals
 from calibration.network.evidence import confirm_holds
-from calibration.network.intervals import estimate_hold_s, estimate_min_headway_s, refit_folds
+from calibration.network.intervals import (
+    Refits,
+    estimate_hold_s,
+    estimate_min_headway_s,
+    refit_folds,
+)
 from calibration.network.model import HoldModel, fit_model, sample_days
 from calibration.network.weighing import BIN_S
 from calibration.stats.estimate import Estimate
@@ -17,7 +23,7 @@ from calibration.stats.showing import Shown
 from calibration.stats.verdicts import Verdict, first_fault
 from calibration.traffic.rounding import find_step_s
 
-_FEWEST_TRAINS = 200
+FEWEST_TRAINS = 200
 _FEWEST_DAYS = 2.5
 """In Kish's effective number, for which a day with a handful of trains hardly counts."""
 _COARSE_STEP_S = 30
@@ -80,6 +86,8 @@ class FittedHolds:
     """For each of those trains, its row among the trains that were given."""
     arrivals: Arrivals
     model: HoldModel | None
+    folds: Sequence[HoldModel] = ()
+    """The model with its laws fitted again to each of a few separate sets of days."""
 
 
 def fit_arrivals(given: Arrivals, rng: np.random.Generator) -> FittedHolds:
@@ -97,17 +105,20 @@ def fit_arrivals(given: Arrivals, rng: np.random.Generator) -> FittedHolds:
     unknown = np.full(len(arrivals), np.nan)
     counts = (int(seen.sum()), int(judged.sum()), int(days))
     fit = HoldFit(Verdict.TOO_FEW_TRAINS, *counts, hold_s=unknown, held_chance=unknown)
-    if fit.n_judged < _FEWEST_TRAINS:
+    if fit.n_judged < FEWEST_TRAINS:
         return FittedHolds(fit, order, arrivals, None)
 
     model = fit_model(arrivals, rng)
     hold_s = np.where(model.weights.hold_s < _SHORTEST_HOLD_S, 0, model.weights.hold_s)
+    unit = independent_units(arrivals.day)
+    refits = refit_folds(model, unit, sample_days(arrivals, rng))
     fit = replace(
-        _measure(fit, arrivals, model, hold_s, step_s, rng),
+        _measure(fit, arrivals, model, hold_s, step_s, unit, refits),
         hold_s=_as_given(np.where(judged, hold_s, np.nan), order),
         held_chance=_as_given(np.where(judged, model.weights.held, np.nan), order),
     )
-    return FittedHolds(_with_verdict(fit, judge(fit, arrivals, step_s)), order, arrivals, model)
+    fit = _with_verdict(fit, judge(fit, arrivals, step_s))
+    return FittedHolds(fit, order, arrivals, model, refits.models)
 
 
 def _unrounded(arrivals: Arrivals, step_s: float, rng: np.random.Generator) -> Arrivals:
@@ -127,10 +138,10 @@ def _measure(
     model: HoldModel,
     hold_s: Floats,
     step_s: float,
-    rng: np.random.Generator,
+    unit: Ints,
+    refits: Refits,
 ) -> HoldFit:
-    judged, unit = arrivals.judged, independent_units(arrivals.day)
-    refits = refit_folds(model, unit, sample_days(arrivals, rng))
+    judged = arrivals.judged
     total_s, trains = sum_by(unit, hold_s), sum_by(unit, judged)
     day, seen = arrivals.day_number, ~arrivals.guessed
     days = sum_by(unit, seen / np.maximum(sum_by(day, seen), 1)[day])

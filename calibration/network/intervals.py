@@ -11,7 +11,7 @@ from calibration.network.weighing import BIN_S
 from calibration.stats.estimate import Estimate, student
 from calibration.stats.resampling import effective_number
 
-_FOLDS, _ROUNDS = 4, 4
+FOLDS, _ROUNDS = 4, 4
 _METHOD_SHARE, _METHOD_S = 0.01, 0.1
 """The method's own standard error on simulated lines: a share of the hold, and seconds a train."""
 
@@ -22,19 +22,20 @@ class Refits(NamedTuple):
     extra_hold_s: Floats
     """The mean hold by the set's own laws, less that by the common laws."""
     min_headway_s: Floats
+    models: list[HoldModel]
 
 
 def refit_folds(model: HoldModel, unit: Ints, sampled: Bools) -> Refits:
     """Deals the sampled units out in turn, and fits each hand alone."""
-    turn = np.cumsum(np.bincount(unit, sampled & model.judged) > 0)[unit] % _FOLDS
-    extra_s, headway_s = [], []
-    for fold in range(_FOLDS):
+    turn = np.cumsum(np.bincount(unit, sampled & model.judged) > 0)[unit] % FOLDS
+    extra_s, models = [], []
+    for fold in range(FOLDS):
         rows = sampled & (turn == fold)
         if judged := int(model.judged[rows].sum()):
             own = model.take(rows).with_better_laws(_ROUNDS)
             extra_s.append((own.weights.hold_s - model.weights.hold_s[rows]).sum() / judged)
-            headway_s.append(own.min_headway_s(0.5))
-    return Refits(np.array(extra_s), np.array(headway_s))
+            models.append(own)
+    return Refits(np.array(extra_s), np.array([own.min_headway_s(0.5) for own in models]), models)
 
 
 def estimate_hold_s(total_s: Floats, size: Floats, trains: int, refits: Refits) -> Estimate:
@@ -51,7 +52,7 @@ def estimate_hold_s(total_s: Floats, size: Floats, trains: int, refits: Refits) 
     of_method = (_METHOD_SHARE * value) ** 2 + (_METHOD_S * trains_each) ** 2
     variance = of_days + of_laws + of_method
     # Satterthwaite's degrees of freedom for a sum of variances.
-    freedom = variance**2 / (of_days**2 / (units - 1) + of_laws**2 / (_FOLDS - 1) + 1e-12)
+    freedom = variance**2 / (of_days**2 / (units - 1) + of_laws**2 / (FOLDS - 1) + 1e-12)
     reach = float(student(min(freedom, 1000))) * math.sqrt(variance)
     if reach >= value:
         return Estimate(value, 0.0, value + math.e * reach)
@@ -61,7 +62,7 @@ def estimate_hold_s(total_s: Floats, size: Floats, trains: int, refits: Refits) 
 def estimate_min_headway_s(model: HoldModel, refits: Refits, step_s: float) -> Estimate:
     """The median minimum headway. It is never surer than its bin, or than the times' rounding."""
     value = float(model.min_headway_s(0.5))
-    by_chance_s = float(student(_FOLDS - 1)) * math.sqrt(_variance_of_mean(refits.min_headway_s))
+    by_chance_s = float(student(FOLDS - 1)) * math.sqrt(_variance_of_mean(refits.min_headway_s))
     reach = math.hypot(by_chance_s, BIN_S / 2, step_s / 4)
     return Estimate(value, max(value - reach, 0.0), value + reach)
 

@@ -8,7 +8,7 @@ import pandas as pd
 from calibration.arrays import Bools, Floats, Ints
 from calibration.network.arrivals import Arrivals
 
-_LONGEST_LINK_S = 3 * 3600
+LONGEST_LINK_S = 3 * 3600
 """After a longer pause, the same train number is another run."""
 _RARE_BYPASS = 0.25
 """A link that skips a point is a missing row if it is at most this common, beside the way by it."""
@@ -82,7 +82,7 @@ def _follow(runs: Runs) -> tuple[Ints, Floats]:
     last[:1] = -1
     running_s = np.where(measured, runs.actual_s - runs.actual_s[last], 0)
     same_run: Bools = (last >= 0) & (runs.train[last] == runs.train)
-    same_run &= np.fmax(running_s, runs.planned_s - runs.planned_s[last]) <= _LONGEST_LINK_S
+    same_run &= np.fmax(running_s, runs.planned_s - runs.planned_s[last]) <= LONGEST_LINK_S
     linked = same_run & measured & (running_s >= 0) & (runs.point[last] != runs.point)
     delay_s = runs.actual_s - runs.planned_s
     return np.where(linked, last, -1), np.where(same_run, delay_s[last], 0)

@@ -9,9 +9,10 @@ from calibration.network.arrivals import Arrivals
 from calibration.stats.groups import Groups
 from calibration.stats.resampling import numbered
 
-_DELAY_CLASSES_S = (0, 30, 60, 120, 300)
+DELAY_CLASSES_S = (0, 30, 60, 120, 300)
 """A late train may hurry, so each class of delay at the link's start has its own running time."""
 _FEWEST_FOR_A_MEDIAN = 10
+_LEAST_MEAN_GROUP = 1.5
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,9 @@ class UsualRunning:
             seen = size > 0
             between = (total_s[seen] ** 2 / size[seen]).sum()
             noise = max(weight @ excess_s**2 - between, 1) / max(size.sum() - seen.sum(), 1)
-            signal = max(between - noise * seen.sum(), 0) / max(size.sum(), 1)
+            # Where nearly every group is one train, as with a new name each day, all is chance.
+            repeated = size.sum() >= _LEAST_MEAN_GROUP * seen.sum()
+            signal = max(between - noise * seen.sum(), 0) / max(size.sum(), 1) if repeated else 0
             effects_s.append(total_s * signal / (size * signal + noise))
             excess_s = excess_s - effects_s[-1][group]
         return replace(self, effects_s=tuple(effects_s))
@@ -62,7 +65,7 @@ def guess_usual_running(arrivals: Arrivals) -> UsualRunning:
     median_s = median_by(cell, over_plan_s, judged & enough)[cell]
     if not enough[judged].all():
         median_s = np.where(enough, median_s, median_by(link, over_plan_s, judged)[link])
-    lateness = np.searchsorted(_DELAY_CLASSES_S, arrivals.start_delay_s)
+    lateness = np.searchsorted(DELAY_CLASSES_S, arrivals.start_delay_s)
     groups = (_pairs(cell, lateness), _pairs(link, arrivals.train_number), arrivals.day_number)
     effects_s = tuple(np.zeros(group.max() + 1) for group in groups)
     return UsualRunning(planned_s + median_s, groups, effects_s)

@@ -67,6 +67,8 @@ class Weights(NamedTuple):
     """Its expected hold."""
     free_s: Floats
     """Its expected excess had it run free, without any slow spell, and cut off at ±width/2."""
+    spell_s: Floats
+    """What a slow spell is expected to have added to its running time."""
     running: Floats
     """The expected number of trains in each bin of each shape."""
     spells: float
@@ -114,24 +116,18 @@ def weigh(trains: Trains, laws: Laws, bin_excess_s: Floats, steps: int) -> Weigh
     first_bin = np.maximum((laws.running < _NEGLIGIBLE).sum(axis=1) - 2, 0)
     least_s = bin_excess_s[np.arange(len(shares)), first_bin]
     tables = _Tables(partial_mean, least_s, np.zeros_like(shares), np.zeros_like(partial_mean))
-    held, waited, hold_s, free_s = np.zeros((4, len(trains.excess_s)))
-    spells = _weigh_each(alike(trains), alike(laws), tables, steps, held, waited, hold_s, free_s)
+    by_train = np.zeros((5, len(trains.excess_s)))
+    spells = _weigh_each(alike(trains), alike(laws), tables, steps, by_train)
+    held, waited, hold_s, free_s, spell_s = by_train
     above = np.cumsum(tables.below[:, :0:-1], axis=1)[:, ::-1]
-    return Weights(held, waited, hold_s, free_s, tables.exact + above.clip(0) * shares, spells)
+    running = tables.exact + above.clip(0) * shares
+    return Weights(held, waited, hold_s, free_s, spell_s, running, spells)
 
 
 @compiled
-def _weigh_each(
-    trains: Trains,
-    laws: Laws,
-    tables: _Tables,
-    steps: int,
-    held: Floats,
-    waited: Floats,
-    hold_s: Floats,
-    free_s: Floats,
-) -> float:
-    """Fills the tables and the four arrays. Returns the share of slow trains that began a spell."""
+def _weigh_each(trains: Trains, laws: Laws, tables: _Tables, steps: int, by_train: Floats) -> float:
+    """Fills the tables and `by_train`. Returns the share of slow trains that began a spell."""
+    held, waited, hold_s, free_s, spell_s = by_train
     cdf, partial_mean, below = laws.running, tables.partial_mean, tables.below
     going_on = beginning = level_s = slow_trains = spells = 0.0
     for i in range(len(held)):
@@ -186,6 +182,7 @@ def _weigh_each(
                     hold_s[i] += step_s * weight * beyond
             if number:
                 in_spell = free + by_leader + by_timetable
+                spell_s[i] = in_spell * level_s
                 moved_s = _SPELL_GAIN * free * state.own_s
                 spells += in_spell * beginning / spell
             elif excess_s > _SLOW * width_s:

@@ -34,6 +34,9 @@ class Verdict(StrEnum):
     OVER_CAPACITY = "more trains run than the formula allows"
     NO_HOLDING = "no holding found"
     NO_TIMETABLE = "no timetable"
+    NOT_SIMULATED = "not simulated"
+    REPLAY_MISSES = "replay does not match the log"
+    NO_BETTER_THAN_NO_INTERACTION = "no better than trains without interaction"
 
 
 MEANINGS: dict[str, str] = {
@@ -72,6 +75,12 @@ MEANINGS: dict[str, str] = {
     Verdict.NO_HOLDING: "Trains that follow closely lose little or no more time here than others. "
     "The minimum headway may be anything below the shortest headways seen.",
     Verdict.NO_TIMETABLE: "The log has no planned times, so there are no delays to fit.",
+    Verdict.NOT_SIMULATED: "The log or today's timetable lacks what this needs; see the note.",
+    Verdict.REPLAY_MISSES: "On days that it was not fitted to, the network simulation misses the "
+    "mean delay by over a quarter, or its 80% band holds under 70% or over 90% of the trains. If "
+    "the railway has changed, fit only the days since.",
+    Verdict.NO_BETTER_THAN_NO_INTERACTION: "On days that it was not fitted to, the network "
+    "simulation is not clearly nearer the log than one in which no train holds another.",
 }
 
 

@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from calibration.errors import ImpossibleInput
-from flows import api
+from flows import api, simulation
 from flows.cli import calc
 from flows.cli.terminal import shown_progress
 from pipeline.common.errors import InputError, RunError
@@ -38,6 +38,9 @@ Report = Annotated[
 Timezone = Annotated[
     str | None,
     typer.Option(metavar="ZONE", help="Zone of times that carry no offset, like Asia/Tokyo."),
+]
+Source = Annotated[
+    str | None, typer.Option(metavar="NAME", help="The source of passages, if there are several.")
 ]
 Direct = Annotated[bool, typer.Option("--direct", help="Run the same steps without Prefect.")]
 
@@ -156,6 +159,51 @@ def query(
         sys.stdout.reconfigure(encoding="utf-8")
     with answer(output_paths(database)[0], sys.stdin.read() if sql == "-" else sql) as result:
         printer(*result)
+
+
+@app.command()
+def simulate(
+    timetable: Annotated[
+        list[Path], typer.Argument(metavar="TIMETABLE...", help="Files of passages, or a folder.")
+    ],
+    output: Annotated[Path, typer.Option(metavar="FILE", help="A .csv or .parquet file to write.")],
+    database: Database = None,
+    source: Source = None,
+    replay: Annotated[
+        bool, typer.Option("--replay", help="Let each train enter at its first actual time.")
+    ] = False,
+    runs: Annotated[
+        int, typer.Option(metavar="N", min=1, help="How often each day is simulated.")
+    ] = simulation.DEFAULT_RUNS,
+    seed: Annotated[int, typer.Option(metavar="N", min=0, help="Seeds the draws.")] = 0,
+) -> None:
+    """Try a timetable on the fitted network, and write each passage's expected delay."""
+    from pipeline.run.simulation_files import check_output, write_passages
+
+    check_output(output, timetable)
+    result = simulation.simulate(
+        *timetable, database=database, source=source, replay=replay, runs=runs, seed=seed
+    )
+    write_passages(result.to_frame(), output)
+    print(f"{result}\n\nWrote {short(output)}")
+
+
+@app.command()
+def retimings(
+    database: Database = None,
+    source: Source = None,
+    best: Annotated[
+        int | None, typer.Option(metavar="N", min=1, help="Only the best N shifts; else all.")
+    ] = None,
+    name: Annotated[str, typer.Option(help="The scenario's name.")] = "Suggested retimings",
+) -> None:
+    """Print the suggested retimings as a scenario, to be added to knockon.toml."""
+    from pipeline.run.configuration import output_paths
+    from pipeline.run.retimings import retimings_as_toml
+
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")
+    print(retimings_as_toml(output_paths(database)[0], source, best, name), end="")
 
 
 @app.command()

@@ -1,15 +1,13 @@
 """Executes a run without Prefect. A Dask cluster is sent bytes, so it needs no shared disk."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from importlib.util import find_spec
 from typing import Any
 
 from flows.ordering import Cluster, Executor
 from pipeline.common.errors import InputError, PassingFault
-from pipeline.streams.jobs import Batch
-from pipeline.streams.worker import Files, fit_remotely
 
 _CONNECT_TIMEOUT_S = 20
 
@@ -33,8 +31,8 @@ class DirectExecutor(Executor):
         except OSError as error:
             raise PassingFault(f"No Dask scheduler answers at {address}: {error}") from None
 
-        def send(batch: Batch, passages: Files, code: str) -> Files:
-            return client.submit(fit_remotely, batch, passages, code, pure=False).result()
+        def send(name: str, function: Callable[..., Any], arguments: dict[str, Any]) -> Any:
+            return client.submit(function, **arguments, pure=False).result()
 
         with client, warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")

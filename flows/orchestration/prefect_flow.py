@@ -21,8 +21,6 @@ from pipeline.config.project import Config
 from pipeline.run.configuration import load_config
 from pipeline.run.showing import as_markdown
 from pipeline.run.summary import Summary
-from pipeline.streams.jobs import Batch
-from pipeline.streams.worker import Files, fit_remotely
 
 T = TypeVar("T")
 
@@ -49,17 +47,16 @@ class PrefectExecutor(DirectExecutor):
 
     @contextmanager
     def cluster(self, address: str) -> Iterator[Cluster]:
-        """Connects to a Dask cluster, whose workers execute the tasks that fit."""
+        """Connects to a Dask cluster, whose workers execute the tasks that fit and simulate."""
         with super().cluster(address) as cluster:
             from prefect_dask import DaskTaskRunner
 
-            fit = self._task(fit_remotely, "fit streams", repeatable=True)
             with DaskTaskRunner(address=address) as runner:
                 runner.client  # noqa: B018  Connects once, before several threads would.
 
-                def send(batch: Batch, passages: Files, code: str) -> Files:
-                    parameters = {"batch": batch, "passages": passages, "code": code}
-                    return runner.submit(fit, parameters).result()
+                def send(name: str, function: Callable[..., Any], arguments: dict[str, Any]) -> Any:
+                    task = self._task(function, name, repeatable=True)
+                    return runner.submit(task, arguments).result()
 
                 yield Cluster(cluster.size, send)
 

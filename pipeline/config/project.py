@@ -16,14 +16,15 @@ from pipeline.config.streams import (
     StreamOverride,
     StreamSettings,
 )
+from pipeline.config.what_if import RetimingSettings, RouteQuestion, Scenario, SimulationSettings
 
 
 class RunSettings(Section):
     """How a run uses the machine and the database. None of it changes a result."""
 
-    workers: int | None = Field(None, ge=1, description="Processes that fit; else one per core.")
+    workers: int | None = Field(None, ge=1, description="Cores that fit and simulate; else all.")
     dask_address: str | None = Field(
-        None, description="Fit on the Dask cluster at this address. Needs the `dask` extra."
+        None, description="Fit and simulate on this Dask cluster. Needs the `dask` extra."
     )
     wait_s: float = Field(
         30, ge=0, description="How long to wait for another run or a read-write connection."
@@ -55,6 +56,10 @@ class Config(PlanningTables):
     fit: FitSettings = FitSettings()
     margin: MarginSettings = MarginSettings()
     streams: list[StreamOverride] = []
+    scenarios: list[Scenario] = []
+    route_capacities: list[RouteQuestion] = []
+    retiming: RetimingSettings = RetimingSettings()
+    simulation: SimulationSettings = SimulationSettings()
     run: RunSettings = RunSettings()
 
     def sources(self) -> Iterator[tuple[str, Source]]:
@@ -82,6 +87,17 @@ class Config(PlanningTables):
             if override.matches(source, point, track):
                 settings = settings.overridden(override)
         return settings
+
+    @model_validator(mode="after")
+    def _scenarios_can_be_told_apart(self) -> Self:
+        if (self.scenarios or self.route_capacities) and not self.simulation.enabled:
+            raise ValueError("scenarios and route_capacities need simulation.enabled = true.")
+        for number, scenario in enumerate(self.scenarios):
+            for other in self.scenarios[:number]:
+                apart = scenario.source and other.source and scenario.source != other.source
+                if scenario.name == other.name and not apart:
+                    raise ValueError(f"two scenarios are named {other.name!r}. Rename one.")
+        return self
 
     @model_validator(mode="after")
     def _sources_are_distinct(self) -> Self:

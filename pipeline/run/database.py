@@ -19,9 +19,11 @@ from pipeline.streams import schema as streams
 def list_definitions() -> list[Definition]:
     """Every table, view and result, each after those that it reads."""
     # These load every estimator, which would double the time of a query that needs none.
+    from pipeline.analyses.network import behaviour
     from pipeline.analyses.registry import all_results
     from pipeline.ingest.sync import schema as inputs
     from pipeline.streams import cause_schema as causes
+    from pipeline.what_if import schema as what_if
 
     return [
         *runs.DEFINITIONS,
@@ -31,6 +33,9 @@ def list_definitions() -> list[Definition]:
         *streams.BY_PASSAGE,
         *streams.VIEWS,
         *causes.DEFINITIONS,
+        *behaviour.TABLES,
+        what_if.STATES,
+        *what_if.RESULTS,
     ]
 
 

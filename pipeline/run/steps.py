@@ -10,8 +10,9 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from importlib import metadata
 from pathlib import Path
+from typing import Any
 
-from pipeline.analyses.registry import Analysis, all_results
+from pipeline.analyses.registry import Analysis
 from pipeline.common.report_folder import ReportFolder, claim_report
 from pipeline.config.project import Config
 from pipeline.ingest.sync.syncing import ingest
@@ -19,6 +20,7 @@ from pipeline.report import write_report
 from pipeline.run.database import list_definitions
 from pipeline.run.summary import Summary, summarise
 from pipeline.store.connection import Connection
+from pipeline.store.definitions import Result
 from pipeline.store.migrations import upgrade
 from pipeline.store.opening import opened
 from pipeline.store.results import prune, write_results
@@ -29,6 +31,7 @@ from pipeline.streams.changes import Changes, cost, find_changes
 from pipeline.streams.linking import TrainRuns, link_trains
 from pipeline.streams.storing import store_streams
 from pipeline.streams.tracing import store_causes
+from pipeline.what_if.study import Studies, prepare_studies, store_studies
 
 _LIBRARIES = ("duckdb", "numba", "numpy", "pandas", "scipy", "statsmodels")
 # Beyond this many passages, DuckDB gives its memory back to the processes that fit.
@@ -102,6 +105,18 @@ def analyse(run: Run, analyses: list[Analysis]) -> None:
             write_results(con, _run_id(con), analysis.run(con, run.config))
 
 
+def prepare_simulations(run: Run) -> Studies:
+    """Makes ready the check, the scenarios, the routes and the retimings of what has changed."""
+    with run.session.connected() as con:
+        return prepare_studies(con, run.config)
+
+
+def store_simulations(run: Run, studies: Studies, done: dict[Any, Any]) -> None:
+    """Stores what their jobs gave."""
+    with run.session.transaction() as con:
+        store_studies(con, _run_id(con), studies, done)
+
+
 def record_run(run: Run, changes: Changes, flow_run_id: str | None) -> None:
     """Adds the run to the history, and forgets the runs that are no longer kept."""
     config = run.config
@@ -124,7 +139,8 @@ def record_run(run: Run, changes: Changes, flow_run_id: str | None) -> None:
         values = ", ".join(f"${name} AS {name}" for name in row)
         con.execute(f"INSERT INTO _store.runs BY NAME SELECT {values}", row)
         if config.run.keep_runs:
-            prune(con, all_results(), run_id - config.run.keep_runs + 1)
+            results = (each for each in list_definitions() if isinstance(each, Result))
+            prune(con, results, run_id - config.run.keep_runs + 1)
 
 
 def stage_report(run: Run) -> Summary:

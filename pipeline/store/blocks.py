@@ -13,6 +13,7 @@ Block = Mapping[str, Any]
 """Rows as columns. A single value stands for every row, so a block of single values is one row.
 
 A column that is left out, None or NaN is NULL. A DATE is a date, or days since 1970-01-01.
+A column of lists is an array of two dimensions.
 """
 
 Tables = dict[str, list[Block]]
@@ -21,6 +22,7 @@ Tables = dict[str, list[Block]]
 _ARROW_TYPES = {
     "VARCHAR": pa.string(),
     "DOUBLE": pa.float64(),
+    "FLOAT[]": pa.list_(pa.float32()),
     "BIGINT": pa.int64(),
     "UBIGINT": pa.uint64(),
     "BOOLEAN": pa.bool_(),
@@ -28,6 +30,11 @@ _ARROW_TYPES = {
     "TIMESTAMP WITH TIME ZONE": pa.timestamp("us", "UTC"),
 }
 _MANY = (np.ndarray, pd.Series, list, tuple, range)
+
+
+def from_frame(rows: pd.DataFrame) -> Block:
+    """A DataFrame as a block."""
+    return {str(name): column for name, column in rows.items()}
 
 
 def to_arrow(columns: Sequence[Column], blocks: Sequence[Block]) -> pa.Table:
@@ -58,6 +65,10 @@ def _array(column: Column, blocks: Sequence[Block], lengths: list[int]) -> pa.Ch
 
 
 def _converted(values: Any, kind: pa.DataType) -> pa.Array:
+    if pa.types.is_list(kind) and len(values):
+        return pa.FixedSizeListArray.from_arrays(values.ravel(), values.shape[1]).cast(
+            kind, safe=False
+        )
     array = pa.array(values, from_pandas=True)
     if kind == pa.date32() and pa.types.is_integer(array.type):
         array = array.cast(pa.int32())

@@ -64,6 +64,7 @@ SERVICE_DATE = day("service_date", "The operating day that the train belongs to.
 TRAIN = text("train", "Train number, as text.")
 EPISODE = text("episode", "The episode's label, or its first train's planned local time.")
 VERDICT = text("verdict", "'ok', or a short reason not to trust the fit.")
+STREAM_ID = count("stream_id", "Identifies the stream in this database.")
 RUN_ID = count("run_id", "Number of the run, from 1.")
 
 

@@ -1,15 +1,24 @@
 """Stores a run's results, and keeps the earlier runs' as history."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
-from pipeline.common.sql import identifier
+from pipeline.common.sql import identifier, literal
 from pipeline.store.blocks import Block, to_arrow
 from pipeline.store.connection import Connection
 from pipeline.store.definitions import Result
 
 
-def write_results(con: Connection, run_id: int, filled: Mapping[Result, list[Block]]) -> None:
-    """Makes the blocks the whole of each result. A row that is unchanged is stored once."""
+def write_results(
+    con: Connection,
+    run_id: int,
+    filled: Mapping[Result, list[Block]],
+    kept_sources: Sequence[str] = (),
+) -> None:
+    """Makes the blocks the whole of each result, beside the rows of any sources that are kept.
+
+    A row that is unchanged is stored once.
+    """
+    kept = "".join(f" AND t.source <> {literal(source)}" for source in kept_sources)
     for result, blocks in filled.items():
         names = [identifier(column.name) for column in result.columns]
         same = " AND ".join(f"n.{name} IS NOT DISTINCT FROM t.{name}" for name in names)
@@ -19,7 +28,7 @@ def write_results(con: Connection, run_id: int, filled: Mapping[Result, list[Blo
             ended = f"NOT EXISTS (FROM new_rows n WHERE {same})"
             added = f"NOT EXISTS (FROM {table} t WHERE t.last_run IS NULL AND {same})"
         con.register("new_rows", rows)
-        retire(con, run_id, result, ended)
+        retire(con, run_id, result, ended + kept)
         con.execute(
             f"INSERT INTO {table} BY NAME SELECT *, ? AS first_run FROM new_rows n WHERE {added}",
             [run_id],

@@ -1,9 +1,17 @@
 """What is kept of each stream between runs, and the views that join it to the passages."""
 
 from pipeline.store.columns import Column, count, instant, number, text
-from pipeline.store.definitions import EPISODE, SERVICE_DATE, SOURCE, STREAM, TRAIN, Table, View
+from pipeline.store.definitions import (
+    EPISODE,
+    SERVICE_DATE,
+    SOURCE,
+    STREAM,
+    STREAM_ID,
+    TRAIN,
+    Table,
+    View,
+)
 
-STREAM_ID = count("stream_id", "Identifies the stream in this database.")
 PASSAGE_ID = count("passage_id", "The passage in _store.passage_log.")
 _Z = count("z", "The train's place in its episode; 0 is the first.")
 _PLANNED = instant("planned_at", "Planned time; NULL in a log with no timetable.")

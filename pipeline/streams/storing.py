@@ -5,6 +5,7 @@ import glob
 import pyarrow as pa
 
 from pipeline.analyses.delay.schema.recovery import EPISODE_FITS
+from pipeline.analyses.network import behaviour
 from pipeline.analyses.registry import stream_results
 from pipeline.store.blocks import to_arrow
 from pipeline.store.connection import Connection
@@ -15,6 +16,13 @@ from pipeline.streams.schema import BY_PASSAGE, EPISODES, STATES
 
 _SAME_STREAM = "s.source = t.source AND s.point = t.point AND s.track = t.track"
 _READ = "FROM read_parquet(?, hive_partitioning = false)"
+_BY_STREAM_ID = (*BY_PASSAGE, *behaviour.TABLES)
+_HABITS = behaviour.BEHAVIOUR["habits"]
+# Workers know trains by a hash, which another version of DuckDB may compute differently.
+_NAME_TRAINS = f"""
+    UPDATE {_HABITS.path} h SET train = n.train
+    FROM (SELECT DISTINCT train FROM _store.passage_log) n
+    WHERE h.train IS NULL AND h.train_code = (hash(n.train) >> 1)::BIGINT"""
 
 
 def store_streams(con: Connection, run_id: int, changes: Changes) -> None:
@@ -36,11 +44,13 @@ def store_streams(con: Connection, run_id: int, changes: Changes) -> None:
     if stored:
         _retire_old(con, run_id, changes)
 
-    tables: list[Table | Result] = [*BY_PASSAGE, EPISODE_FITS, *stream_results()]
+    tables: list[Table | Result] = [*_BY_STREAM_ID, EPISODE_FITS, *stream_results()]
     for table in tables:
         if files := _files(changes, table):
             since = f", {run_id} AS first_run" if isinstance(table, Result) else ""
             con.execute(f"INSERT INTO _store.{table.name} BY NAME SELECT *{since} {_READ}", [files])
+    if _files(changes, _HABITS):
+        con.execute(_NAME_TRAINS)
 
     con.register("states", to_arrow(STATES.columns, [state._asdict() for state in changes.states]))
     con.execute("DELETE FROM _store.stream_states; INSERT INTO _store.stream_states FROM states")
@@ -63,7 +73,7 @@ def _retire_old(con: Connection, run_id: int, changes: Changes) -> None:
     retire(con, run_id, EPISODE_FITS, ended)
     con.execute("DROP TABLE ended")
 
-    for table in BY_PASSAGE:
+    for table in _BY_STREAM_ID:
         con.execute(
             f"DELETE FROM _store.{table.name} WHERE stream_id IN (SELECT stream_id FROM touched)"
         )

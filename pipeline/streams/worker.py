@@ -1,5 +1,6 @@
 """Fits one batch of streams. It opens no database, so it runs in any process."""
 
+import pickle
 import tempfile
 from collections import defaultdict
 from dataclasses import replace
@@ -13,6 +14,7 @@ from calibration.recovery.each_episode import fit_each
 from calibration.traffic.chain import chain_trains
 from calibration.traffic.rounding import find_resolution_s, find_step_s
 from pipeline.analyses.delay.schema.recovery import EPISODE_FITS
+from pipeline.analyses.network.behaviour import tabulate_behaviour
 from pipeline.analyses.registry import OF_EACH_STREAM
 from pipeline.analyses.stream import Stream
 from pipeline.common.digests import fitting_digest
@@ -68,13 +70,24 @@ def put_files(files: Files, folder: Path) -> None:
 
 def fit_remotely(batch: Batch, passages: Files, code: str) -> Files:
     """`fit_batch` for a worker that shares no disk with the run."""
-    if code != fitting_digest():
-        raise RunError("A Dask worker has another release of knockon. Install the same one on all.")
+    _require_same(code)
     with tempfile.TemporaryDirectory(prefix="knockon-") as folder:
         batch = replace(batch, folder=Path(folder))
         put_files(passages, batch.folder)
         fit_batch(batch)
         return files_in(batch.results)
+
+
+def compute_remotely(job: bytes, code: str) -> bytes:
+    """Calls a function that the run has pickled, once the code is known to be the run's own."""
+    _require_same(code)
+    with threadpool_limits(1):
+        return pickle.dumps(pickle.loads(job)())
+
+
+def _require_same(code: str) -> None:
+    if code != fitting_digest():
+        raise RunError("A Dask worker has another release of knockon. Install the same one on all.")
 
 
 def _fit_stream(job: StreamJob, passages: ByStream, linked: ByStream) -> Filled:
@@ -108,6 +121,7 @@ def _fit_stream(job: StreamJob, passages: ByStream, linked: ByStream) -> Filled:
 
     tables |= _episode_tables(job, stream, names, columns["passage_id"][ran])
     tables[HELD] = _held(stream, arrival_ids)
+    tables.update(tabulate_behaviour(stream).items())
     if job.refit:
         for analysis in OF_EACH_STREAM:
             tables.update(analysis.run(stream).items())

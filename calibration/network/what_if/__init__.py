@@ -1,0 +1,1 @@
+"""Questions to the simulation: forecasts, checks, scenarios, capacity, retimings."""

@@ -1,0 +1,105 @@
+"""What the network simulation keeps of each stream. Only knockon itself reads these tables."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from calibration.network.simulation.behaviour import describe_behaviour, first_held_out_day
+from calibration.network.simulation.unseen import count_in_next_hour
+from pipeline.analyses.stream import Stream
+from pipeline.store.blocks import Block
+from pipeline.store.columns import Column, count, flag, number, text
+from pipeline.store.definitions import STREAM_ID, Table
+
+_FIT = (STREAM_ID, text("fit", "'all' days, the 'earlier' ones, or those with each train 'alone'."))
+_LINK = (*_FIT, count("start", "The stream at which the link starts."))
+_TRAINS = count("n_trains", "Judged trains.")
+
+
+def _values(name: str, comment: str) -> Column:
+    return Column(name, "FLOAT[]", comment)
+
+
+SEEN = Table(
+    "network_streams",
+    "The traffic that each stream's fit has seen. Days count from 1970-01-01.",
+    (
+        STREAM_ID,
+        count("n_passages", "Passages within the fitted days."),
+        count("busiest_trains_per_hour", "The most trains that were planned within an hour."),
+        count("first_day", "First fitted day."),
+        count("last_day", "Last fitted day."),
+        count("first_held_out_day", "The first day that the earlier fit has not seen."),
+    ),
+)
+BEHAVIOUR = {
+    "links": Table(
+        "network_links",
+        "The links that end at each stream.",
+        (
+            *_LINK,
+            _TRAINS,
+            flag("keeps_order", "Whether trains cannot change places on it."),
+            number("habit_spread_s", "Standard deviation of its trains' habits."),
+        ),
+    ),
+    "laws": Table(
+        "network_laws",
+        "The distributions of each link's kinds of train, each as 64 values.",
+        (
+            *_LINK,
+            number("up_to_s", "The kind's longest usual running time."),
+            count("fold", "0 for the fit itself, and from 1 its refits to separate days."),
+            _TRAINS,
+            _values("excess_s", "Free running time beyond the usual one."),
+            _values("min_headway_s", "Minimum headway."),
+            _values("wait_s", "The delay at which a wait for the planned time ends."),
+        ),
+    ),
+    "usual": Table(
+        "network_usual",
+        "Usual running times.",
+        (
+            *_LINK,
+            number("planned_running_s", "The planned time; 0 with no timetable."),
+            _TRAINS,
+            _values("running_s", "The usual time in each class of delay."),
+        ),
+    ),
+    "habits": Table(
+        "network_habits",
+        "What each train number adds to a link's usual running time.",
+        (
+            *_LINK,
+            count("train_code", "Hash of the train number, by which it is found once."),
+            text("train", "Train number."),
+            number("habit_s", "The time added."),
+        ),
+    ),
+    "conditions": Table(
+        "network_conditions",
+        "What each recent day added to all running times.",
+        (*_FIT, count("day", "The day."), _values("loss_s", "The time added in each hour of UTC.")),
+    ),
+}
+TABLES = (SEEN, *BEHAVIOUR.values())
+
+
+def tabulate_behaviour(stream: Stream) -> dict[Table, list[Block]]:
+    """The stream's rows in `TABLES`, without its id."""
+    arrivals, share = stream.arrivals, stream.settings.fit.holdout_share
+    if not len(arrivals):
+        return {}
+    listed_s = np.where(np.isnan(arrivals.planned_s), arrivals.actual_s, arrivals.planned_s)
+    seen = {
+        "n_passages": len(arrivals),
+        "busiest_trains_per_hour": count_in_next_hour(np.sort(listed_s)).max(),
+        "first_day": arrivals.day.min(),
+        "last_day": arrivals.day.max(),
+        "first_held_out_day": first_held_out_day(arrivals.day, share),
+    }
+    tables: dict[Table, list[Block]] = defaultdict(list, {SEEN: [seen]})
+    if stream.holds:
+        for name, rows in describe_behaviour(stream.holds, share, stream.generator("behaviour")):
+            tables[BEHAVIOUR[name]].append(rows)
+    return tables

@@ -1,0 +1,53 @@
+"""Fits a network to a log in memory, as a run does through its database."""
+
+from collections import defaultdict
+
+import numpy as np
+import pandas as pd
+
+from calibration.network.fit import fit_arrivals
+from calibration.network.runs import Runs, link_runs
+from calibration.network.simulation.behaviour import Fit, describe_behaviour
+from calibration.network.simulation.network import assemble
+from calibration.network.simulation.timetable import DAY_S, in_running_order
+
+
+def seconds(times):
+    return (times - pd.Timestamp(0, tz=times.dt.tz)).dt.total_seconds()
+
+
+def as_timetable(log):
+    """A log with the columns of the view `passages`, whose clocks show UTC."""
+    calls = log[["train", "point", "track"]].assign(
+        day=(seconds(log["service_date"]) // DAY_S).astype(int),
+        planned_s=seconds(log["planned_at"]) if "planned_at" in log else np.nan,
+        actual_s=seconds(log["actual_at"]) if "actual_at" in log else np.nan,
+    )
+    clock_s = calls["planned_s"].fillna(calls["actual_s"]) - calls["day"] * DAY_S
+    calls = calls.assign(clock_s=clock_s).sort_values("actual_s", kind="stable")
+    return in_running_order(calls).reset_index(drop=True)
+
+
+def fit_networks(logged, holdout_share=0.25):
+    """The network of each fit."""
+    stream = logged.groupby(["point", "track"]).ngroup().to_numpy()
+    streams = logged.groupby(["point", "track"]).size().rename("n_passages").reset_index()
+    train, names = pd.factorize(logged["train"])
+    times = (logged[name].to_numpy() for name in ("day", "planned_s", "actual_s"))
+    links = link_runs(Runs(stream, pd.factorize(logged["point"])[0], train, *times))
+    tables, verdicts = defaultdict(list), []
+    for number in streams.index:
+        rng = np.random.default_rng(number)
+        fitted = fit_arrivals(links.arrivals.take(links.stream == number), rng)
+        verdicts.append(fitted.fit.verdict)
+        for name, rows in describe_behaviour(fitted, holdout_share, rng):
+            lists = {key: list(x) if np.ndim(x) == 2 else x for key, x in rows.items()}
+            tables[name].append(pd.DataFrame(lists).assign(stream=number))
+    tables = {name: pd.concat(parts, ignore_index=True) for name, parts in tables.items()}
+    tables["habits"]["train"] = names[tables["habits"]["train_code"]]
+    streams = streams.assign(verdict=verdicts, busiest_trains_per_hour=np.inf)
+    timetabled = logged["planned_s"].notna().any()
+    return {
+        fit: assemble(streams, {n: t[t["fit"] == fit] for n, t in tables.items()}, timetabled)
+        for fit in Fit
+    }
