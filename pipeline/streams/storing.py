@@ -17,10 +17,9 @@ from pipeline.streams.schema import BY_PASSAGE, EPISODES, STATES
 _SAME_STREAM = "s.source = t.source AND s.point = t.point AND s.track = t.track"
 _READ = "FROM read_parquet(?, hive_partitioning = false)"
 _BY_STREAM_ID = (*BY_PASSAGE, *behaviour.TABLES)
-_HABITS = behaviour.BEHAVIOUR["habits"]
 # Workers know trains by a hash, which another version of DuckDB may compute differently.
-_NAME_TRAINS = f"""
-    UPDATE {_HABITS.path} h SET train = n.train
+_NAME_TRAINS = """
+    UPDATE {} h SET train = n.train
     FROM (SELECT DISTINCT train FROM _store.passage_log) n
     WHERE h.train IS NULL AND h.train_code = (hash(n.train) >> 1)::BIGINT"""
 
@@ -49,8 +48,9 @@ def store_streams(con: Connection, run_id: int, changes: Changes) -> None:
         if files := _files(changes, table):
             since = f", {run_id} AS first_run" if isinstance(table, Result) else ""
             con.execute(f"INSERT INTO _store.{table.name} BY NAME SELECT *{since} {_READ}", [files])
-    if _files(changes, _HABITS):
-        con.execute(_NAME_TRAINS)
+    for table in behaviour.BY_TRAIN:
+        if _files(changes, table):
+            con.execute(_NAME_TRAINS.format(table.path))
 
     con.register("states", to_arrow(STATES.columns, [state._asdict() for state in changes.states]))
     con.execute("DELETE FROM _store.stream_states; INSERT INTO _store.stream_states FROM states")

@@ -50,7 +50,7 @@ def change_timetable(
     if scenario.shift_s:
         _of_trains(timetable, list(scenario.shift_s))
         by_s = timetable["train"].map(scenario.shift_s).fillna(0)
-        timetable = edit.shift(timetable, by_s.to_numpy(np.float64))
+        timetable = edit.shift(timetable, np.asarray(by_s, float))
 
     linked = ~timetable["first"].to_numpy()
     for running in scenario.running:

@@ -114,7 +114,7 @@ class FittedSource:
         tables = {}
         for name, table in BEHAVIOUR.items():
             query = f"SELECT t.* FROM {table.path} t {_OF_THE_SOURCE} AND fit = ?"
-            rows = self.con.execute(query, [self.name, str(fit)]).df()
+            rows = self.con.sql(query, params=[self.name, str(fit)]).to_arrow_table().to_pandas()
             rows = rows[rows["stream_id"].isin(fitted.index)]
             if "start" in rows:
                 rows = rows[rows["start"].isin(self._streams.index)]

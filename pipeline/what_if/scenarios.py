@@ -25,7 +25,7 @@ from calibration.stats.verdicts import Verdict
 from calibration.traffic.chain import chain_trains
 from pipeline.analyses.plan_inputs import note
 from pipeline.config.streams import StreamSettings
-from pipeline.config.what_if import Scenario
+from pipeline.config.what_if import TODAY, Scenario
 from pipeline.ingest.planned_trains import PlannedTrains
 from pipeline.store.blocks import Block, Tables, from_frame
 from pipeline.store.connection import Record
@@ -93,6 +93,8 @@ def tabulate_case(
         list_stand_ins(course, case.simulator),
     )
     rows = compare(totals, today).assign(scenario=case.name, verdict=verdict)
+    if case.name == TODAY:
+        rows = _with_measured_delay(rows, case.simulator, design)
     streams, whole = rows.iloc[:-1], rows.iloc[-1].drop(["point", "track"]).to_dict()
     marks = course.timetable.loc[denser, ["point", "track"]].drop_duplicates()
     streams = streams.merge(marks.assign(denser_than_seen=True), how="left")
@@ -128,6 +130,14 @@ def not_simulated(scenario: Scenario, why: str) -> Block:
     """The row of a scenario that has no figures."""
     named = {"scenario": scenario.name, "description": describe(scenario)}
     return {**named, "verdict": Verdict.NOT_SIMULATED, "note": why}
+
+
+def _with_measured_delay(rows: pd.DataFrame, simulator: Simulator, design: Design) -> pd.DataFrame:
+    logged = simulator.logged.calls[simulator.logged.calls["day"].isin(design.day)]
+    delay_s = logged["actual_s"] - logged["planned_s"]
+    by_stream_s = delay_s.groupby([logged["point"], logged["track"]]).mean()
+    streams = pd.MultiIndex.from_frame(rows.iloc[:-1][["point", "track"]])
+    return rows.assign(measured_delay_s=[*by_stream_s.reindex(streams), delay_s.mean()])
 
 
 def _simulate(experiment: Experiment, watched: dict[int, StreamSettings]) -> Simulated:

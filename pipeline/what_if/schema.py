@@ -23,6 +23,7 @@ _OUTCOME = (
     *estimate("hold_per_day_s", "Time that trains wait for the train ahead on a mean day."),
     *estimate("mean_delay_change_s", "mean_delay_s less today's, under the same draws."),
     *estimate("hold_per_day_change_s", "hold_per_day_s less today's, under the same draws."),
+    number("measured_delay_s", "For 'today', the mean delay that was logged on the days used."),
     number("n_passages", "Passages on a mean day."),
     _DENSER,
     _CHECKED,

@@ -42,12 +42,18 @@ _WORST = "SELECT point, track FROM hold_fits WHERE source = ? AND verdict = 'ok'
 
 
 class Study:
-    """One fitted source's simulations. Its `jobs` may run in any order, and anywhere."""
+    """One fitted source's simulations. Its `jobs` may run in any order, and anywhere.
+
+    A source that holds no trains, and of which nothing is asked, gets only the check.
+    """
 
     def __init__(self, con: Connection, config: Config, questions: Questions) -> None:
         source = questions.source.name
         fitted = FittedSource(con, source, config.seed)
+        self.jobs: dict[Hashable, Job] = {"check": prepare_check(fitted)}
         simulator, network = fitted.simulator, fitted.simulator.network
+        if not (len(network.holding) or questions.scenarios or questions.routes):
+            return
         timetable, description = _today(simulator.logged.calls, config)
         today = match(timetable, network)
         worst = find_rows(network.streams, con.execute(_WORST, [source]).df(), ["point", "track"])
@@ -72,14 +78,15 @@ class Study:
         }
         jobs: dict[Hashable, Job | None] = {
             "retiming": prepare_retiming(today, fitted, config.retiming) if len(worst) else None,
-            "check": prepare_check(fitted),
             **{("scenario", case.name): case.job(self._design, watched) for case in self._cases},
             **{("route", route.name): route.job() for route in self._routes},
         }
-        self.jobs = {key: job for key, job in jobs.items() if job}
+        self.jobs |= {key: job for key, job in jobs.items() if job}
 
     def tabulate(self, done: dict[Hashable, Any]) -> list[Tables]:
         """The rows, from what each job gave. All carry the check's verdict."""
+        if len(done) == 1:
+            return [done["check"]]
         verdict, today = done["check"]["replay_checks"][0]["verdict"], self._cases[0]
         retiming, base = done.get("retiming", {}), done["scenario", TODAY][0]
         gains = [{**rows, "verdict": verdict} for rows in retiming.get("retiming_gains", [])]

@@ -44,7 +44,9 @@ def fit_networks(logged, holdout_share=0.25):
             lists = {key: list(x) if np.ndim(x) == 2 else x for key, x in rows.items()}
             tables[name].append(pd.DataFrame(lists).assign(stream=number))
     tables = {name: pd.concat(parts, ignore_index=True) for name, parts in tables.items()}
-    tables["habits"]["train"] = names[tables["habits"]["train_code"]]
+    tables.setdefault("troubles", tables["habits"][:0].assign(fold=0, excess_s=None))
+    for name in ("habits", "troubles"):
+        tables[name]["train"] = names[tables[name]["train_code"]]
     streams = streams.assign(verdict=verdicts, busiest_trains_per_hour=np.inf)
     timetabled = logged["planned_s"].notna().any()
     return {

@@ -12,6 +12,7 @@ from calibration.network.arrivals import Arrivals
 from calibration.network.fit import FEWEST_TRAINS, FittedHolds
 from calibration.network.model import HoldModel, fit_model
 from calibration.network.simulation.kinds import fit_kinds
+from calibration.network.simulation.troubles import find_troubles
 from calibration.network.usual_running import DELAY_CLASSES_S
 from calibration.stats.holdout import days_to_hold_out
 from calibration.stats.resampling import numbered
@@ -40,7 +41,7 @@ class Fit(StrEnum):
 def describe_behaviour(
     fitted: FittedHolds, holdout_share: float, rng: np.random.Generator
 ) -> Iterator[tuple[str, Rows]]:
-    """Rows for the tables `links`, `laws`, `usual`, `habits` and `conditions` of a network."""
+    """Rows for a network's `links`, `laws`, `troubles`, `usual`, `habits` and `conditions`."""
     arrivals, model = fitted.arrivals, fitted.model
     if model is None:
         return
@@ -74,10 +75,15 @@ def _describe(
 ) -> Iterator[tuple[str, Rows]]:
     recent = model.judged & (arrivals.day_number > arrivals.day_number.max() - RECENT_DAYS)
     usual, usual_s = _usual(arrivals, model)
-    kinds = fit_kinds(arrivals, model, folds, usual_s)
+    troubled, troubles = find_troubles(arrivals, model)
+    kinds = fit_kinds(arrivals, model, folds, usual_s, troubled)
     yield "links", {**_links(arrivals, model, fit), "fit": fit}
-    by_kind = {name: np.array([row[name] for row in kinds.rows]) for name in kinds.rows[0]}
-    yield "laws", {**by_kind, "fit": fit}
+    for table, rows in (("laws", kinds.rows), ("troubles", troubles)):
+        if rows:
+            yield (
+                table,
+                {name: np.array([row[name] for row in rows]) for name in rows[0]} | {"fit": fit},
+            )
     yield "usual", {**usual, "fit": fit}
     yield "habits", {**_habits(arrivals, model, recent), "fit": fit}
     yield "conditions", {**_conditions(arrivals, model, kinds.spell_s, recent), "fit": fit}

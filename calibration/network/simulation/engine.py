@@ -54,6 +54,10 @@ class Calls(NamedTuple):
     """Added to the train's minimum headway."""
     key: Keys
 
+    def take(self, rows: Ints | slice) -> "Calls":
+        """These passages alone, which should be whole runs."""
+        return Calls._make(column[rows] for column in self)
+
 
 class Rules(NamedTuple):
     """The network's distributions, each a row of values, and how its logged days went."""
@@ -184,7 +188,7 @@ def _run_each(
                     ticket = form[there]
                 free_s = running_s[there, lateness] + excess_s[law[there], value_of[ticket]]
                 free_s += spread_s[there] * _EVENLY * (_ticket(luck, 3) / _TICKETS - 0.5)
-                free_s += conditions_s[day, like[there], int(time_s / 3600) % 24]
+                free_s += conditions_s[day, like[there], int(time_s // 3600) % 24]
                 waits_s = wait_s[end_law[there], value_of[_ticket(luck, 4)]]
                 next_s = max(time_s + max(free_s, _LEAST_RUNNING_S), planned_s[there] + waits_s)
                 ready_s[there], behind = next_s, queue[there]

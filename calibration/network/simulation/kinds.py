@@ -35,18 +35,20 @@ class Kinds(NamedTuple):
 
 
 def fit_kinds(
-    arrivals: Arrivals, model: HoldModel, folds: Sequence[HoldModel], usual_s: Floats
+    arrivals: Arrivals, model: HoldModel, folds: Sequence[HoldModel], usual_s: Floats, apart: Bools
 ) -> Kinds:
     """Fits the model's laws again to each kind, with `folds` too if the model has them.
 
-    A kind that is small, or that has nearly all trains, keeps the stream's own laws.
+    Trains that are `apart` belong to no kind. A kind keeps the stream's own laws if it is small,
+    or has nearly all trains and none is apart.
     """
     spell_s, rows = model.weights.spell_s.copy(), []
     unit, shape = independent_units(arrivals.day), model.trains.shape
     common = [(fitted, _waits(fitted)) for fitted in (model, *folds)]
-    for start, up_to_s, trains in _sort(arrivals.link, model.judged, usual_s):
+    for start, up_to_s, trains in _sort(arrivals.link, model.judged & ~apart, usual_s):
         size, its_shape, fits = int(trains.sum()), int(shape[trains][0]), common
-        if _FEWEST_OF_A_KIND <= size <= model.judged.sum() - _FEWEST_OF_A_KIND / 2:
+        others = model.judged.sum() - size
+        if size >= _FEWEST_OF_A_KIND and (others >= _FEWEST_OF_A_KIND / 2 or apart.any()):
             last = np.flatnonzero(trains)[-_MOST_FITTED:]
             own = model.take(last).with_better_laws(_ROUNDS)
             refits = refit_folds(own, unit[last], own.judged).models if folds else []

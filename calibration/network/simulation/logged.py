@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from calibration.arrays import Bools, Floats, Ints
+from calibration.arrays import Bools, Floats, Ints, sum_by
 from calibration.network.simulation.engine import Keys
 from calibration.network.simulation.network import find_rows
 from calibration.network.simulation.timetable import number_runs
@@ -68,12 +68,11 @@ class Logged:
 
     def days_like(self, timetable: pd.DataFrame) -> Ints:
         """The days on which much the same trains ran as in a timetable, such as the weekdays."""
-        ran = self.calls.loc[self.calls["first"], ["day", "train"]].drop_duplicates()
-        wanted = timetable["like"].unique()
-        shared = ran["train"].isin(wanted).groupby(ran["day"]).agg(["sum", "size"])
-        alike = shared["sum"] / (shared["size"] + len(wanted) - shared["sum"])
-        least = min(_ALIKE * alike.quantile(0.9), alike.nlargest(_FEWEST_DAYS).min())
-        return alike.index[alike >= least].to_numpy()
+        (day, train), wanted = self._ran, pd.Index(timetable["like"].unique())
+        shared = sum_by(day, np.isin(train, self.trains.get_indexer(wanted)))
+        alike = shared / (np.bincount(day) + len(wanted) - shared)
+        least = min(_ALIKE * np.quantile(alike, 0.9), np.sort(alike)[-_FEWEST_DAYS:][0])
+        return self.days[alike >= least]
 
     def find_tracks(self, timetable: pd.DataFrame, wanted: Bools) -> pd.Series:
         """The timetable's tracks, with the wanted ones as such trains mostly used them."""
@@ -130,6 +129,14 @@ class Logged:
             wanted = np.where(group < 0, -1, group * days + on)[left]
             found[left] = nearest.find(wanted, clock_s[left], among, chance[left] // days)
         return np.where(found >= 0, delay_s[found], 0)
+
+    @cached_property
+    def _ran(self) -> tuple[Ints, Ints]:
+        """The places among the days and the trains, for each train of each day."""
+        ran = self.calls.loc[self.calls["first"], ["day", "train"]].drop_duplicates()
+        return np.searchsorted(self.days, ran["day"]), self.trains.get_indexer(
+            pd.Index(ran["train"])
+        )
 
     @cached_property
     def _delay_s(self) -> Floats:

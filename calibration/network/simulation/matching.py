@@ -27,6 +27,7 @@ class Course:
     """The point and the track of the network's streams, and then of the timetable's new ones."""
     calls: Calls
     """Nothing is `given` yet."""
+    link: Ints
     own_link: Bools
     """Whether the passage's link is fitted, rather than a stand-in."""
     off_plan_s: Floats
@@ -72,7 +73,10 @@ def match(timetable: pd.DataFrame, network: Network) -> Course:
     running_s, off_plan_s = _usual_running_s(link, planned_running_s, network)
     as_planned = ~own_link & ~same_points & ~np.isnan(planned_running_s)
     wanted = pd.DataFrame({"link": link, "train": timetable["like"].to_numpy()})
-    habit = find_rows(network.habits, wanted.astype({"train": "str"}), ["link", "train"])
+    wanted = wanted.astype({"train": "str"})
+    habit, trouble = (
+        find_rows(rows, wanted, [*wanted]) for rows in (network.habits, network.troubles)
+    )
     habit_s = np.append(network.habits["habit_s"], 0)[np.where(as_planned, -1, habit)]
     running_s += habit_s[:, None]
     law = _find_kinds(link, running_s.mean(axis=1), network)
@@ -90,7 +94,7 @@ def match(timetable: pd.DataFrame, network: Network) -> Course:
         first=first,
         stream=stream,
         like=like,
-        law=law,
+        law=np.where(own_link & (trouble >= 0), len(network.kinds) + trouble, law),
         end_law=np.where(own_link, law, network.commonest_kinds[like]),
         queue=np.where(network.links["keeps_order"].to_numpy()[link], queue, -1),
         running_s=running_s,
@@ -98,7 +102,7 @@ def match(timetable: pd.DataFrame, network: Network) -> Course:
         more_headway_s=timetable["more_headway_s"].to_numpy(),
         key=_keys(timetable),
     )
-    return Course(timetable, streams, calls, own_link, np.where(own_link, off_plan_s, 0))
+    return Course(timetable, streams, calls, link, own_link, np.where(own_link, off_plan_s, 0))
 
 
 def find_stand_in_streams(streams: pd.DataFrame, network: Network) -> Ints:

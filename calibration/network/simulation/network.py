@@ -23,6 +23,8 @@ class Network:
     """start, end, n_trains, keeps_order, habit_spread_s."""
     kinds: pd.DataFrame
     """For each row of the rules: link, end, n_trains, and the usual running time `up_to_s`."""
+    troubles: pd.DataFrame
+    """The link and the train of each further row of the rules' excess."""
     usual: pd.DataFrame
     """link, planned_running_s and n_trains, in that order."""
     usual_s: Floats
@@ -120,19 +122,20 @@ def assemble(
     )
 
     all_laws = with_link("laws").sort_values(["link", "up_to_s"], ignore_index=True)
-    kinds, rules = all_laws[all_laws["fold"] == 0].reset_index(drop=True), []
+    all_troubles = with_link("troubles").sort_values(["link", "train"], ignore_index=True)
+    rules = []
     for fold in range(all_laws["fold"].max() + 1):
-        # A kind that lacks this refit keeps its own fit.
-        offered = pd.concat([all_laws[all_laws["fold"] == fold], kinds])
-        rows = offered.iloc[find_rows(offered, kinds, ["link", "up_to_s"])]
-        excess_s, min_headway_s, wait_s = (_stack(rows[name]) for name in Rules._fields[:3])
-        rules.append(Rules(excess_s, min_headway_s, wait_s, conditions_s))
+        of_kinds, own = _fold(all_laws, "up_to_s", fold), _fold(all_troubles, "train", fold)
+        excess_s = _stack(pd.concat([of_kinds["excess_s"], own["excess_s"]]))
+        waits_s = _stack(of_kinds["min_headway_s"]), _stack(of_kinds["wait_s"])
+        rules.append(Rules(excess_s, *waits_s, conditions_s))
 
     fitted = np.isin(np.arange(len(streams)), links["end"])
     return Network(
         streams.reset_index(drop=True).assign(fitted=fitted),
         links[["start", "end", "n_trains", "keeps_order", "habit_spread_s"]],
-        kinds[["link", "end", "n_trains", "up_to_s"]],
+        _fold(all_laws, "up_to_s", 0)[["link", "end", "n_trains", "up_to_s"]],
+        _fold(all_troubles, "train", 0)[["link", "train"]],
         usual[["link", "planned_running_s", "n_trains"]],
         _stack(usual["running_s"]),
         with_link("habits")[["link", "train", "habit_s"]],
@@ -152,6 +155,13 @@ def find_rows(among: pd.DataFrame, wanted: pd.DataFrame, keys: list[str]) -> Int
 def name_stream(point: str, track: str) -> str:
     """A point and its track, for a sentence."""
     return f"{point}, track {track}" if track else point
+
+
+def _fold(rows: pd.DataFrame, key: str, fold: int) -> pd.DataFrame:
+    """The rows of fold 0, each replaced by that of this fold if it has one."""
+    own = rows[rows["fold"] == 0]
+    offered = pd.concat([rows[rows["fold"] == fold], own])
+    return offered.iloc[find_rows(offered, own, ["link", key])].reset_index(drop=True)
 
 
 def _renumbered(rows: pd.DataFrame, labels: pd.Index) -> pd.DataFrame:

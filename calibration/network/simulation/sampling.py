@@ -32,7 +32,7 @@ def prepare(
     Any other train enters as late as it did on the logged day.
     """
     timetable = course.timetable.iloc[rows]
-    calls = Calls(*(column[rows] for column in course.calls))  # type: ignore[arg-type]
+    calls = course.calls.take(rows)
     train = np.cumsum(calls.first) - 1
     measured_s = pd.Series(timetable["actual_s"].to_numpy() - calls.planned_s)
     entry_s = measured_s.groupby(train).transform("first").to_numpy()

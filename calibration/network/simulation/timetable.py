@@ -53,7 +53,7 @@ def number_runs(timetable: pd.DataFrame) -> Ints:
 
 def sum_along_runs(timetable: pd.DataFrame, values: Floats) -> Floats:
     """For each passage, the sum of the values of its run up to it."""
-    return pd.Series(values).groupby(number_runs(timetable)).cumsum().to_numpy(np.float64)
+    return np.asarray(pd.Series(values).groupby(number_runs(timetable)).cumsum(), float)
 
 
 def find_today(logged: pd.DataFrame) -> pd.DataFrame:

@@ -37,7 +37,7 @@ def list_stand_ins(course: Course, simulator: Simulator) -> pd.DataFrame:
     names = np.array([name_stream(*key) for key in course.streams.to_numpy()], object)
     here, before = names[calls.stream], names[np.roll(calls.stream, 1)]
     train, like, point = (timetable[name].to_numpy(object) for name in ("train", "like", "point"))
-    link = network.links.iloc[network.kinds["link"].to_numpy()[calls.law]]
+    link = network.links.iloc[course.link]
     start, end = link["start"].to_numpy(), link["end"].to_numpy()
     points = course.streams["point"].to_numpy(object)
     same_points = (points[start] == np.roll(point, 1)) & (points[end] == point)

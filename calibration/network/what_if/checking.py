@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from calibration.arrays import Floats
 from calibration.network.simulation.engine import Rules
 from calibration.network.simulation.matching import match
 from calibration.network.simulation.sampling import Trial
@@ -98,13 +99,14 @@ def score_replay(replayed: pd.DataFrame, rng: np.random.Generator) -> ReplayScor
     measured_s, simulated_s, rival_s = replayed[_LOSSES].to_numpy().T
     squares, rivals = (simulated_s - measured_s) ** 2, (rival_s - measured_s) ** 2 + 1e-12
 
-    def ratio(above: np.ndarray, below: np.ndarray, power: float = 1) -> Estimate:
+    def ratio(above: Floats, below: Floats, power: float = 1) -> Estimate:
         value = (above.sum() / below.sum()) ** power
         draws = (resampling.sums(above) / resampling.sums(below)) ** power
         return interval(value, resampling.widened(value, draws))
 
     each = np.ones(len(replayed))
     error, bias_s = ratio(squares, rivals, 0.5), ratio(simulated_s - measured_s, each)
+    miss = ratio(replayed["miss_s"].to_numpy(), replayed["no_interaction_miss_s"].to_numpy() + 1e-9)
     band = ratio(replayed["in_band"].to_numpy(float), each)
     largest_s = _LARGEST_MISS * max(abs(replayed["delay_s"].mean()), replayed["hold_s"].mean())
     days = replayed["day"].nunique()
@@ -112,7 +114,8 @@ def score_replay(replayed: pd.DataFrame, rng: np.random.Generator) -> ReplayScor
         Verdict.TOO_FEW_DAYS: days < _FEWEST_DAYS,
         Verdict.REPLAY_MISSES: not _LEAST_IN_BAND <= band.value <= _MOST_IN_BAND
         or (abs(bias_s.value) > largest_s and not bias_s.low < 0 < bias_s.high),
-        Verdict.NO_BETTER_THAN_NO_INTERACTION: error.high >= 1,
+        # A few breakdowns make most of the squared error, so the absolute one may decide.
+        Verdict.NO_BETTER_THAN_NO_INTERACTION: error.value >= 1 or min(error.high, miss.high) >= 1,
     }
     return ReplayScore(
         Verdict(first_fault(fault for fault, present in faults.items() if present)),

@@ -54,7 +54,7 @@ class Totals:
     """Simulated days of the streams that were watched."""
 
 
-def choose_design(today: pd.DataFrame, simulator: Simulator, first_day: int = 0) -> Design:
+def choose_design(today: pd.DataFrame, simulator: Simulator, first_day: float = -np.inf) -> Design:
     """Runs on the logged days from `first_day` on that are like today, or that make it up."""
     days = np.unique(today["day"]) if _is_replayed(today) else simulator.logged.days_like(today)
     if (days >= first_day).sum() < 2:

@@ -10,18 +10,18 @@ import numpy as np
 import pandas as pd
 
 from calibration.arrays import Bools, Floats, Ints, list_rows
-from calibration.network.simulation.engine import Calls, Rules, simulate
+from calibration.network.simulation.engine import Rules, simulate
 from calibration.network.simulation.matching import Course
 from calibration.network.simulation.sampling import Trial
 from calibration.network.simulation.simulator import Simulator
 
-_RUNS = 48
-_BEFORE_S, _AFTER_S = 900, 1500
+_RUNS = 96
+_BEFORE_S, _AFTER_S = 450, 750
 """A train's shift is tried on the trains that share a track with it within these times."""
-_LEAST_GAIN_S, _LEAST_ERRORS = 3.0, 1.5
+_LEAST_GAIN_S, _LEAST_ERRORS = 3.0, 1.0
 """A shift must save so many seconds a day, and so many standard errors."""
-_PASSES, _WORK = 2, 25_000_000
-"""The search ends after so many passes, or so many simulated passages."""
+_WORK = 60_000_000
+"""The search ends after so many simulated passages. A second pass gained little in Brussels."""
 
 
 @dataclass(frozen=True)
@@ -58,22 +58,18 @@ def search_shifts(search: Search) -> pd.DataFrame:
     """Each train that is moved, with its `shift_s` and `searched_gain_s` a day, the best first."""
     calls, draws = search.trial.calls, search.trial.draws
     shift_s, gain_s = np.zeros((2, len(search.names)))
-    near, work = _Near(search), 0
-    for _ in range(_PASSES):
-        moved = calls._replace(planned_s=calls.planned_s + shift_s[search.train])
-        for train in _most_involved(search, moved):
-            rows = near.rows(train)
-            around = Calls(*(column[rows] for column in calls))  # type: ignore[arg-type]
-            tried_s = np.append(shift_s[train], np.setdiff1d([0, *search.shifts_s], shift_s[train]))
-            holds_s = []
-            for shift_s[train] in tried_s:
-                planned_s = around.planned_s + shift_s[search.train[rows]]
-                outcome = simulate(around._replace(planned_s=planned_s), search.rules, draws)
-                holds_s.append(np.bincount(search.day, outcome.hold_s.sum(axis=1)))
-            best, saved_s = _choose((holds_s[0] - np.array(holds_s)) / np.bincount(search.day))
-            shift_s[train], gain_s[train] = tried_s[best], gain_s[train] + saved_s
-            if (work := work + len(rows) * len(tried_s) * len(search.day)) > _WORK:
-                break
+    near, work, tried_s = _Near(search), 0, np.append(0, search.shifts_s)
+    for train in _most_involved(search):
+        rows = near.rows(train)
+        around, holds_s = calls.take(rows), []
+        for by_s in tried_s:
+            shift_s[train] = by_s
+            planned_s = around.planned_s + shift_s[search.train[rows]]
+            outcome = simulate(around._replace(planned_s=planned_s), search.rules, draws)
+            holds_s.append(np.bincount(search.day, outcome.hold_s.sum(axis=1)))
+        best, gain_s[train] = _choose((holds_s[0] - np.array(holds_s)) / np.bincount(search.day))
+        shift_s[train] = tried_s[best]
+        work += len(rows) * len(tried_s) * len(search.day)
         if work > _WORK:
             break
     found = pd.DataFrame({"train": search.names, "shift_s": shift_s, "searched_gain_s": gain_s})
@@ -90,8 +86,9 @@ def _choose(saved_s: Floats) -> tuple[int, float]:
     return best, float(mean_s[best])
 
 
-def _most_involved(search: Search, calls: Calls) -> Ints:
+def _most_involved(search: Search) -> Ints:
     """The movable trains that are held, or run just ahead of one that is, the most first."""
+    calls = search.trial.calls
     hold_s = simulate(calls, search.rules, search.trial.draws).hold_s.mean(axis=0) * search.holding
     order = np.lexsort((calls.planned_s, calls.stream))
     behind_s = np.append(hold_s[order][1:] * (np.diff(calls.stream[order]) == 0), 0)

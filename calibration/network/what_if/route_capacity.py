@@ -142,7 +142,7 @@ def _when_at(course: Course, path: tuple[int, ...], stream: int) -> Floats:
     there_s = there_s.groupby(run).transform("first")
     ahead_s = (there_s - calls.planned_s).groupby(calls.stream).transform("median")
     guess_s = (calls.planned_s + ahead_s).where(np.isin(calls.stream, path))
-    return there_s.fillna(guess_s.groupby(run).transform("first")).to_numpy(np.float64)
+    return np.asarray(there_s.fillna(guess_s.groupby(run).transform("first")), float)
 
 
 def _try_density(peak: Peak, per_hour: float) -> tuple[Floats, Floats, Floats]:

@@ -9,16 +9,20 @@ from calibration.network.simulation.unseen import count_in_next_hour
 from pipeline.analyses.stream import Stream
 from pipeline.store.blocks import Block
 from pipeline.store.columns import Column, count, flag, number, text
-from pipeline.store.definitions import STREAM_ID, Table
+from pipeline.store.definitions import STREAM_ID, TRAIN, Table
 
 _FIT = (STREAM_ID, text("fit", "'all' days, the 'earlier' ones, or those with each train 'alone'."))
 _LINK = (*_FIT, count("start", "The stream at which the link starts."))
+_TRAIN = (count("train_code", "Hash of the train number, by which it is found once."), TRAIN)
+_FOLD = count("fold", "0 for the fit itself, and from 1 its refits to separate days.")
 _TRAINS = count("n_trains", "Judged trains.")
 
 
 def _values(name: str, comment: str) -> Column:
     return Column(name, "FLOAT[]", comment)
 
+
+_EXCESS = _values("excess_s", "Free running time beyond the usual one.")
 
 SEEN = Table(
     "network_streams",
@@ -49,12 +53,17 @@ BEHAVIOUR = {
         (
             *_LINK,
             number("up_to_s", "The kind's longest usual running time."),
-            count("fold", "0 for the fit itself, and from 1 its refits to separate days."),
+            _FOLD,
             _TRAINS,
-            _values("excess_s", "Free running time beyond the usual one."),
+            _EXCESS,
             _values("min_headway_s", "Minimum headway."),
             _values("wait_s", "The delay at which a wait for the planned time ends."),
         ),
+    ),
+    "troubles": Table(
+        "network_troubles",
+        "The train numbers that have a distribution of their own on a link.",
+        (*_LINK, *_TRAIN, _FOLD, _EXCESS),
     ),
     "usual": Table(
         "network_usual",
@@ -71,8 +80,7 @@ BEHAVIOUR = {
         "What each train number adds to a link's usual running time.",
         (
             *_LINK,
-            count("train_code", "Hash of the train number, by which it is found once."),
-            text("train", "Train number."),
+            *_TRAIN,
             number("habit_s", "The time added."),
         ),
     ),
@@ -82,6 +90,7 @@ BEHAVIOUR = {
         (*_FIT, count("day", "The day."), _values("loss_s", "The time added in each hour of UTC.")),
     ),
 }
+BY_TRAIN = (BEHAVIOUR["habits"], BEHAVIOUR["troubles"])
 TABLES = (SEEN, *BEHAVIOUR.values())
 
 
