@@ -14,13 +14,13 @@ from data.simulate_commuter_line import clock, write_passages
 MIN_HEADWAYS_S = {"Westgate": 70, "Museum": 70, "Central": 180, "Market": 70, "Eastfield": 70}
 TROUBLESOME_TRAIN = 724
 
-_DAYS, _FIRST_TRAIN = 28, 700
+_DAYS, _FIRST_TRAIN = 49, 700
 _PLANNED_RUNNING_S, _SPARE_S = 180, 12
 _GAPS_MIN = (*(6, 5, 4, 5) * 6, 6, *(3,) * 8, *(4, 3, 3, 5) * 6, *(5, 6) * 4)
 
 
 def write(folder: Path) -> None:
-    """Writes the mornings of four weeks into the folder."""
+    """Writes the mornings of seven weeks into the folder."""
     rng = np.random.default_rng(1927)
     shape = (_DAYS, len(_GAPS_MIN))
     planned_s = 6 * 3600 + 60 * np.cumsum(_GAPS_MIN)
