@@ -2,7 +2,8 @@
 
 A train is ready at a point after its free running time, and not before the timetable lets it.
 Trains pass in the order in which they are ready, each at least a minimum headway behind the one
-before. On a link that keeps order, they pass in the order in which they entered it.
+before. Of trains that are ready together, the first listed goes first. On a link that keeps order,
+they pass in the order in which they entered it.
 
 Each draw is a hash of the passage's key and the run's. So a train meets the same luck in every
 scenario, whatever other trains there are and whichever process does the work.
@@ -99,8 +100,9 @@ def simulate(calls: Calls, rules: Rules, draws: Draws) -> Outcome:
             ready_s=np.empty(len(calls.key)),
             form=np.empty(len(calls.key), np.int64),
             call=np.empty(len(starts), np.int64),
+            held=np.empty(len(calls.key), np.int64),
             passed_s=np.empty(calls.stream.max() + 1),
-            queues_s=np.empty((calls.queue.max() + 1, 2)),
+            queue_s=np.empty(calls.queue.max() + 1),
         )
         tables = (VALUE_OF_TICKET, np.array(DELAY_CLASSES_S, float))
         _run_each(alike(calls), alike(rules), alike(draws), starts, *tables, state, delay_s, hold_s)
@@ -111,15 +113,17 @@ class _State(NamedTuple):
     due_s: Floats
     """A binary heap of the trains under way, by when each is next in turn."""
     call: Ints
-    """Their next passages."""
+    """Their next passages. A train that is being held has its negative place in `held`."""
     ready_s: Floats
     """By passage."""
     form: Ints
     """By passage: its train's ticket of the day."""
+    held: Ints
+    """The passages at which trains were held ahead of a link that keeps order, in turn."""
     passed_s: Floats
     """When each stream was last passed."""
-    queues_s: Floats
-    """For each link that keeps order: when its last train entered, and when that is due."""
+    queue_s: Floats
+    """For each link that keeps order, when its last train is due."""
 
 
 @compiled
@@ -138,15 +142,15 @@ def _run_each(
         calls
     )
     excess_s, min_headway_s, wait_s, conditions_s, steadiness = rules
-    due_s, call, ready_s, form, passed_s, queues_s = state
+    due_s, call, ready_s, form, held, passed_s, queue_s = state
     for run in range(len(draws.key)):
         given_s, day = draws.given_delay_s[run], draws.logged_day[run]
         earliest_s = 0.0
         for start in starts:
             earliest_s = min(earliest_s, given_s[given[start]])
         passed_s.fill(-math.inf)
-        queues_s.fill(-math.inf)
-        entered = under_way = 0
+        queue_s.fill(-math.inf)
+        entered, under_way, next_held = 0, 0, -len(held)
         while entered < len(starts) or under_way:
             # A train joins the heap only when it may be next, which keeps the heap small.
             if entered < len(starts) and (
@@ -162,12 +166,15 @@ def _run_each(
                 continue
 
             here = call[0]
-            time_s = ready_s[here]
-            if given[here] < 0:
-                ticket = _ticket(_mix(key[here] + draws.key[run]), 0)
-                headway_s = min_headway_s[end_law[here], value_of[ticket]] + more_s[here]
-                time_s = max(time_s, passed_s[stream[here]] + max(headway_s, 0.0))
-            passed_s[stream[here]] = max(passed_s[stream[here]], time_s)
+            if here < 0:
+                here, time_s = held[here], due_s[0]
+            else:
+                time_s = ready_s[here]
+                if given[here] < 0:
+                    ticket = _ticket(_mix(key[here] + draws.key[run]), 0)
+                    headway_s = min_headway_s[end_law[here], value_of[ticket]] + more_s[here]
+                    time_s = max(time_s, passed_s[stream[here]] + max(headway_s, 0.0))
+                passed_s[stream[here]] = max(passed_s[stream[here]], time_s)
             late_s = time_s - planned_s[here]
             delay_s[run, here], hold_s[run, here] = late_s, time_s - ready_s[here]
 
@@ -175,6 +182,12 @@ def _run_each(
             if there == len(first) or first[there]:
                 under_way -= 1
                 _sink(due_s, call, under_way, due_s[under_way], call[under_way])
+                continue
+            if queue[there] >= 0 and time_s > due_s[0]:
+                # It takes its place on the link only as it leaves: another may start there first.
+                held[next_held] = here
+                _sink(due_s, call, under_way, time_s, next_held)
+                next_held += 1
                 continue
             form[there] = form[here]
             if given[there] >= 0:
@@ -192,9 +205,8 @@ def _run_each(
                 waits_s = wait_s[end_law[there], value_of[_ticket(luck, 4)]]
                 next_s = max(time_s + max(free_s, _LEAST_RUNNING_S), planned_s[there] + waits_s)
                 ready_s[there], behind = next_s, queue[there]
-                if behind >= 0 and time_s >= queues_s[behind, 0]:
-                    next_s = max(next_s, queues_s[behind, 1] + _JUST_AFTER_S)
-                    queues_s[behind, 0], queues_s[behind, 1] = time_s, next_s
+                if behind >= 0:
+                    next_s = queue_s[behind] = max(next_s, queue_s[behind] + _JUST_AFTER_S)
             _sink(due_s, call, under_way, next_s, there)
 
 
@@ -213,10 +225,17 @@ def _ticket(luck: np.uint64, number: int) -> int:
 
 
 @compiled
+def _is_before(one_s: float, one: int, other_s: float, other: int) -> bool:
+    return one_s < other_s or (one_s == other_s and one < other)
+
+
+@compiled
 def _rise(due_s: Floats, call: Ints, place: int, new_s: float, new: int) -> None:
     """Adds to a heap of `place` entries."""
-    while place and due_s[(place - 1) // 2] > new_s:
+    while place:
         above = (place - 1) // 2
+        if _is_before(due_s[above], call[above], new_s, new):
+            break
         due_s[place], call[place] = due_s[above], call[above]
         place = above
     due_s[place], call[place] = new_s, new
@@ -227,8 +246,9 @@ def _sink(due_s: Floats, call: Ints, size: int, new_s: float, new: int) -> None:
     """Replaces the first of a heap of `size` entries."""
     place, below = 0, 1
     while below < size:
-        below += below + 1 < size and due_s[below + 1] < due_s[below]
-        if due_s[below] >= new_s:
+        if below + 1 < size:
+            below += _is_before(due_s[below + 1], call[below + 1], due_s[below], call[below])
+        if _is_before(new_s, new, due_s[below], call[below]):
             break
         due_s[place], call[place] = due_s[below], call[below]
         place, below = below, 2 * below + 1

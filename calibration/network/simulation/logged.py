@@ -104,7 +104,7 @@ class Logged:
         )
         pairs = pairs.dropna().drop_duplicates("like").drop_duplicates("train")
         renamed = timetable["like"].map(dict(zip(pairs["like"], pairs["train"], strict=True)))
-        return renamed.fillna(timetable["like"]).astype(timetable["like"].dtype)
+        return renamed.astype(timetable["like"].dtype).fillna(timetable["like"])
 
     def entry_delays_s(self, entries: pd.DataFrame, day: Ints, luck: Keys) -> Floats:
         """The delays of some trains at their first points, in a row for each of some logged days.

@@ -91,7 +91,6 @@ def prepare_peak(
     hours = [
         shift(hour, np.full(len(hour), turn * period_s)).assign(
             train=hour["run"].astype(str) + f" {turn}",
-            copy=turn > 0,
             since_s=hour["since_s"] + turn * period_s,
             day=hour["day"].iloc[0],
         )
@@ -128,9 +127,13 @@ def find_capacity(peak: Peak, allowed_delay_s: float) -> RouteCapacity:
     value, high, low = (_crossing(rates, each_s, allowed_delay_s) for each_s in delay_s.estimates())
     if not value:
         return RouteCapacity(Verdict.DELAY_OUT_OF_REACH, curve)
-    most = Estimate(min(value, limit.value), min(low, limit.low), min(high, limit.high))
     if value >= limit.value:
+        most = Estimate(limit.value, min(low, limit.low), limit.high)
         return RouteCapacity(Verdict.OK, curve, most, peak.limiting, "minimum headway")
+    # A capacity is never surer than the minimum headways that it rests on.
+    least_reach = value * (1 - limit.low / limit.value)
+    below, above = (math.hypot(end - value, least_reach) for end in (low, high))
+    most = Estimate(value, max(value - below, 0), min(value + above, limit.high))
     binding = int(holds_s[int(np.searchsorted(rates, value))].argmax())
     return RouteCapacity(Verdict.OK, curve, most, binding, "allowed delay")
 
