@@ -1,5 +1,6 @@
 """The static HTML report, written from the database alone."""
 
+from itertools import chain
 from pathlib import Path
 
 from pipeline.common.progress import detail
@@ -40,7 +41,7 @@ def write_report(con: Connection, folder: Path) -> None:
     site = Site(folder, runs[0], {page.stem: page.title for page in menu})
     for page in (overview.page(runs[0]["title"], quality, routes.table(), curves), *menu):
         site.write(page)
-    for page in routes.pages():
+    for page in chain(routes.pages(), overview.what_ifs.further_pages()):
         site.write(page)
 
     streams = StreamPages(network, overview.drift.tests, curves)

@@ -16,6 +16,8 @@ class Unit:
     symbol: str = ""
     decimals: int | None = None
     scale: float = 1.0
+    signed: bool = False
+    """Whether a plus stands before a positive number, as it does before a change."""
 
     def figure(self, value: float | None) -> str:
         """The number alone."""
@@ -29,7 +31,8 @@ class Unit:
             decimals = max(0, 2 - math.floor(math.log10(abs(shown)))) if shown % 1 else 0
             if decimals > 7:
                 return f"{shown:.1e}".replace("-", "−")
-        return f"{shown:z,.{decimals}f}".replace("-", "−")
+        plus = "+" if self.signed and round(shown, decimals) > 0 else ""
+        return plus + f"{shown:z,.{decimals}f}".replace("-", "−")
 
     def amount(self, value: float | None) -> str:
         """The number and its unit, which a line break does not part."""

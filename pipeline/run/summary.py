@@ -106,11 +106,26 @@ def _listings(con: Connection) -> list[Listing]:
                      UNION ALL SELECT verdict, 3 FROM hold_fits)
                GROUP BY verdict ORDER BY verdict <> 'ok', count(*) DESC, verdict""",
         ),
+        listing(
+            "What each scenario changes against today, with 95% intervals",
+            "scenarios",
+            f"""SELECT scenario, source,
+                       {_change("hold_per_day_change_s", 60)} AS "holds (min a day)",
+                       {_change("mean_delay_change_s")} AS "mean delay (s)",
+                       verdict || if(denser_than_seen, '; denser than seen', '') AS verdict
+                FROM scenarios s WHERE scenario <> 'today'
+                ORDER BY s.verdict <> 'not simulated', hold_per_day_change_s, source, scenario""",
+        ),
     ]
 
 
-def _estimate(name: str, digits: int, unit: int = 1) -> str:
-    value, ends = f"{{:.{digits}f}}", f"{name}_low / {unit}, {name}_high / {unit}"
+def _change(name: str, unit: int = 1) -> str:
+    settled = f"{name}_low > 0 OR {name}_high < 0 OR {name}_low = {name}_high"
+    return f"{_estimate(name, 1, unit, sign='+')} || if({settled}, '', ', unclear')"
+
+
+def _estimate(name: str, digits: int, unit: int = 1, sign: str = "") -> str:
+    value, ends = f"{{:{sign}.{digits}f}}", f"{name}_low / {unit}, {name}_high / {unit}"
     return (
         f"format('{value}', {name} / {unit}) || "
         f"coalesce(format(' ({value} to {value})', {ends}), '')"

@@ -88,7 +88,7 @@
   function rules(spec) {
     const shapes = [];
     const annotations = [];
-    spec.marks.forEach(({ axis: along, at, text }, index) => {
+    spec.marks.forEach(({ axis: along, at, text, at_start: atStart }, index) => {
       const across = along === "x" ? "y" : "x";
       const frame = { [`${along}ref`]: along, [`${across}ref`]: "paper" };
       const ends = { [`${along}0`]: at, [`${along}1`]: at, [`${across}0`]: 0, [`${across}1`]: 1 };
@@ -98,7 +98,7 @@
       const place =
         along === "x"
           ? { x: position, y: 1, yanchor: "bottom", yshift: -16 * earlier }
-          : { y: position, x: 1, xanchor: "right", yanchor: "top", yshift: -1 };
+          : { y: position, x: atStart ? 0 : 1, xanchor: atStart ? "left" : "right", yanchor: "top", yshift: -1 };
       if (text) annotations.push({ ...frame, ...place, text, showarrow: false, bgcolor: "#ffffffcc", font: { size: 11 } });
     });
     if (spec.shade_from) {

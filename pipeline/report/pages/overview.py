@@ -10,6 +10,7 @@ from pipeline.report.pages import fits
 from pipeline.report.pages.capacity import Capacities
 from pipeline.report.pages.data import Quality
 from pipeline.report.pages.inspection import Inspections
+from pipeline.report.pages.what_if.page import WhatIfs
 from pipeline.report.pages.yards import Yards
 from pipeline.report.parts import delay_findings, fields, headways, holds
 from pipeline.report.parts.drift import Drift
@@ -72,7 +73,8 @@ class Overview:
     def __init__(self, con: Connection) -> None:
         self.network = Network(con)
         self.drift = Drift(self.network)
-        self.subjects = (Capacities(con), Yards(con), Inspections(con))
+        self.what_ifs = WhatIfs(self.network)
+        self.subjects = (self.what_ifs, Capacities(con), Yards(con), Inspections(con))
 
     def findings(self) -> dict[str, list[Finding]]:
         """The findings, by the question that they answer."""

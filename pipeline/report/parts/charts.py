@@ -79,9 +79,12 @@ def axis(quantity: str, unit: Unit | None = None, **more: Any) -> Spec:
     return {"quantity": quantity, "unit": unit.symbol, "hoverformat": digits, **more}
 
 
-def mark(along: str, at: Any, text: str = "") -> Spec:
-    """A labelled rule across the chart, at a value of the axis "x" or "y"."""
-    return {"axis": along, "at": at, "text": text}
+def mark(along: str, at: Any, text: str = "", **place: bool) -> Spec:
+    """A labelled rule across the chart, at a value of the axis "x" or "y".
+
+    A level rule has its label at the right, unless it is given `at_start=True`.
+    """
+    return {"axis": along, "at": at, "text": text, **place}
 
 
 @dataclass(frozen=True)

@@ -20,6 +20,10 @@ class Finding:
     text: str
     link: str | None = None
     caution: bool = False
+    lead: str = ""
+    """Its first words, in bold, by which it is found among others of its kind."""
+    tags: Sequence[str] = ()
+    """Reasons for doubt, such as a verdict, which stand out after the lead."""
 
 
 @dataclass(frozen=True)
@@ -52,11 +56,12 @@ class Term:
 
 @dataclass(frozen=True)
 class Listing:
-    """Preformatted text, folded away until it is wanted."""
+    """Preformatted text, as a rule folded away until it is wanted."""
 
     kind: ClassVar[str] = "listing"
     heading: str
     text: str
+    folded: bool = True
 
 
 Block = Finding | Tile | Term | Text | Listing | Figure | Table

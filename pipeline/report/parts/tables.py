@@ -83,6 +83,8 @@ class Table:
     """Rows in sight until the reader asks for more."""
     most_rows: int | None = None
     """Rows in the page; the rest are only in the CSV."""
+    folded: bool = False
+    """Whether only its caption is in sight until the reader opens it."""
 
     def __bool__(self) -> bool:
         return bool(self.rows)

@@ -3,7 +3,8 @@ import json
 
 import pytest
 
-from tests.pipeline.report.reports import AWKWARD_NAMES
+from pipeline.what_if.schema import RESULTS
+from tests.pipeline.report.reports import AWKWARD_NAMES, changed_copy, report_of
 from tests.support.projects import HEADER, run_project, simulated_day
 
 
@@ -31,3 +32,20 @@ def awkward_run(tmp_path_factory):
         '[[yard_surveys]]\nname = "yards"\npath = "yards.csv"\n'
     )
     return run_project(config)
+
+
+@pytest.fixture(scope="session")
+def awkward_what_if(example_run, tmp_path_factory):
+    """The example's report, with awkward names for the city line's scenarios, points and trains."""
+    folder, statements = tmp_path_factory.mktemp("awkward-what-if"), []
+    for result in RESULTS:
+        table, names = f"_store.{result.name}", {column.name for column in result.columns}
+        statements.append(f"DELETE FROM {table} WHERE source <> 'city-line'")
+        statements += [
+            f"UPDATE {table} SET {name} = '{AWKWARD_NAMES[0]}' || {name} WHERE {name} <> 'today'"
+            for name in names & {"scenario", "point", "train", "name", "via", "binding_point"}
+        ]
+        if "route" in names:
+            statements.append(f"UPDATE {table} SET route = '=1+1'")
+    database = changed_copy(example_run.database, folder / "copy.duckdb", ";".join(statements))
+    return report_of(database, folder / "report")

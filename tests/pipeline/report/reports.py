@@ -4,6 +4,7 @@ import base64
 import csv
 import io
 import json
+import re
 import shutil
 from html.parser import HTMLParser
 
@@ -46,13 +47,13 @@ def multiplied(database, copy, times):
 
 
 class Page(HTMLParser):
-    """A page's text, tags, links, charts and downloads, read without a browser."""
+    """A page's text, tags, links, charts, listings and downloads, read without a browser."""
 
     def __init__(self, path):
         super().__init__()
         self.path, self.tags, self.addresses = path, set(), []
         self.n_tables, self.charts, self._downloads, self._text = 0, {}, {}, []
-        self._chart = None
+        self._chart, self.listings = None, []
         self.feed(path.read_text(encoding="utf-8"))
         self.text = " ".join("".join(self._text).split())
 
@@ -68,6 +69,8 @@ class Page(HTMLParser):
             self._chart = attributes["aria-label"]
 
     def handle_data(self, data):
+        if self.lasttag == "pre" and data.strip():
+            self.listings.append(data)
         if self._chart and data.strip():
             self.charts[self._chart], self._chart = json.loads(data), None
         else:
@@ -90,6 +93,17 @@ class Page(HTMLParser):
 
 def pages(report, pattern="*.html"):
     return [Page(path) for path in sorted(report.rglob(pattern))]
+
+
+def assert_sound(report):
+    """Every address leads to a file of the report, and no missing value shows as a word."""
+    for page in pages(report):
+        for address in (a for a in page.addresses if not a.startswith("data:")):
+            target = (page.path.parent / address).resolve()
+            assert target.is_file()
+            assert report.resolve() in target.parents
+        assert len(page.downloads()) == page.n_tables
+        assert not re.search(r"\b(None|nan|inf)\b", page.text), page.path.name
 
 
 def size_mb(report):

@@ -65,7 +65,8 @@ def test_a_reader_sorts_the_ranking_and_follows_it_to_a_stream(browser, request,
 
 
 @pytest.mark.parametrize(
-    "page", ["index", "stream-ogikubo*", "line-*", "yards", "capacity", "inspection"]
+    "page",
+    ["index", "stream-ogikubo*", "line-*", "what-if-city*", "yards", "capacity", "inspection"],
 )
 def test_pages_fit_a_phone(browser, example_run, page):
     with opened(browser, min(example_run.report.rglob(f"{page}.html")), PHONE) as tab:
@@ -119,6 +120,23 @@ def test_awkward_names_stay_text_in_tables_charts_and_downloads(browser, awkward
             ticks = {tick.replace(" ", "") for tick in tab.locator(".ytick").all_text_contents()}
             assert {name.replace(" ", "") for name in AWKWARD_NAMES} <= ticks
             assert tab.locator("img").count() == 0
+
+
+def test_awkward_scenarios_stay_text_and_their_changes_sort_by_sign(browser, awkward_what_if):
+    with opened(browser, awkward_what_if / "pages" / "what-if.html") as tab:
+        assert_drawn(tab, at_least=5)
+        ticks = tab.locator(".chart").first.locator(".ytick").all_text_contents()
+        assert len(ticks) == 3
+        assert all(tick.startswith("</script><img") for tick in ticks)
+        assert tab.locator("img").count() == 0
+
+        tab.click("[data-name=scenarios] th:has-text('Change in holds')")
+        changes = tab.locator("[data-name=scenarios] tbody td:nth-child(2)").all_text_contents()
+        assert [change[0] for change in changes] == ["+", "−", "−", "–"]
+
+        assert not tab.is_visible("[data-name=stand-ins] td")
+        tab.click("summary:has-text('Stand-ins')")
+        assert f"{AWKWARD_NAMES[0]}736a" in tab.inner_text("[data-name=stand-ins]")
 
 
 def test_the_overview_of_5000_streams_can_be_sorted_and_searched(browser, awkward_run, tmp_path):

@@ -10,6 +10,7 @@ from pipeline.store.connection import connect
 from tests.pipeline.report.reports import (
     AWKWARD_NAMES,
     Page,
+    assert_sound,
     changed_copy,
     pages,
     report_of,
@@ -26,17 +27,6 @@ POOLED = "Delay of the trains behind the first"
 def findings_of(database):
     with connect(database, read_only=True) as con:
         return findings(con)
-
-
-def assert_sound(report):
-    """Every address leads to a file of the report, and no missing value shows as a word."""
-    for page in pages(report):
-        for address in (a for a in page.addresses if not a.startswith("data:")):
-            target = (page.path.parent / address).resolve()
-            assert target.is_file()
-            assert report.resolve() in target.parents
-        assert len(page.downloads()) == page.n_tables
-        assert not re.search(r"\b(None|nan|inf)\b", page.text), page.path.name
 
 
 def test_the_example_report_is_whole(example_run):

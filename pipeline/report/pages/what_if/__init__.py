@@ -1,0 +1,1 @@
+"""The pages on the network simulation: scenarios, their check, capacity and retimings."""

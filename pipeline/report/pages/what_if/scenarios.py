@@ -1,0 +1,245 @@
+"""What each scenario changes against today."""
+
+from collections.abc import Iterator
+
+from calibration.stats.verdicts import Verdict
+from pipeline.common.text import counted
+from pipeline.report.network import ENDS
+from pipeline.report.pages.what_if import changes
+from pipeline.report.pages.what_if.changes import DELAY, HOLD_MINUTES, HOLDS, is_clear
+from pipeline.report.pages.what_if.study import TODAY, Study
+from pipeline.report.parts.charts import Figure, Series, axis
+from pipeline.report.parts.colours import BLUE, GREY, VERMILION
+from pipeline.report.parts.fields import FINE_SECONDS
+from pipeline.report.parts.page import Block, Finding, Listing, Text
+from pipeline.report.parts.tables import STREAM_NAME, VERDICT, Field, Table
+from pipeline.report.reading import Row, grouped
+from pipeline.report.units import COUNT, SECONDS, Unit
+from pipeline.report.wording import is_ok, listed, meaning, sentences
+
+SCENARIO = Field("Scenario", "scenario")
+
+_MOST_BEFORE_CHARTS, _MOST_BARS, _MOST_ROWS = 6, 50, 400
+_MOST_BY_HOLDS, _MOST_BY_DELAY, _MOST_STAND_INS = 5, 3, 20
+_LEAST_SHARE_NAMED = 0.1
+"""A sentence names a stream if its change is at least this share of the largest."""
+_DENSER = Field("Denser than any logged hour", "_denser")
+_EXAMPLE = """\
+[[scenarios]]
+name = "Shorter headway, and one train earlier"
+headways = [{ point = "Central", change_s = -20 }]
+shift_s = { 724 = -60 }"""
+
+# The least changes here are those that a table's one decimal shows.
+_CHANGED_MOST = f"""(
+    FROM scenario_results WHERE scenario <> '{TODAY}'
+    QUALIFY (abs({HOLDS}) >= 3 AND {_MOST_BY_HOLDS} >= row_number() OVER (
+                PARTITION BY source, scenario ORDER BY abs({HOLDS}) DESC, point, track))
+         OR (abs({DELAY}) >= 0.05 AND {_MOST_BY_DELAY} >= row_number() OVER (
+                PARTITION BY source, scenario
+                ORDER BY abs({DELAY}) * n_passages DESC, point, track)))"""
+_STAND_INS = f"""(
+    SELECT *, count(*) OVER (PARTITION BY source) AS _n_rows FROM scenario_stand_ins
+    QUALIFY {_MOST_STAND_INS} >= row_number() OVER (
+        PARTITION BY source, scenario ORDER BY n_passages DESC, kind, name, stand_in))"""
+
+
+def headline(study: Study) -> str:
+    """A sentence on the scenario that cuts holds most, and one on any that were not simulated."""
+    ran = [case for case in study.scenarios if case["verdict"] != Verdict.NOT_SIMULATED]
+    text = ""
+    if ran:
+        best = next(filter(changes.cuts_holds, ran), None)
+        if len(ran) == 1:
+            text = f"With the scenario {_quoted(ran[0])}, {changes.in_words(ran[0], study)}."
+        elif best:
+            text = f"Of {len(ran):,} scenarios, {_quoted(best)} cuts holds most: "
+            text += f"{changes.in_words(best, study)}."
+        else:
+            text = f"Not one of the {len(ran):,} scenarios clearly cuts holds."
+        if (told := best or ran[0])["denser_than_seen"] and (best or len(ran) == 1):
+            text += f" {_quoted(told)} has traffic that is denser than any in the log."
+    if skipped := [_quoted(case) for case in study.scenarios if case not in ran]:
+        return sentences(text, f"{listed(skipped)} could not be simulated.")
+    return text
+
+
+def blocks(study: Study) -> Iterator[Block]:
+    """The changes in sentences and charts, then today's levels, then the details."""
+    streams = grouped(study.rows(_CHANGED_MOST, f"abs({HOLDS}) DESC, point, track"), ["scenario"])
+    told = [_finding(case, streams[case["scenario"],], study) for case in study.scenarios]
+    yield from told[:_MOST_BEFORE_CHARTS]
+    yield _chart(study, "Change in holds", "Change in holds a day", HOLDS, changes.HOLD_CHANGE)
+    title = f"Change in {study.delay}"
+    yield _chart(study, title, title, DELAY, changes.DELAY_CHANGE)
+    if others := told[_MOST_BEFORE_CHARTS:]:
+        yield from (Text(heading="The other scenarios"), *others)
+    if study.today:
+        yield from _today(study.today, study)
+    if study.scenarios:
+        yield _table(study)
+        changed = [row for case in study.scenarios for row in streams[case["scenario"],]]
+        yield _streams_table(changed, study)
+    else:
+        yield Text(
+            "No scenario is configured for this source. To try a change, add a table like this to "
+            "knockon.toml, with your own points and trains, and run again. A scenario can also "
+            "add or cancel trains, change stops and running times, or be a whole new timetable."
+        )
+        yield Listing("A scenario in knockon.toml", _EXAMPLE, folded=False)
+    yield _stand_ins(study)
+
+
+def _quoted(case: Row) -> str:
+    return f"“{case['scenario']}”"
+
+
+def _finding(case: Row, streams: list[Row], study: Study) -> Finding:
+    verdict, lead = case["verdict"], f"{case['scenario']}."
+    if verdict == Verdict.NOT_SIMULATED:
+        text = sentences(case["description"], meaning(verdict), case["note"])
+        return Finding(text, caution=True, lead=lead, tags=(verdict,))
+    text = sentences(
+        case["description"],
+        f"Against today, {changes.in_words(case, study)}.",
+        _where(streams, study),
+        case["note"],
+    )
+    tags = _tags(case)
+    return Finding(text, caution=bool(tags or case["note"]), lead=lead, tags=tags)
+
+
+def _tags(case: Row) -> tuple[str, ...]:
+    doubts = () if is_ok(case) else (case["verdict"],)
+    return (*doubts, "denser than seen") if case["denser_than_seen"] else doubts
+
+
+def _where(streams: list[Row], study: Study) -> str:
+    """A sentence on where the holds clearly change most or, if that is nowhere, the delay."""
+    for name, unit, subject in (
+        (HOLDS, changes.HOLD_CHANGE, "Holds change"),
+        (DELAY, changes.DELAY_CHANGE, f"The {study.delay} changes"),
+    ):
+        clear = [r for r in streams if is_clear(r, name) and unit.figure(r[name]) != unit.figure(0)]
+        clear.sort(key=lambda row: -abs(row[name]))
+        if clear:
+            least = _LEAST_SHARE_NAMED * abs(clear[0][name])
+            large = [row for row in clear[:3] if abs(row[name]) >= least]
+            each = [f"{row['_name']} ({unit.amount(row[name])})" for row in large]
+            return f"{subject} most at {listed(each)}."
+    return ""
+
+
+def _chart(study: Study, title: str, quantity: str, name: str, unit: Unit) -> Figure:
+    cases = [case for case in study.scenarios if case[name] is not None]
+    shown = cases[:_MOST_BARS]
+    scaled = [
+        {"scenario": case["scenario"]}
+        | {f"change{end}": _scaled(case[name + end], unit) for end in ENDS}
+        for case in shown
+    ]
+    colours = [
+        GREY if not is_clear(case, name) else BLUE if case[name] < 0 else VERMILION
+        for case in shown
+    ]
+    bars = Series(scaled, "scenario").ranking("Against today", "change", BLUE)
+    return Figure(
+        title,
+        axis(quantity, unit, zerolinecolor=GREY),
+        axis("", type="category"),
+        [bars | {"marker": {"color": colours}}],
+        sentences(
+            "Left of 0 is better than today. Whiskers are 95% intervals. A grey bar is unclear.",
+            f"These are the first {len(shown)} of {len(cases):,}." if shown != cases else "",
+        ),
+        verdict=study.fault,
+        simulated=study.simulated,
+        options={"height": 100 + 36 * len(shown)},
+    )
+
+
+def _scaled(value: float | None, unit: Unit) -> float | None:
+    return None if value is None else round(value * unit.scale, 2)
+
+
+def _today(today: Row, study: Study) -> Iterator[Block]:
+    logged = today["measured_delay_s"]
+    text = (
+        f"{today['description']} In the simulation, {COUNT.amount(today['n_trains'])} trains "
+        f"are held for {HOLD_MINUTES.estimate(today, 'hold_per_day_s')} a day. Their "
+        f"{study.delay} is {SECONDS.estimate(today, 'mean_delay_s')}"
+        + ("." if logged is None else f", against {SECONDS.amount(logged)} in the log.")
+    )
+    tags = _tags(today)
+    text = sentences(text, today["note"])
+    yield Finding(text, caution=bool(tags or today["note"]), lead="Today.", tags=tags)
+    yield Text(
+        "Changes are surer than levels, because today and each scenario meet the same delays: "
+        f"{counted(today['n_runs'], 'run')} of the simulation, on the entry delays of "
+        f"{counted(today['n_days'], 'logged day')}. A hold is time that a train waits for the "
+        "train ahead. The simulation’s holds are those of a full normal day, and are as a rule "
+        "higher than those of the hold fits on the other pages, which are means of all logged days."
+    )
+
+
+def _row(row: Row) -> Row:
+    return changes.marked(row) | {"_denser": row["denser_than_seen"] or None}
+
+
+def _table(study: Study) -> Table:
+    cases = list(map(_row, study.scenarios))
+    if study.today:
+        no_change = {f"{name}{end}": None for name in (HOLDS, DELAY) for end in ENDS}
+        cases.insert(0, _row(study.today | no_change))
+    columns = (
+        SCENARIO,
+        *changes.fields(study),
+        Field("Holds a day", "hold_per_day_s", HOLD_MINUTES),
+        Field(study.delay.capitalize(), "mean_delay_s", FINE_SECONDS),
+        Field("Mean delay in the log", "measured_delay_s", FINE_SECONDS),
+        Field("Trains a day", "n_trains", COUNT),
+        _DENSER,
+        VERDICT,
+    )
+    note = f"Holds are the sum of all streams, and the {study.delay} is that of all passages. "
+    note += changes.UNCLEAR
+    return Table("scenarios", "Today and each scenario", columns, cases, note, most_rows=_MOST_ROWS)
+
+
+def _streams_table(streams: list[Row], study: Study) -> Table:
+    columns = (
+        SCENARIO,
+        STREAM_NAME,
+        *changes.fields(study),
+        Field("Holds a day", "hold_per_day_s", HOLD_MINUTES),
+        _DENSER,
+        Field("Hold fit", "hold_verdict"),
+    )
+    note = (
+        f"For each scenario, up to {_MOST_BY_HOLDS} streams by the change in holds and "
+        f"{_MOST_BY_DELAY} by the change in delay. The view scenario_results has them all."
+    )
+    caption, rows = "Where each scenario changes most", list(map(_row, streams))
+    return Table("streams", caption, columns, rows, note, first_rows=12, most_rows=_MOST_ROWS)
+
+
+def _stand_ins(study: Study) -> Table:
+    rows = study.rows(_STAND_INS, "scenario, n_passages DESC, kind, name, stand_in")
+    columns = (
+        SCENARIO,
+        Field("Kind", "kind"),
+        Field("Not seen, or too seldom", "name"),
+        Field("Stand-in", "stand_in"),
+        Field("Passages", "n_passages", COUNT),
+    )
+    total = rows[0]["_n_rows"] if rows else 0
+    note = "What the log does not show runs like its stand-in, so results there are less sure."
+    if total > len(rows):
+        note += (
+            f" These are each scenario’s {_MOST_STAND_INS} with the most passages. The view "
+            f"scenario_stand_ins has all {total:,}."
+        )
+    caption = f"Stand-ins for what the log does not show ({total:,})"
+    return Table(
+        "stand-ins", caption, columns, rows, note, first_rows=10, most_rows=_MOST_ROWS, folded=True
+    )
