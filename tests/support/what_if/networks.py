@@ -9,7 +9,9 @@ from calibration.network.fit import fit_arrivals
 from calibration.network.runs import Runs, link_runs
 from calibration.network.simulation.behaviour import Fit, describe_behaviour
 from calibration.network.simulation.network import assemble
+from calibration.network.simulation.simulator import Simulator
 from calibration.network.simulation.timetable import DAY_S, in_running_order
+from calibration.network.simulation.unseen import count_in_next_hour
 
 
 def seconds(times):
@@ -47,9 +49,17 @@ def fit_networks(logged, holdout_share=0.25):
     tables.setdefault("troubles", tables["habits"][:0].assign(fold=0, excess_s=None))
     for name in ("habits", "troubles"):
         tables[name]["train"] = names[tables[name]["train_code"]]
-    streams = streams.assign(verdict=verdicts, busiest_trains_per_hour=np.inf)
+    listed_s = logged["planned_s"].fillna(logged["actual_s"]).groupby(stream)
+    busiest = listed_s.agg(lambda at_s: count_in_next_hour(np.sort(at_s)).max())
+    streams = streams.assign(verdict=verdicts, busiest_trains_per_hour=busiest)
     timetabled = logged["planned_s"].notna().any()
     return {
         fit: assemble(streams, {n: t[t["fit"] == fit] for n, t in tables.items()}, timetabled)
         for fit in Fit
     }
+
+
+def simulator_of(log, seed=0):
+    """The simulation that is fitted to all days of a log."""
+    logged = as_timetable(log)
+    return Simulator.of(fit_networks(logged, holdout_share=0.99)["all"], logged, seed)
