@@ -45,9 +45,7 @@ def beside_simpy(calls, rules, draws):
     few = take_runs(draws, np.arange(SIMPY_RUNS))
     routes, lucks = simpy_model.list_routes(calls), list(simpy_model.draw_luck(calls, rules, few))
     apart_s = simpy_model.run_days(routes, lucks).delay_s - simulate(calls, rules, few).delay_s
-    print(
-        f"{len(calls.key):,} passages a day; the models differ by {abs(apart_s).max():.3f} s at most"
-    )
+    print(f"{len(calls.key):,} passages a day; the models differ by {abs(apart_s).max():.3f} s")
     signals = {"SimPy": simpy_model.Signal, "SimPy, no resources": simpy_model.BookedSignal}
     works = {name: partial(simpy_model.run_days, routes, lucks, s) for name, s in signals.items()}
     seconds = in_turn(works | {"engine": partial(simulate, calls, rules, draws)})
