@@ -89,125 +89,138 @@ class Outcome(NamedTuple):
     hold_s: Floats
 
 
+_PASSAGE = np.dtype(
+    [
+        *((name, np.float64) for name in ("planned_s", "spread_s", "more_headway_s")),
+        ("running_s", np.float64, len(DELAY_CLASSES_S) + 1),
+        ("key", np.uint64),
+        # When the train is ready, when it passes, and when it is next in turn.
+        *((name, np.float64) for name in ("ready_s", "passed_s", "due_s")),
+        *((name, np.int32) for name in ("given", "stream", "like", "law", "end_law", "queue")),
+        ("turn", np.int32),  # Its row, or while it is held its negative place among the held.
+        ("other", np.int32),  # The row of another passage that is due in the same slot, or −1.
+        ("form", np.int16),  # Its train's ticket of the day.
+        ("first", np.bool_),
+    ],
+    align=True,
+)
+"""A row of `Calls` with its state in a run. Separate arrays miss the cache in a large network."""
+
+
 def simulate(calls: Calls, rules: Rules, draws: Draws) -> Outcome:
     """Runs the day once for each of the draws."""
-    delay_s, hold_s = np.zeros((2, len(draws.key), len(calls.key)))
+    outcome = Outcome(*np.zeros((2, len(draws.key), len(calls.key))))
     if len(calls.key):
-        starts = np.flatnonzero(calls.first)
-        starts = starts[np.argsort(calls.planned_s[starts], kind="stable")]
-        state = _State(
-            due_s=np.empty(len(starts)),
-            ready_s=np.empty(len(calls.key)),
-            form=np.empty(len(calls.key), np.int64),
-            call=np.empty(len(starts), np.int64),
-            held=np.empty(len(calls.key), np.int64),
-            passed_s=np.empty(calls.stream.max() + 1),
-            queue_s=np.empty(calls.queue.max() + 1),
-        )
+        passages = np.empty(len(calls.key), _PASSAGE)
+        for name, column in calls._asdict().items():
+            passages[name] = column
         tables = (VALUE_OF_TICKET, np.array(DELAY_CLASSES_S, float))
-        _run_each(alike(calls), alike(rules), alike(draws), starts, *tables, state, delay_s, hold_s)
-    return Outcome(delay_s, hold_s)
-
-
-class _State(NamedTuple):
-    due_s: Floats
-    """A binary heap of the trains under way, by when each is next in turn."""
-    call: Ints
-    """Their next passages. A train that is being held has its negative place in `held`."""
-    ready_s: Floats
-    """By passage."""
-    form: Ints
-    """By passage: its train's ticket of the day."""
-    held: Ints
-    """The passages at which trains were held ahead of a link that keeps order, in turn."""
-    passed_s: Floats
-    """When each stream was last passed."""
-    queue_s: Floats
-    """For each link that keeps order, when its last train is due."""
+        _run_each(passages, alike(rules), alike(draws), *tables, outcome)
+    return outcome
 
 
 @compiled
 def _run_each(
-    calls: Calls,
+    passages: NDArray[np.void],
     rules: Rules,
     draws: Draws,
-    starts: Ints,
     value_of: NDArray[np.uint8],
     classes_s: Floats,
-    state: _State,
-    delay_s: Floats,
-    hold_s: Floats,
+    outcome: Outcome,
 ) -> None:
-    planned_s, given, first, stream, like, law, end_law, queue, running_s, spread_s, more_s, key = (
-        calls
-    )
+    """The day is cut into as many slots as it has passages, each with a list of those that are due.
+
+    Only the present slot is put in order, on a heap, so a passage costs no more steps in a larger
+    network.
+    """
     excess_s, min_headway_s, wait_s, conditions_s, steadiness = rules
-    due_s, call, ready_s, form, held, passed_s, queue_s = state
-    for run in range(len(draws.key)):
+    size, starts = len(passages), np.flatnonzero(passages["first"])
+    start_s = passages["planned_s"].min()
+    slots_per_s = size / (passages["planned_s"].max() + 1 - start_s)
+    last_in_slot, held = np.empty(size, np.int32), np.empty(size, np.int32)
+    heap_s, heap = np.empty(size), np.empty(size, np.int64)
+    # When each stream was last passed, and each link that keeps order has its last train due.
+    stream_s = np.empty(passages["stream"].max() + 1)
+    queue_s = np.empty(passages["queue"].max() + 1)
+
+    for run, run_key in enumerate(draws.key):
         given_s, day = draws.given_delay_s[run], draws.logged_day[run]
-        earliest_s = 0.0
-        for start in starts:
-            earliest_s = min(earliest_s, given_s[given[start]])
-        passed_s.fill(-math.inf)
+        stream_s.fill(-math.inf)
         queue_s.fill(-math.inf)
-        entered, under_way, next_held = 0, 0, -len(held)
-        while entered < len(starts) or under_way:
-            # A train joins the heap only when it may be next, which keeps the heap small.
-            if entered < len(starts) and (
-                not under_way or planned_s[starts[entered]] + earliest_s <= due_s[0]
-            ):
-                here = starts[entered]
-                ready_s[here] = planned_s[here] + given_s[given[here]]
-                form[here] = (
-                    _RARE + _ticket(_mix(key[here] + draws.key[run]), 1) * _COMMON // _TICKETS
-                )
-                _rise(due_s, call, under_way, ready_s[here], here)
-                entered, under_way = entered + 1, under_way + 1
-                continue
+        last_in_slot.fill(-1)
+        for row in starts:
+            here = passages[row]
+            here["due_s"] = here["ready_s"] = here["planned_s"] + given_s[here["given"]]
+            here["form"] = _RARE + _ticket(_mix(here["key"] + run_key), 1) * _COMMON // _TICKETS
+            to = min(max(int((here["due_s"] - start_s) * slots_per_s), 0), size - 1)
+            here["turn"], here["other"], last_in_slot[to] = row, last_in_slot[to], row
 
-            here = call[0]
-            if here < 0:
-                here, time_s = held[here], due_s[0]
-            else:
-                time_s = ready_s[here]
-                if given[here] < 0:
-                    ticket = _ticket(_mix(key[here] + draws.key[run]), 0)
-                    headway_s = min_headway_s[end_law[here], value_of[ticket]] + more_s[here]
-                    time_s = max(time_s, passed_s[stream[here]] + max(headway_s, 0.0))
-                passed_s[stream[here]] = max(passed_s[stream[here]], time_s)
-            late_s = time_s - planned_s[here]
-            delay_s[run, here], hold_s[run, here] = late_s, time_s - ready_s[here]
+        on_heap, next_held = 0, -size
+        for slot in range(size):
+            row = last_in_slot[slot]
+            while row >= 0:
+                _rise(heap_s, heap, on_heap, passages[row]["due_s"], passages[row]["turn"])
+                row, on_heap = passages[row]["other"], on_heap + 1
+            while on_heap:
+                now_s, turn, on_heap = heap_s[0], heap[0], on_heap - 1
+                _sink(heap_s, heap, on_heap, heap_s[on_heap], heap[on_heap])
+                row = held[turn] if turn < 0 else turn
+                here = passages[row]
+                if turn >= 0:
+                    here["passed_s"], leader_s = here["ready_s"], stream_s[here["stream"]]
+                    if here["given"] < 0:
+                        value = value_of[_ticket(_mix(here["key"] + run_key), 0)]
+                        headway_s = min_headway_s[here["end_law"], value] + here["more_headway_s"]
+                        here["passed_s"] = max(here["ready_s"], leader_s + max(headway_s, 0.0))
+                    stream_s[here["stream"]] = max(leader_s, here["passed_s"])
+                if row + 1 == size or passages[row + 1]["first"]:
+                    continue
 
-            there = here + 1
-            if there == len(first) or first[there]:
-                under_way -= 1
-                _sink(due_s, call, under_way, due_s[under_way], call[under_way])
-                continue
-            if queue[there] >= 0 and time_s > due_s[0]:
-                # It takes its place on the link only as it leaves: another may start there first.
-                held[next_held] = here
-                _sink(due_s, call, under_way, time_s, next_held)
-                next_held += 1
-                continue
-            form[there] = form[here]
-            if given[there] >= 0:
-                next_s = ready_s[there] = planned_s[there] + given_s[given[there]]
-            else:
-                luck, lateness = _mix(key[there] + draws.key[run]), 0
-                for bound_s in classes_s:
-                    lateness += late_s > bound_s
-                ticket = _ticket(luck, 1)
-                if _RARE <= ticket < _RARE + _COMMON and _ticket(luck, 2) < steadiness * _TICKETS:
-                    ticket = form[there]
-                free_s = running_s[there, lateness] + excess_s[law[there], value_of[ticket]]
-                free_s += spread_s[there] * _EVENLY * (_ticket(luck, 3) / _TICKETS - 0.5)
-                free_s += conditions_s[day, like[there], int(time_s // 3600) % 24]
-                waits_s = wait_s[end_law[there], value_of[_ticket(luck, 4)]]
-                next_s = max(time_s + max(free_s, _LEAST_RUNNING_S), planned_s[there] + waits_s)
-                ready_s[there], behind = next_s, queue[there]
-                if behind >= 0:
-                    next_s = queue_s[behind] = max(next_s, queue_s[behind] + _JUST_AFTER_S)
-            _sink(due_s, call, under_way, next_s, there)
+                there, time_s = passages[row + 1], here["passed_s"]
+                there["form"], behind = here["form"], there["queue"]
+                if behind >= 0 and time_s > now_s:
+                    # It joins the link only as it leaves, since another may start there first.
+                    held[next_held] = row
+                    due_s, turn, next_held = time_s, next_held, next_held + 1
+                elif there["given"] >= 0:
+                    due_s = there["ready_s"] = there["planned_s"] + given_s[there["given"]]
+                    row = turn = row + 1
+                else:
+                    luck, lateness = _mix(there["key"] + run_key), 0
+                    for bound_s in classes_s:
+                        lateness += time_s - here["planned_s"] > bound_s
+                    value = value_of[_running_ticket(luck, there["form"], steadiness)]
+                    free_s = there["running_s"][lateness] + excess_s[there["law"], value]
+                    free_s += there["spread_s"] * _EVENLY * (_ticket(luck, 3) / _TICKETS - 0.5)
+                    free_s += conditions_s[day, there["like"], int(time_s // 3600) % 24]
+                    due_s = there["ready_s"] = max(
+                        time_s + max(free_s, _LEAST_RUNNING_S),
+                        there["planned_s"] + wait_s[there["end_law"], value_of[_ticket(luck, 4)]],
+                    )
+                    if behind >= 0:
+                        due_s = queue_s[behind] = max(due_s, queue_s[behind] + _JUST_AFTER_S)
+                    row = turn = row + 1
+
+                to = min(int((due_s - start_s) * slots_per_s), size - 1)
+                if to <= slot:
+                    _rise(heap_s, heap, on_heap, due_s, turn)
+                    on_heap += 1
+                else:
+                    due = passages[row]
+                    due["due_s"], due["turn"] = due_s, turn
+                    due["other"], last_in_slot[to] = last_in_slot[to], row
+
+        for column, here in enumerate(passages):
+            outcome.delay_s[run, column] = here["passed_s"] - here["planned_s"]
+            outcome.hold_s[run, column] = here["passed_s"] - here["ready_s"]
+
+
+@compiled
+def _running_ticket(luck: np.uint64, form: int, steadiness: float) -> int:
+    """The ticket for a link's excess: a new one, or at times the train's form of the day."""
+    ticket = _ticket(luck, 1)
+    repeats = _RARE <= ticket < _RARE + _COMMON and _ticket(luck, 2) < steadiness * _TICKETS
+    return form if repeats else ticket
 
 
 @compiled

@@ -73,7 +73,8 @@ def blocks(study: Study) -> Iterator[Block]:
     title = f"Change in {study.delay}"
     yield _chart(study, title, title, DELAY, changes.DELAY_CHANGE)
     if others := told[_MOST_BEFORE_CHARTS:]:
-        yield from (Text(heading="The other scenarios"), *others)
+        yield Text(heading="The other scenarios")
+        yield from others
     if study.today:
         yield from _today(study.today, study)
     if study.scenarios:
