@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from calibration.errors import ImpossibleInput
-from calibration.models.signalling import Signalling, lost_time_s, passed_share
+from calibration.models.signalling import Signalling, lost_time_s, min_headway_s, passed_share
 
 PLAIN = Signalling(20, 0.5, 0.8)
 THREE = Signalling(20, 0.5, 0.8, overlap_m=400, aspects=3)
@@ -129,3 +129,24 @@ def test_stopping_short_costs_no_more_than_the_run_to_the_train_ahead():
 def test_impossible_signalling_is_named(case, said):
     with pytest.raises(ImpossibleInput, match=said):
         replace(THREE, **case)
+
+
+@pytest.mark.parametrize("dwell_s", [0, 30])
+@pytest.mark.parametrize("signals", [PLAIN, THREE, replace(THREE, aspects=4, control="automatic")])
+def test_at_the_minimum_headway_the_block_clears_as_the_follower_must_brake(signals, dwell_s):
+    v, a, b, train_m, step_s = 20, 0.5, 0.8, 400, 0.01
+    blocks = signals.aspects - 1
+    length = signals.overlap_m + v**2 / (2 * blocks * b)
+    # The leader's block runs from 0 to `length`, and any stop is at its end.
+    speeds = [np.arange(v, 0, -b * step_s), np.zeros(round(dwell_s / step_s))]
+    speeds = np.concatenate([*speeds, np.arange(0, v, a * step_s)] if dwell_s else [[]])
+    speeds = np.append(speeds, np.full(20_000, v))
+    start_m = length - v**2 / (2 * b)
+    tail_m = start_m + np.cumsum(speeds) * step_s - train_m
+    cleared_s = start_m / v + step_s * np.argmax(tail_m > length)
+
+    position_m = np.arange(-5000, 0, 0.1)
+    first_limit_m = -(blocks - 1) * length - signals.overlap_m * (signals.control == "automatic")
+    allowed = v**2 * (1 - 1 / blocks) + 2 * b * (first_limit_m - position_m)
+    brakes_s = position_m[np.argmax(allowed < v**2)] / v
+    assert min_headway_s(signals, train_m, dwell_s) == pytest.approx(cleared_s - brakes_s, abs=0.1)

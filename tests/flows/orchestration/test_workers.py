@@ -1,4 +1,4 @@
-"""The same fits, whoever computes them."""
+"""The same fits and simulations, whoever computes them."""
 
 import threading
 from contextlib import suppress
@@ -15,15 +15,20 @@ pytestmark = pytest.mark.slow
 
 # Enough streams for several batches.
 POINTS = [f"P{number}" for number in range(22)]
+SCENARIOS = """scenarios = [{ name = "fewer", cancel = ["T3"] },
+                            { name = "late", late = [{ train = "T5", by_s = 300 }] }]"""
 
 
 def project(folder, run_table):
-    return small_project(folder, days=8, settings=f"[run]\n{run_table}", points=POINTS, trains=40)
+    settings = f"{SCENARIOS}\n[run]\n{run_table}"
+    return small_project(folder, days=8, settings=settings, points=POINTS, trains=40)
 
 
 @pytest.fixture(scope="module")
 def one_process(tmp_path_factory):
-    return contents(run_project(project(tmp_path_factory.mktemp("one"), "workers = 1")).database)
+    run = run_project(project(tmp_path_factory.mktemp("one"), "workers = 1"))
+    assert run.rows("SELECT count(mean_delay_s) FROM scenarios") == [(3,)]
+    return contents(run.database)
 
 
 @pytest.fixture(scope="module")

@@ -4,20 +4,9 @@ import numpy as np
 import pytest
 
 from tests.support.projects import run_project
+from tests.support.what_if.real_replays import NEW_YORK
 
 pytestmark = pytest.mark.slow
-
-NEW_YORK = """timezone = "America/New_York"
-[fit]
-{days}
-[[passages]]
-name = "newyork"
-path = '{path}'
-where = "NOT ghost AND left(point, 2) BETWEEN '19' AND '28'"
-columns = {{ planned = "", service_date = "day" }}
-[passages.computed]
-track = "direction || CASE WHEN route IN ('F', 'M') THEN ' local' ELSE ' express' END"
-"""
 
 
 def test_brussels_is_held_at_centraal_and_not_at_the_next_station(brussels_run):
@@ -45,7 +34,7 @@ def test_two_halves_of_new_york_agree_with_no_timetable(real_logs, tmp_path):
     for days in ("last_day = 2025-10-31", "first_day = 2025-11-01"):
         config = tmp_path / days[:5] / "knockon.toml"
         config.parent.mkdir()
-        config.write_text(NEW_YORK.format(days=days, path=real_logs / "newyork"))
+        config.write_text(f"fit.{days}\n" + NEW_YORK.format(path=real_logs / "newyork"))
         found = run_project(config).rows(
             "SELECT (point, track), hold_per_day_s FROM hold_fits WHERE n_judged > 1000"
         )
