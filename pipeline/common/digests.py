@@ -31,7 +31,7 @@ def fitting_files() -> list[Path]:
 
 def reading_files() -> list[Path]:
     """The files behind `reading_digest`."""
-    return list(_files("pipeline", "report", "analyses", "streams"))
+    return list(_files("pipeline", "report", "analyses", "streams", "what_if"))
 
 
 def _files(package: str, *left_out: str) -> Iterator[Path]:

@@ -28,10 +28,10 @@ from pipeline.config.streams import StreamSettings
 from pipeline.config.what_if import TODAY, Scenario
 from pipeline.ingest.planned_trains import PlannedTrains
 from pipeline.store.blocks import Block, Tables, from_frame
-from pipeline.store.connection import Record
 from pipeline.streams.cutting import cut_automatically
 from pipeline.what_if.changes import change_network, change_timetable, describe
 from pipeline.what_if.loading import FittedSource
+from pipeline.what_if.measured import Measured
 from pipeline.what_if.timetables import settle_for, tell_denser, tell_stand_ins
 
 _NO_ENTRY_DELAYS = (
@@ -84,18 +84,18 @@ def tabulate_case(
     today: Totals,
     design: Design,
     verdict: str,
-    measured: dict[tuple[str, str], Record],
+    measured: Measured,
 ) -> Tables:
-    """The case's rows. `verdict` is the check's, and `measured` has the log's recovery fits."""
+    """The case's rows. `verdict` is the check's."""
     course, network, (totals, curves) = case.course, case.simulator.network, simulated
     denser, stand_ins = (
         mark_denser_than_seen(course, case.simulator),
         list_stand_ins(course, case.simulator),
     )
     rows = compare(totals, today).assign(scenario=case.name, verdict=verdict)
-    if case.name == TODAY:
-        rows = _with_measured_delay(rows, case.simulator, design)
     streams, whole = rows.iloc[:-1], rows.iloc[-1].drop(["point", "track"]).to_dict()
+    if case.name == TODAY:
+        streams, whole["measured_delay_s"] = measured.beside(streams), measured.mean_delay_s
     marks = course.timetable.loc[denser, ["point", "track"]].drop_duplicates()
     streams = streams.merge(marks.assign(denser_than_seen=True), how="left")
     verdicts = network.streams[["point", "track", "verdict"]].rename(
@@ -110,7 +110,9 @@ def tabulate_case(
         "denser_than_seen": denser.any(),
         "n_days": len(np.unique(design.day)),
         "n_runs": len(design.day),
-        "note": note([*case.notes, *tell_denser(course, denser), *told]),
+        "note": note(
+            [*case.notes, *tell_denser(course, denser), *told, *measured.tell_miss(today)]
+        ),
     }
     occupancy = measure_occupancy(course, network)
     hours = [f"{int(s // 3600 % 24):02}:{int(s // 60 % 60):02}" for s in occupancy.pop("clock_s")]
@@ -132,14 +134,6 @@ def not_simulated(scenario: Scenario, why: str) -> Block:
     return {**named, "verdict": Verdict.NOT_SIMULATED, "note": why}
 
 
-def _with_measured_delay(rows: pd.DataFrame, simulator: Simulator, design: Design) -> pd.DataFrame:
-    logged = simulator.logged.calls[simulator.logged.calls["day"].isin(design.day)]
-    delay_s = logged["actual_s"] - logged["planned_s"]
-    by_stream_s = delay_s.groupby([logged["point"], logged["track"]]).mean()
-    streams = pd.MultiIndex.from_frame(rows.iloc[:-1][["point", "track"]])
-    return rows.assign(measured_delay_s=[*by_stream_s.reindex(streams), delay_s.mean()])
-
-
 def _simulate(experiment: Experiment, watched: dict[int, StreamSettings]) -> Simulated:
     streams: Ints = np.array(list(watched), np.int64)
     totals, curves = run_experiment(experiment, streams), {}
@@ -151,9 +145,7 @@ def _simulate(experiment: Experiment, watched: dict[int, StreamSettings]) -> Sim
     return replace(totals, traffic={}), curves
 
 
-def _recovery_row(
-    scenario: str, key: tuple[str, ...], fit: PooledFit, measured: dict[tuple[str, str], Record]
-) -> Block:
+def _recovery_row(scenario: str, key: tuple[str, ...], fit: PooledFit, measured: Measured) -> Block:
     point, track = key
     return {
         "scenario": scenario,
@@ -163,5 +155,5 @@ def _recovery_row(
         **fit.lambda_s.columns("lambda_s"),
         **fit.k.columns("k"),
         "verdict": fit.verdict,
-        **{f"measured_{name}": value for name, value in measured[point, track].items()},
+        **{f"measured_{name}": value for name, value in measured.recovery[point, track].items()},
     }

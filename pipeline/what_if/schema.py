@@ -77,6 +77,7 @@ RESULTS = (
             _SCENARIO,
             *STREAM,
             *_OUTCOME,
+            number("measured_hold_per_day_s", "For 'today', the sum of holds on a day used."),
             text("hold_verdict", "The stream's verdict in hold_fits; NULL if it has no fit."),
         ),
     ),

@@ -19,12 +19,13 @@ from pipeline.common.local_time import to_day_number
 from pipeline.config.project import Config
 from pipeline.config.what_if import TODAY
 from pipeline.store.blocks import Block, Tables
-from pipeline.store.connection import Connection, records
+from pipeline.store.connection import Connection
 from pipeline.store.results import write_results
 from pipeline.what_if.assigning import Questions, assign_questions
 from pipeline.what_if.changes import NotApplicable
 from pipeline.what_if.checks import prepare_check
 from pipeline.what_if.loading import FittedSource, list_fitted_sources
+from pipeline.what_if.measured import Measured
 from pipeline.what_if.retimings import prepare_retiming
 from pipeline.what_if.routes import name_route, prepare_routes, tabulate_route
 from pipeline.what_if.scenarios import Case, not_simulated, prepare_scenario, tabulate_case
@@ -35,9 +36,6 @@ Job = Callable[[], Any]
 
 _MOST_WATCHED = 20
 _NO_FIT = "No point has 200 trains that come from another, so there is no hold fit to simulate."
-_RECOVERY = """
-    SELECT point, track, lambda_s, lambda_s_low, lambda_s_high, k, k_low, k_high, verdict
-    FROM recovery_fits WHERE source = ?"""
 _WORST = "SELECT point, track FROM hold_fits WHERE source = ? AND verdict = 'ok' ORDER BY hold_rank"
 
 
@@ -57,10 +55,8 @@ class Study:
         timetable, description = _today(simulator.logged.calls, config)
         today = match(timetable, network)
         worst = find_rows(network.streams, con.execute(_WORST, [source]).df(), ["point", "track"])
-        self._measured = {
-            (r.pop("point"), r.pop("track")): r for r in records(con, _RECOVERY, [source])
-        }
         self._design = choose_design(timetable, simulator)
+        self._measured = Measured.on(self._design.day, con, fitted)
         self._cases, self._skipped = [Case(TODAY, description, today, simulator)], list[Block]()
         for scenario, planned in questions.scenarios:
             try:

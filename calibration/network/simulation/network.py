@@ -146,10 +146,17 @@ def assemble(
 
 
 def find_rows(among: pd.DataFrame, wanted: pd.DataFrame, keys: list[str]) -> Ints:
-    """For each wanted row, the place of the first row with the same keys, or −1."""
-    places = among[keys].assign(place=np.arange(len(among))).drop_duplicates(keys)
-    found = wanted[keys].merge(places, how="left", on=keys)["place"]
-    return found.fillna(-1).to_numpy(np.int64, copy=True)
+    """For each wanted row, the place of the first row with the same keys, or −1.
+
+    A merge costs milliseconds however small it is, and each source needs a hundred.
+    """
+    group = np.zeros(len(among) + len(wanted), np.int64)
+    for key in keys:
+        codes, values = pd.concat([among[key], wanted[key]]).factorize(use_na_sentinel=False)
+        group = pd.factorize(group * len(values) + codes)[0]
+    # Groups are numbered as they first appear, so those of `among` come first.
+    places = np.unique(group[: len(among)], return_index=True)[1]
+    return np.append(places, -1)[np.minimum(group[len(among) :], len(places))]
 
 
 def name_stream(point: str, track: str) -> str:

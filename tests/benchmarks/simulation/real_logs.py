@@ -21,6 +21,9 @@ from tests.support.what_if.real_replays import (
 _POOLED = """SELECT sqrt(sum(n_passages * rmse_s ** 2) / sum(n_passages)),
                     sqrt(sum(n_passages * no_interaction_rmse_s ** 2) / sum(n_passages))
              FROM replay_errors WHERE point IN ?"""
+_LEVELS = """SELECT sum(hold_per_day_s) / sum(measured_hold_per_day_s),
+                    sum(n_passages * mean_delay_s) / sum(n_passages * measured_delay_s)
+             FROM scenario_results WHERE point IN ? AND hold_verdict = 'ok'"""
 _RETIMED = """SELECT n_shifts, sum(hold_per_day_change_s) / sum(today_hold_per_day_s)
               FROM retiming_gains WHERE point IN ? GROUP BY 1 ORDER BY 1"""
 
@@ -41,8 +44,9 @@ def report(name, configuration, zone, held_out_share, points, folder):
     trees_s = rmse_of_trees_s(log[there], earlier[there])
     print(f"{name}, replayed from {first_day} on. The run's own check: {verdict}, {own_s:.1f} s")
     print("  " + ", ".join(f"{key} {value:.3f}" for key, value in found._asdict().items()))
-    for rival, error_s in (("no interaction", alone_s), ("boosted trees", trees_s)):
-        print(f"  {rival}: {error_s:.1f} s; the simulation has {found.rmse_s / error_s:.3f} of it")
+    print(f"  boosted trees: {trees_s:.1f} s; the replay has {found.rmse_s / trees_s:.3f} of it")
+    print(f"  no interaction: {alone_s:.1f} s; the check's replay has {own_s / alone_s:.3f} of it")
+    print("  today's holds and mean delay, over the log's:", run.rows(_LEVELS, points))
     print("  shifts, and their change of the holds:", run.rows(_RETIMED, points))
 
     trains = log.groupby("service_date")["train"].transform("nunique")

@@ -24,8 +24,10 @@ def test_a_digest_covers_every_module_that_the_work_imports(function, covered):
     graph = grimp.build_graph("calibration", "pipeline", cache_dir=None)
     used = graph.find_upstream_modules(function.__module__) | {function.__module__}
     assert len(used) > 20
-    # Type aliases for arrays are all that reading takes from the mathematics.
-    assert {Path(find_spec(name).origin) for name in used - {"calibration.arrays"}} <= {*covered()}
+    # Of the mathematics, reading imports type aliases, and what checks a scenario's signals.
+    idle = {"arrays", "errors", "models.inputs", "models.signalling"} if function is ingest else ()
+    used -= {f"calibration.{name}" for name in idle}
+    assert {Path(find_spec(name).origin) for name in used} <= {*covered()}
 
 
 @pytest.mark.slow

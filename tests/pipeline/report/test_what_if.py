@@ -77,7 +77,7 @@ def test_the_page_opens_with_what_each_scenario_changes(example_run, city):
     told = f"{SHORTER}. The minimum headway at Central is 20 s shorter. Against today, {sentence}"
     assert city.text.index(told) < city.text.index("Today. ")
     assert f"Holds change most at Central, eastbound (−{-minutes:.1f} min)." in city.text
-    assert re.search(r"One more peak train\. denser than seen A copy .{50,60} rise by", city.text)
+    assert re.search(r"One more peak train\. denser than seen A copy .{40,60} rise by", city.text)
     bars = city.trace("Change in holds", "Against today")
     assert bars["y"][0] == SHORTER
     drawn = [bars[name][0] for name in ("x", "low", "high")]
@@ -207,8 +207,8 @@ def test_an_unclear_change_is_called_so_and_is_no_best_scenario(changed):
 
 def test_a_scenario_that_was_not_simulated_comes_first_with_its_reason(changed):
     page, told, listings = changed(
-        """INSERT INTO _store.scenarios (run_id, scenario, source, description, verdict, note)
-           VALUES (1, 'Zero', 'city-line', 'Cancelled: train 9.', 'not simulated', 'No train 9.')"""
+        """INSERT INTO _store.scenarios (scenario, source, description, verdict, note, first_run)
+           VALUES ('Zero', 'city-line', 'Cancelled: train 9.', 'not simulated', 'No train 9.', 1)"""
     )
     reason = f"Zero. not simulated Cancelled: train 9. {MEANINGS['not simulated']} No train 9."
     assert page.text.index(reason) < page.text.index(SHORTER)

@@ -96,8 +96,11 @@ def test_a_run_on_a_released_format_keeps_its_history(version, tmp_path):
         f"{selection(view, columns)} WHERE run_id = 1 ORDER BY ALL"
         for view, columns, _ in rows(database, COLUMNS, ["history"])
     ]
-    sources = ", ".join(f"'{name}'" for (name,) in rows(database, "SELECT source FROM sources"))
-    queries.append(f"SELECT count(*) FROM passages WHERE source IN ({sources})")
+    last_days = rows(database, "SELECT source, max(service_date) FROM passages GROUP BY ALL")
+    queries += [
+        f"SELECT count(*) FROM passages WHERE source = '{source}' AND service_date <= '{day}'"
+        for source, day in last_days
+    ]
     before = [rows(database, query) for query in queries]
     outputs = run_project(copy_example(tmp_path))
     assert [outputs.rows(query) for query in queries] == before

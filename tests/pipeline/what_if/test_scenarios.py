@@ -1,6 +1,7 @@
 """Scenarios in knockon.toml, against what the same changes do to the simulated railway."""
 
 import json
+import re
 from dataclasses import replace
 
 import pytest
@@ -66,7 +67,8 @@ def test_every_kind_of_change_comes_out_as_on_the_railway(ask, tmp_path):
         assert found[0] == pytest.approx(delay_s, rel=0.2, abs=1 if name == "cancel" else 0), name
         assert found[1] == pytest.approx(hold_s, rel=0.2), name
     assert run.rows("SELECT DISTINCT verdict FROM scenario_results") == [("ok",)]
-    assert run.rows("SELECT scenario FROM scenarios WHERE denser_than_seen") == [("denser",)]
+    marked = run.rows("SELECT scenario FROM scenarios WHERE denser_than_seen ORDER BY 1")
+    assert marked == [("copy",), ("denser",)]
     assert run.rows(
         "SELECT point FROM scenario_results WHERE scenario = 'headway' "
         "AND hold_per_day_change_s_high < -60"
@@ -128,6 +130,23 @@ def test_a_scenario_on_a_model_that_fails_its_check_says_so(tmp_path):
         assert run.rows(f"SELECT DISTINCT verdict FROM {view}") == [
             ("replay does not match the log",)
         ]
+
+
+def test_simulated_holds_stand_beside_the_measured_ones_and_a_miss_is_told(fitted_line, tmp_path):
+    assert fitted_line.rows("SELECT note FROM scenarios") == [(None,)]
+    true_s = railway.simulate(LINE).query("point == 'B'")["true_hold_s"].sum() / LINE.days
+    assert fitted_line.rows(
+        "SELECT point, measured_hold_per_day_s FROM scenario_results WHERE hold_verdict = 'ok'"
+    ) == [("B", pytest.approx(true_s, rel=0.05))]
+
+    # The last 12 days have a denser timetable, which is today's, than the other 28.
+    denser = with_gaps(LINE, 0.85)
+    before, after = railway.simulate(LINE), railway.simulate(denser)
+    log = before.mask(before["service_date"] >= before["service_date"].unique()[-12], after)
+    ratio = true_outcome(denser)[1] / (log["true_hold_s"].sum() / LINE.days)
+    [(note,)] = run_project(railway.project(tmp_path, log)).rows("SELECT note FROM scenarios")
+    told = re.search(r"has (\S+) times those of the log, so changes may be overstated", note)
+    assert float(told[1]) == pytest.approx(ratio, rel=0.15)
 
 
 def test_a_log_of_one_point_is_not_simulated(tmp_path):

@@ -178,8 +178,8 @@ def _today(today: Row, study: Study) -> Iterator[Block]:
         "Changes are surer than levels, because today and each scenario meet the same delays: "
         f"{counted(today['n_runs'], 'run')} of the simulation, on the entry delays of "
         f"{counted(today['n_days'], 'logged day')}. A hold is time that a train waits for the "
-        "train ahead. The simulation’s holds are those of a full normal day, and are as a rule "
-        "higher than those of the hold fits on the other pages, which are means of all logged days."
+        "train ahead. In the simulation every train runs, and no dispatcher steps in. So its holds "
+        "are as a rule higher than those of the hold fits on the other pages."
     )
 
 
