@@ -11,7 +11,7 @@ from calibration.network.simulation.network import Network, name_stream
 from pipeline.common.errors import InputError
 from pipeline.common.names import unused_name
 from pipeline.common.text import counted
-from pipeline.config.what_if import HeadwayChange, LateTrain, RunningChange, Scenario, TimeChange
+from pipeline.config.what_if import LateTrain, Place, RunningChange, Scenario, TimeChange
 
 _MOST_NAMED = 4
 
@@ -53,6 +53,11 @@ def change_timetable(
         timetable = edit.shift(timetable, np.asarray(by_s, float))
 
     linked = ~timetable["first"].to_numpy()
+    for change in scenario.headways:
+        if not (_at(timetable, change) & linked).any():
+            raise NotApplicable(
+                f"No train of the timetable reaches {_place(change)} from another point."
+            )
     for running in scenario.running:
         timetable = _take_longer(timetable, running, _concerned(timetable, running) & linked)
     measured = np.isin(network.find_streams(timetable), network.holding)
@@ -71,9 +76,7 @@ def change_network(scenario: Scenario, network: Network) -> Network:
     """The network with the scenario's minimum headways."""
     streams = network.streams
     for change in scenario.headways:
-        here = streams["fitted"] & (streams["point"] == change.point)
-        if change.track is not None:
-            here &= streams["track"] == change.track
+        here = streams["fitted"] & _at(streams, change)
         median_s, more_s = change.resolved()
         if not here.any():
             raise NotApplicable(
@@ -144,7 +147,7 @@ def _trains(names: list[str]) -> str:
     return f"{'train' if len(names) == 1 else 'trains'} {', '.join(names)}"
 
 
-def _place(change: HeadwayChange | TimeChange) -> str:
+def _place(change: Place) -> str:
     return name_stream(change.point, change.track or "")
 
 
@@ -154,10 +157,13 @@ def _of_trains(timetable: pd.DataFrame, trains: list[str]) -> Bools:
     return timetable["train"].isin(trains).to_numpy()
 
 
+def _at(rows: pd.DataFrame, place: Place) -> pd.Series:
+    here = rows["point"] == place.point
+    return here if place.track is None else here & (rows["track"] == place.track)
+
+
 def _concerned(timetable: pd.DataFrame, change: TimeChange) -> Bools:
-    here = timetable["point"] == change.point
-    if change.track is not None:
-        here &= timetable["track"] == change.track
+    here = _at(timetable, change)
     if change.trains:
         here &= _of_trains(timetable, change.trains)
     if isinstance(change, RunningChange) and change.from_point is not None:

@@ -70,9 +70,9 @@ class Logged:
         """The days on which much the same trains ran as in a timetable, such as the weekdays."""
         (day, train), wanted = self._ran, pd.Index(timetable["like"].unique())
         shared = sum_by(day, np.isin(train, self.trains.get_indexer(wanted)))
-        alike = shared / (np.bincount(day) + len(wanted) - shared)
+        alike = (shared / (np.bincount(day) + len(wanted) - shared))[self._well_measured]
         least = min(_ALIKE * np.quantile(alike, 0.9), np.sort(alike)[-_FEWEST_DAYS:][0])
-        return self.days[alike >= least]
+        return self.days[self._well_measured][alike >= least]
 
     def find_tracks(self, timetable: pd.DataFrame, wanted: Bools) -> pd.Series:
         """The timetable's tracks, with the wanted ones as such trains mostly used them."""
@@ -137,6 +137,12 @@ class Logged:
         return np.searchsorted(self.days, ran["day"]), self.trains.get_indexer(
             pd.Index(ran["train"])
         )
+
+    @cached_property
+    def _well_measured(self) -> Bools:
+        """By day. One on which the recording failed says little of how late trains enter."""
+        share = self.calls["actual_s"].notna().groupby(self.calls["day"]).mean().to_numpy()
+        return np.asarray(share >= share.mean() / 2)
 
     @cached_property
     def _delay_s(self) -> Floats:

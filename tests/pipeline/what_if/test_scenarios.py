@@ -105,11 +105,13 @@ def test_a_slip_stops_the_run_and_leaves_the_database(ask, fitted_line, tmp_path
     assert contents(tmp_path / "knockon.duckdb") == contents(fitted_line.database)
 
 
-def test_a_change_that_cannot_apply_has_a_reason_and_no_figures(ask):
+def test_a_change_that_cannot_apply_has_a_reason_and_no_figures(ask, tmp_path):
+    true_changes.timetable(LINE).query("point != 'B'").to_csv(tmp_path / "past.csv", index=False)
     run = ask(
         scenarios(
             entry={"headways": [{"point": "A", "change_s": 5}]},
             unmeasured={"headways": [{"point": "C", "change_s": 5}]},
+            past={"timetable": "past.csv", **SCENARIOS["headway"][0]},
             twice={"cancel": [140], "shift_s": {"140": 60}},
         )
     )
@@ -117,6 +119,7 @@ def test_a_change_that_cannot_apply_has_a_reason_and_no_figures(ask):
     assert {name: (delay_s, note.split(",")[0]) for name, delay_s, note in found} == {
         "entry": (None, "Too few logged trains reach A from another point"),
         "unmeasured": (None, "No minimum headway was measured at C"),
+        "past": (None, "No train of the timetable reaches B from another point."),
         "twice": (None, "The timetable does not have train 140."),
     }
 

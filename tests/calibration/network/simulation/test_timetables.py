@@ -57,6 +57,14 @@ def test_a_weekday_timetable_draws_on_weekdays():
     assert (len(days), days.day_of_week.max()) == (20, 4)
 
 
+def test_days_on_which_the_recording_failed_are_not_drawn_on():
+    log = railway.simulate(LINE)
+    failed = log["service_date"].dt.day_of_week == 2
+    logged = Logged(as_timetable(log.assign(actual_at=log["actual_at"].mask(failed))))
+    days = pd.to_datetime(logged.days_like(as_timetable(timetable(LINE))), unit="D")
+    assert set(days) == set(log.loc[~failed, "service_date"])
+
+
 def test_entry_delays_come_a_whole_day_at_a_time():
     """Each delay tells its day and its train."""
     log = railway.simulate(LINE)
