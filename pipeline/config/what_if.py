@@ -126,7 +126,7 @@ class LateTrain(Section):
 
 
 class Scenario(Section):
-    """A change to today's timetable or railway. Its parts apply in the order of this table."""
+    """A change to today's timetable or railway, made of these keys and the tables below."""
 
     name: str = Field(min_length=1, description="The scenario's name.")
     source: str | None = Field(None, description="The passages; needed if several could be meant.")
