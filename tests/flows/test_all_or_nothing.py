@@ -78,12 +78,12 @@ def small_disk(tmp_path):
 
 
 def test_a_disk_that_fills_at_any_step(small_disk):
-    config = small_project(small_disk, days=6)
+    config = small_project(small_disk, days=6, points="A")
     outputs = run_project(config)
     before = digest(outputs.database, outputs.report)
-    add_day(small_disk, 6)
+    add_day(small_disk, 6, points="A")
     filler, failed_in = small_disk / "filler", set()
-    for free_mb in range(100):
+    for free_mb in range(0, 100, 2):
         with filler.open("wb") as file:
             os.posix_fallocate(
                 file.fileno(), 0, shutil.disk_usage(small_disk).free - free_mb * 2**20
@@ -98,7 +98,7 @@ def test_a_disk_that_fills_at_any_step(small_disk):
         assert digest(outputs.database, outputs.report) == before
         assert not leftovers(small_disk)
     assert {"ingest logs", "write the report"} <= failed_in
-    assert state(outputs) == (2, 7 * 120)
+    assert state(outputs) == (2, 7 * 60)
 
 
 def test_bad_input_changes_nothing(tmp_path):

@@ -34,7 +34,8 @@ def test_two_halves_of_new_york_agree_with_no_timetable(real_logs, tmp_path):
     for days in ("last_day = 2025-10-31", "first_day = 2025-11-01"):
         config = tmp_path / days[:5] / "knockon.toml"
         config.parent.mkdir()
-        config.write_text(f"fit.{days}\n" + NEW_YORK.format(path=real_logs / "newyork"))
+        settings = f"fit.{days}\nsimulation.enabled = false\n"
+        config.write_text(settings + NEW_YORK.format(path=real_logs / "newyork"))
         found = run_project(config).rows(
             "SELECT (point, track), hold_per_day_s FROM hold_fits WHERE n_judged > 1000"
         )
