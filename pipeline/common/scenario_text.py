@@ -1,7 +1,10 @@
-"""Shifts of trains as a scenario that can be added to knockon.toml."""
+"""Scenarios as text: the name of today's, and shifts of trains as a table for knockon.toml."""
 
 import json
 from collections.abc import Iterable
+
+TODAY = "today"
+"""The name of the scenario in which nothing changes."""
 
 
 def as_scenario(name: str, source: str, shifts_s: Iterable[tuple[str, float]]) -> str:

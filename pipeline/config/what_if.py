@@ -7,10 +7,8 @@ from pydantic import BeforeValidator, ConfigDict, Field, model_validator
 
 from calibration.errors import ImpossibleInput
 from calibration.models.signalling import Signalling, min_headway_s
+from pipeline.common.scenario_text import TODAY
 from pipeline.config.base import ConfigPath, Section
-
-TODAY = "today"
-"""The name of the scenario in which nothing changes."""
 
 Train = Annotated[str, BeforeValidator(lambda v: str(v) if type(v) is int else v)]
 """A train number needs no quotes."""

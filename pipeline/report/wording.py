@@ -48,6 +48,11 @@ def is_ok(row: Row | None) -> bool:
     return row is not None and row.get("verdict") == "ok"
 
 
+def verdict_tags(row: Row) -> tuple[str, ...]:
+    """The row's verdict as a finding's tag, unless it is ok."""
+    return () if is_ok(row) else (row["verdict"],)
+
+
 def main_verdict(fits: Iterable[Row], size: str) -> str:
     """A sentence on the verdict, other than ok, whose fits have the greatest sum of `size`."""
     doubtful = grouped((fit for fit in fits if not is_ok(fit)), ["verdict"]).values()

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
+from pipeline.common.scenario_text import TODAY
 from pipeline.common.text import counted
 from pipeline.report import findings
 from pipeline.store.connection import Connection
@@ -113,7 +114,7 @@ def _listings(con: Connection) -> list[Listing]:
                        {_change("hold_per_day_change_s", 60)} AS "holds (min a day)",
                        {_change("mean_delay_change_s")} AS "mean delay (s)",
                        verdict || if(denser_than_seen, '; denser than seen', '') AS verdict
-                FROM scenarios s WHERE scenario <> 'today'
+                FROM scenarios s WHERE scenario <> '{TODAY}'
                 ORDER BY s.verdict <> 'not simulated', hold_per_day_change_s, source, scenario""",
         ),
     ]

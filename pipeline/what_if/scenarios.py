@@ -24,8 +24,9 @@ from calibration.recovery.pooled.fit import PooledFit, fit_pooled
 from calibration.stats.verdicts import Verdict
 from calibration.traffic.chain import chain_trains
 from pipeline.analyses.plan_inputs import note
+from pipeline.common.scenario_text import TODAY
 from pipeline.config.streams import StreamSettings
-from pipeline.config.what_if import TODAY, Scenario
+from pipeline.config.what_if import Scenario
 from pipeline.ingest.planned_trains import PlannedTrains
 from pipeline.store.blocks import Block, Tables, from_frame
 from pipeline.streams.cutting import cut_automatically

@@ -16,8 +16,8 @@ from calibration.network.simulation.timetable import find_today
 from calibration.network.what_if.comparing import choose_design
 from calibration.stats.verdicts import Verdict
 from pipeline.common.local_time import to_day_number
+from pipeline.common.scenario_text import TODAY
 from pipeline.config.project import Config
-from pipeline.config.what_if import TODAY
 from pipeline.store.blocks import Block, Tables
 from pipeline.store.connection import Connection
 from pipeline.store.results import write_results

@@ -4,7 +4,7 @@ import json
 import pytest
 
 from pipeline.what_if.schema import RESULTS
-from tests.pipeline.report.reports import AWKWARD_NAMES, changed_copy, report_of
+from tests.pipeline.report.reports import AWKWARD_NAMES, ONLY_THE_CITY, changed_copy, report_of
 from tests.support.projects import HEADER, run_project, simulated_day
 
 
@@ -37,10 +37,9 @@ def awkward_run(tmp_path_factory):
 @pytest.fixture(scope="session")
 def awkward_what_if(example_run, tmp_path_factory):
     """The example's report, with awkward names for the city line's scenarios, points and trains."""
-    folder, statements = tmp_path_factory.mktemp("awkward-what-if"), []
+    folder, statements = tmp_path_factory.mktemp("awkward-what-if"), [ONLY_THE_CITY]
     for result in RESULTS:
         table, names = f"_store.{result.name}", {column.name for column in result.columns}
-        statements.append(f"DELETE FROM {table} WHERE source <> 'city-line'")
         statements += [
             f"UPDATE {table} SET {name} = '{AWKWARD_NAMES[0]}' || {name} WHERE {name} <> 'today'"
             for name in names & {"scenario", "point", "train", "name", "via", "binding_point"}

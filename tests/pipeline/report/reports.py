@@ -10,8 +10,12 @@ from html.parser import HTMLParser
 
 from pipeline.report import write_report
 from pipeline.store.connection import connect
+from pipeline.what_if import schema as what_if
 from tests.support.store import RESULTS
 
+ONLY_THE_CITY = ";".join(
+    f"DELETE FROM _store.{result.name} WHERE source <> 'city-line'" for result in what_if.RESULTS
+)
 AWKWARD_NAMES = [
     "</script><img src=x onerror=alert(1)>",
     "../x",

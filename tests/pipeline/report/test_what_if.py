@@ -15,6 +15,7 @@ from pipeline.store.connection import connect, records
 from pipeline.what_if.schema import RESULTS
 from tests.pipeline.report.reports import (
     AWKWARD_NAMES,
+    ONLY_THE_CITY,
     Page,
     assert_sound,
     changed_copy,
@@ -23,9 +24,6 @@ from tests.pipeline.report.reports import (
 )
 
 SHORTER, FAILED = "Shorter headway at Central", "replay does not match the log"
-ONLY_THE_CITY = ";".join(
-    f"DELETE FROM _store.{result.name} WHERE source <> 'city-line'" for result in RESULTS
-)
 
 
 @pytest.fixture(scope="module")

@@ -10,6 +10,7 @@ from sklearn.model_selection import KFold
 from sklearn.preprocessing import TargetEncoder
 
 import flows
+from tests.support.what_if.networks import seconds
 
 NEW_YORK = """timezone = "America/New_York"
 [[passages]]
@@ -69,7 +70,7 @@ def fit_to(log, folder, zone):
 def replay(database, log, runs=200):
     """The log with the simulated times of each passage."""
     found = flows.simulate(as_given(log), database=database, replay=True, runs=runs).to_frame()
-    planned_s = (found["planned_at"] - pd.Timestamp(0, tz="UTC")).dt.total_seconds()
+    planned_s = seconds(found["planned_at"])
     times = {
         f"{name}_s": planned_s + found[f"{name}_delay_s"]
         for name in ("mean", "median", "p10", "p90")

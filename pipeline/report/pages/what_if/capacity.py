@@ -4,17 +4,18 @@ import json
 from collections.abc import Iterator
 
 from calibration.stats.verdicts import Verdict
+from pipeline.common.scenario_text import TODAY
 from pipeline.common.text import counted
 from pipeline.report.names import stream_name
 from pipeline.report.pages.what_if.scenarios import SCENARIO
-from pipeline.report.pages.what_if.study import TODAY, Study
+from pipeline.report.pages.what_if.study import Study
 from pipeline.report.parts.charts import Figure, Series, axis, mark
 from pipeline.report.parts.colours import MEASURED, fit_colour
 from pipeline.report.parts.page import Block, Finding, Text
 from pipeline.report.parts.tables import STREAM_NAME, VERDICT, Field, Table
 from pipeline.report.reading import Row, grouped
 from pipeline.report.units import COUNT, PERCENT, SECONDS, TENTHS
-from pipeline.report.wording import is_ok, meaning, sentences
+from pipeline.report.wording import meaning, sentences, verdict_tags
 
 _MOST_TOLD, _MOST_ROWS, _MOST_OF_A_SCENARIO = 12, 200, 5
 _ROUTE = (
@@ -110,7 +111,7 @@ def _finding(route: Row, curve: list[Row]) -> Finding:
         else "",
         route["note"],
     )
-    tags = () if is_ok(route) else (route["verdict"],)
+    tags = verdict_tags(route)
     caution = bool(tags or route["denser_than_seen"])
     return Finding(text, caution=caution, lead=f"{route['route']}.", tags=tags)
 

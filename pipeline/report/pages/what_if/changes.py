@@ -1,5 +1,7 @@
 """A change from today, in words and in tables."""
 
+from dataclasses import replace
+
 from pipeline.report.pages.what_if.study import Study
 from pipeline.report.parts.tables import Field
 from pipeline.report.reading import Row
@@ -46,7 +48,7 @@ def _clause(row: Row, name: str, subject: str, verbs: tuple[str, str, str], per:
         return f"{subject} {does} not change measurably"
     if not is_clear(row, name):
         return f"the change in {subject} is unclear, at {signed.estimate(row, name)}{per}"
-    unit = Unit(signed.symbol, signed.decimals, signed.scale)
+    unit = replace(signed, signed=False)
     nearer, further = sorted((abs(low), abs(high)))
     amount = unit.estimate({"by": abs(value), "by_low": nearer, "by_high": further}, "by")
     return f"{subject} {falls if value < 0 else rises} by {amount}{per}"

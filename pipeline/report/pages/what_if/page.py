@@ -1,12 +1,13 @@
 """A page for each source that the network simulation studied, and an index if there are several."""
 
+from pipeline.common.scenario_text import TODAY
 from pipeline.report.names import file_stem
 from pipeline.report.network import Network
 from pipeline.report.pages.what_if import capacity, check, recovery, retimings, scenarios
-from pipeline.report.pages.what_if.study import TODAY, Study
+from pipeline.report.pages.what_if.study import Study
 from pipeline.report.parts.page import Finding, Page, Section, Text
 from pipeline.report.parts.tables import Field, Table
-from pipeline.report.wording import doubt, sentences
+from pipeline.report.wording import doubt, is_ok, sentences
 
 STEM, TITLE = "what-if", "What if"
 
@@ -73,7 +74,7 @@ def _headline(study: Study) -> str:
 
 
 def _has_doubts(study: Study) -> bool:
-    return bool(study.fault) or any(case["verdict"] != "ok" for case in study.scenarios)
+    return bool(study.fault) or not all(map(is_ok, study.scenarios))
 
 
 def _finding(study: Study) -> Finding | None:

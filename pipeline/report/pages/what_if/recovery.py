@@ -2,8 +2,9 @@
 
 from collections.abc import Iterator
 
+from pipeline.common.scenario_text import TODAY
 from pipeline.report.network import ENDS
-from pipeline.report.pages.what_if.study import TODAY, Study
+from pipeline.report.pages.what_if.study import Study
 from pipeline.report.parts import fields
 from pipeline.report.parts.page import Block, Text
 from pipeline.report.parts.tables import STREAM_NAME, VERDICT, Field, Table
@@ -27,7 +28,8 @@ def blocks(study: Study) -> Iterator[Block]:
         "Today’s simulation should agree with the log. Compare a scenario with today’s "
         "simulation: with a lower k, delay dies out sooner."
     )
-    rows = [row for found in grouped(fits).values() for row in _side_by_side(found)]
+    streams = grouped(fits).values()
+    rows = [row for found in streams for row in _side_by_side(found)]
     columns = (
         STREAM_NAME,
         Field("Fitted to", "fitted_to"),
@@ -35,7 +37,7 @@ def blocks(study: Study) -> Iterator[Block]:
         Field("k", "k", RATIO),
         VERDICT,
     )
-    each = len(rows) // len(grouped(fits))
+    each = len(rows) // len(streams)
     yield Table(
         "recovery",
         "λ and k in the log, today and in each scenario",

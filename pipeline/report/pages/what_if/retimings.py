@@ -11,7 +11,7 @@ from pipeline.report.parts.page import Block, Finding, Listing, Text
 from pipeline.report.parts.tables import STREAM_NAME, VERDICT, Field, Table
 from pipeline.report.reading import Row
 from pipeline.report.units import COUNT, PERCENT, SECONDS, Unit
-from pipeline.report.wording import is_ok
+from pipeline.report.wording import is_ok, verdict_tags
 
 _MOST_STREAMS, _MOST_ROWS = 5, 200
 _SHIFT = (
@@ -87,7 +87,7 @@ def _finding(total: Row, totals: list[Row], study: Study) -> Finding:
         today_s = total["today_hold_per_day_s"]
         text += f" That saves {PERCENT.amount(-total[HOLDS] / today_s)} of those days’ "
         text += f"{HOLD_MINUTES.amount(today_s)} of holds."
-    tags = () if is_ok(total) else (total["verdict"],)
+    tags = verdict_tags(total)
     caution = bool(tags) or not changes.cuts_holds(total)
     return Finding(text, caution=caution, lead=f"{_which(total, totals).capitalize()}.", tags=tags)
 

@@ -3,11 +3,12 @@
 from collections.abc import Iterator
 
 from calibration.stats.verdicts import Verdict
+from pipeline.common.scenario_text import TODAY
 from pipeline.common.text import counted
 from pipeline.report.network import ENDS
 from pipeline.report.pages.what_if import changes
 from pipeline.report.pages.what_if.changes import DELAY, HOLD_MINUTES, HOLDS, is_clear
-from pipeline.report.pages.what_if.study import TODAY, Study
+from pipeline.report.pages.what_if.study import Study
 from pipeline.report.parts.charts import Figure, Series, axis
 from pipeline.report.parts.colours import BLUE, GREY, VERMILION
 from pipeline.report.parts.fields import FINE_SECONDS
@@ -15,7 +16,7 @@ from pipeline.report.parts.page import Block, Finding, Listing, Text
 from pipeline.report.parts.tables import STREAM_NAME, VERDICT, Field, Table
 from pipeline.report.reading import Row, grouped
 from pipeline.report.units import COUNT, SECONDS, Unit
-from pipeline.report.wording import is_ok, listed, meaning, sentences
+from pipeline.report.wording import listed, meaning, sentences, verdict_tags
 
 SCENARIO = Field("Scenario", "scenario")
 
@@ -111,7 +112,7 @@ def _finding(case: Row, streams: list[Row], study: Study) -> Finding:
 
 
 def _tags(case: Row) -> tuple[str, ...]:
-    doubts = () if is_ok(case) else (case["verdict"],)
+    doubts = verdict_tags(case)
     return (*doubts, "denser than seen") if case["denser_than_seen"] else doubts
 
 

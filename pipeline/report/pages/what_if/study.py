@@ -3,12 +3,11 @@
 from functools import cached_property
 
 from calibration.stats.verdicts import Verdict
+from pipeline.common.scenario_text import TODAY
 from pipeline.report.names import stream_name
 from pipeline.report.network import Network
 from pipeline.report.reading import Row, key_of
 from pipeline.store.connection import records
-
-TODAY = "today"
 
 
 class Study:
