@@ -25,6 +25,8 @@ class Layout:
     time_formats: dict[str, str] = field(default_factory=dict)
     event: str = "departure"
     both_events: bool = False
+    has_timetable: bool = True
+    """False where the settings or the preset say that the log has no planned times."""
     wide: str | None = None
     """In a sheet with a column for each point, the standard column that its cells hold."""
     notes: list[str] = field(default_factory=list)

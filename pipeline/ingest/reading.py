@@ -1,7 +1,7 @@
 """Reads one file of a source into standard rows, and accounts for every row of it."""
 
 from collections import Counter
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Generator, Iterable, Iterator
 from contextlib import closing
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -11,15 +11,17 @@ import pyarrow as pa
 
 from pipeline.common.errors import InputError
 from pipeline.config.sources import Source
-from pipeline.ingest.cells import Cells, DatesAmbiguous, Reading
+from pipeline.ingest.cells import Cells, Reading
 from pipeline.ingest.field_sheet import long_batches
 from pipeline.ingest.finding import readable
 from pipeline.ingest.formats.opening import sheets_of
-from pipeline.ingest.formats.sheet import Place, Rejection
+from pipeline.ingest.formats.sheet import Place, Rejection, Sheet
 from pipeline.ingest.kinds import KINDS
 from pipeline.ingest.kinds.passages.source import PassagesSource
 from pipeline.ingest.kinds.passages.timetable import Timetable
+from pipeline.ingest.presets import Preset
 from pipeline.ingest.seeking import Seeker, Unfit
+from pipeline.ingest.timetables import read_timetable, zone_of
 from pipeline.ingest.values.dates import DateOrder
 
 Sink = Callable[[pa.Table, list[Rejection], str | None], None]
@@ -56,23 +58,22 @@ class Reader:
 
     def read(self, path: Path, name: str, sink: Sink, order: str | None = None) -> Account:
         """Hands the file's rows to `sink`. Raises DatesAmbiguous if it needs an `order`."""
-        account = Account(DateOrder(self.source.date_order or order))
-        self._read(path, name, sink, account)
+        with self._opened(path, name) as sheets:
+            account = self.read_sheets(sheets, sink, DateOrder(self.source.date_order or order))
         if account.n_read == account.n_rejected:
             raise no_usable_row(name, account)
         return account
 
     def proven_order(self, path: Path, name: str) -> str | None:
         """The order of day and month, if the file's dates, taken all together, prove one."""
-        account = Account(DateOrder(patient=True))
-        self._read(path, name, lambda *_: None, account)
-        return account.order.proven
+        with self._opened(path, name) as sheets:
+            return self.read_sheets(sheets, lambda *_: None, DateOrder(patient=True)).order.proven
 
-    def _read(self, path: Path, name: str, sink: Sink, account: Account) -> None:
-        if (timetable := getattr(self.source, "timetable", None)) and path.samefile(timetable):
-            raise InputError(f"{name} is both the log and its timetable. Save them as two files.")
+    def read_sheets(self, sheets: Iterable[Sheet], sink: Sink, order: DateOrder) -> Account:
+        """Hands the rows of these sheets to `sink`."""
+        account = Account(order)
         points = self.timetable.points if self.timetable else ()
-        for cells in self._cells(path, name, Seeker(self.kind, self.source), account, points):
+        for cells in self._cells(sheets, Seeker(self.kind, self.source), account, points):
             more = (self.source, self.timetable) if isinstance(self.source, PassagesSource) else ()
             columns = KINDS[self.kind].read_rows(cells, *more)
             rows, place = pa.table(columns), cells.reading.sheet.place
@@ -86,36 +87,50 @@ class Reader:
                 cells.rejections,
                 place.part,
             )
+        return account
+
+    def zone(self, preset: Preset | None) -> str | None:
+        """Of times without an offset: the source's, the preset's, the timetable's or the usual."""
+        own = self.source.timezone or (preset.timezone if preset else None)
+        return own or self._timetable_zone or self.default_zone
+
+    @cached_property
+    def _timetable_zone(self) -> str | None:
+        timetable = getattr(self.source, "timetable", None)
+        return zone_of(timetable) if timetable else None
+
+    def _opened(self, path: Path, name: str) -> closing[Generator[Sheet, None, None]]:
+        timetable = getattr(self.source, "timetable", None)
+        if timetable and timetable.exists() and path.samefile(timetable):
+            raise InputError(f"{name} is both the log and its timetable. Save them as two files.")
+        wanted = Seeker(self.kind, self.source).wanted()
+        return closing(sheets_of(path, name, wanted, self.scratch))
 
     def _cells(
-        self, path: Path, name: str, seeker: Seeker, account: Account, points: Collection[str] = ()
+        self,
+        sheets: Iterable[Sheet],
+        seeker: Seeker,
+        account: Account,
+        points: Collection[str] = (),
     ) -> Iterator[Cells]:
         """Every batch of every sheet that has the columns."""
         unfit: list[tuple[Place, Unfit]] = []
-        with closing(sheets_of(path, name, seeker.wanted(), self.scratch)) as sheets:
-            for sheet in sheets:
-                if not sheet.header:
-                    continue
-                try:
-                    layout = seeker.layout(sheet.header)
-                except Unfit as lack:
-                    unfit.append((sheet.place, lack))
-                    continue
-                preset = layout.preset
-                account.read_as = account.read_as or sheet.read_as
-                account.preset = account.preset or (preset.name if preset else None)
-                account.notes.update(layout.notes)
-                zone = self.source.timezone or (preset.timezone if preset else None)
-                reading = Reading(
-                    sheet,
-                    layout,
-                    self.source,
-                    zone or self.default_zone,
-                    account.order,
-                    account.notes,
-                )
-                for batch in long_batches(sheet, layout, points):
-                    yield Cells(batch, reading)
+        for sheet in sheets:
+            if not sheet.header:
+                continue
+            try:
+                layout = seeker.layout(sheet.header)
+            except Unfit as lack:
+                unfit.append((sheet.place, lack))
+                continue
+            preset = layout.preset
+            account.read_as = account.read_as or sheet.read_as
+            account.preset = account.preset or (preset.name if preset else None)
+            account.notes.update(layout.notes)
+            zone = self.zone(preset)
+            reading = Reading(sheet, layout, self.source, zone, account.order, account.notes)
+            for batch in long_batches(sheet, layout, points):
+                yield Cells(batch, reading)
         if unfit and (not account.read_as or seeker.wanted().sheets):
             place, nearest = min(unfit, key=lambda entry: len(entry[1].missing))
             raise InputError(f"{place}: {nearest}")
@@ -129,22 +144,14 @@ class Reader:
         source = self.source
         if not isinstance(source, PassagesSource) or source.timetable is None:
             return None
-        path, name = source.timetable, readable(source.timetable)
+        path = source.timetable
         seeker = Seeker(self.kind, source.model_copy(update={"where": None}), in_timetable=True)
 
-        def calls(order: DateOrder) -> Timetable:
-            return Timetable.of(
-                self._cells(path, name, seeker, Account(order)), source.day_starts_s
-            )
+        def batches(order: DateOrder) -> Iterator[Cells]:
+            with closing(sheets_of(path, readable(path), seeker.wanted(), self.scratch)) as sheets:
+                yield from self._cells(sheets, seeker, Account(order))
 
-        try:
-            timetable = calls(DateOrder(source.date_order))
-        except DatesAmbiguous:
-            calls(order := DateOrder(patient=True))
-            timetable = calls(DateOrder(order.proven))
-        if timetable.calls.empty:
-            raise InputError(f"{name} has no planned time. Set timetable to the right file.")
-        return timetable
+        return read_timetable(path, source, batches)
 
 
 def no_usable_row(name: str, account: Account) -> InputError:

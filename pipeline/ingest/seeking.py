@@ -72,11 +72,14 @@ class Seeker:
         mappings: list[Mapping] = [layout.preset] if layout.preset else []
         usual = KINDS[self.kind].aliases
         if isinstance(source, PassagesSource):
+            layout.has_timetable = source.has_timetable_with(
+                mappings[0].columns if mappings else {}
+            )
             self._choose_event(layout, source, header)
             mappings += [getattr(layout.preset, layout.event)] if layout.preset else []
             special = event_aliases(layout.event)
             usual = {name: special.get(name, []) + names for name, names in usual.items()}
-            if not source.has_timetable:
+            if not layout.has_timetable:
                 usual["actual"] += bare_time_aliases()
 
         filters = dict.fromkeys((source.where, *(mapping.where for mapping in mappings)))
@@ -102,7 +105,7 @@ class Seeker:
     def _choose_event(self, layout: Layout, source: PassagesSource, header: list[str]) -> None:
         folded = set(map(fold, header))
         preset = layout.preset
-        time = "planned" if source.has_timetable else "actual"
+        time = "planned" if layout.has_timetable else "actual"
         offered = [
             event
             for event in EVENTS
@@ -180,7 +183,7 @@ class Seeker:
             groups = (("train",), ("point",), times)
             if not any(map(layout.has, ("point", *times))):
                 layout.wide, groups = times[0], (("train",),)
-        elif isinstance(self.source, PassagesSource) and not self.source.has_timetable:
+        elif not layout.has_timetable:
             groups = (("train",), ("point",), ("actual",))
         missing = [group[0] for group in groups if not any(map(layout.has, group))]
         if not missing:

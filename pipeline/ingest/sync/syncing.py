@@ -18,19 +18,18 @@ from pipeline.config.project import Config
 from pipeline.config.sources import Source
 from pipeline.ingest.cells import DatesAmbiguous
 from pipeline.ingest.formats.sheet import Rejection
-from pipeline.ingest.kinds import KINDS
 from pipeline.ingest.kinds.passages.source import PassagesSource
 from pipeline.ingest.presets import presets
 from pipeline.ingest.reading import Reader
-from pipeline.ingest.sync import directions, duplicates
 from pipeline.ingest.sync.ledger import Entry, Plan, held_back, load_entries, plan_for, save_entries
-from pipeline.ingest.sync.writing import Writer, delete_rows, insert, of_files
+from pipeline.ingest.sync.settling import has_timetable, settle
+from pipeline.ingest.sync.writing import Writer, insert
 from pipeline.store.connection import Connection
 
 _PROGRESS_ROWS = 1_000_000
 _NO_TIMETABLE = (
-    'The log has no timetable, as planned = "" under `columns` declares. Delays, and all else '
-    "that needs a plan, are left out."
+    "The log has no timetable. Delays, and all else that needs a plan, are left out; `timetable` "
+    "names a file that has one."
 )
 
 
@@ -50,18 +49,15 @@ def ingest(con: Connection, config: Config, run_id: int, scratch: Path) -> None:
     con.execute("DELETE FROM _store.sources; DELETE FROM _store.notes WHERE file_id IS NULL")
     entries: list[Entry] = []
     for kind, source, plan in plans:
-        if isinstance(source, PassagesSource):
-            _refuse_a_change_of_timetable(con, source, plan)
-            plan.notes += [] if source.has_timetable else [_NO_TIMETABLE]
         reader = Reader(kind, source, config.timezone, scratch)
         batch = _Files(con, reader, plan, run_id, file_ids)
         before = stored.pop((kind, source.name))
-        files = _settle(con, kind, before, batch.read())
+        files = settle(con, kind, source, before, batch.read())
         _refuse_an_empty_source(source, files)
-        _store_source(con, config, kind, source, run_id, files, plan.notes)
+        _store_source(con, reader, run_id, files, plan.notes)
         entries += files
     for (kind, _), before in stored.items():
-        entries += _settle(con, kind, before, held_back(config, before))
+        entries += settle(con, kind, None, before, held_back(config, before))
     save_entries(con, entries)
 
 
@@ -151,63 +147,6 @@ class _Files:
             detail(f"{name}: {seen['rows']:,} rows")
 
 
-def _settle(con: Connection, kind: str, before: list[Entry], after: list[Entry]) -> list[Entry]:
-    """Drops old rows, and decides anew what is kept on the days that changed."""
-    old, new = ({e.file_id: e.precedence for e in files if e.shown} for files in (before, after))
-    changed = [file_id for file_id in old | new if old.get(file_id) != new.get(file_id)]
-    days = duplicates.days_of(con, changed) if changed and kind == "passages" else Counter()
-    if dropped := sorted({e.file_id for e in before} - {e.file_id for e in after}):
-        delete_rows(con, kind, dropped)
-    if not changed:
-        return after
-    hidden = [entry.file_id for entry in after if not entry.shown]
-    con.execute(
-        f"UPDATE {KINDS[kind].table.path} SET kept = false WHERE kept AND {of_files(hidden)}"
-    )
-    if kind == "passages":
-        spans = list(duplicates.spans(days))
-        for number, span in enumerate(spans, 1):
-            if days.total() > _PROGRESS_ROWS:
-                detail(f"looking for repeated rows, part {number} of {len(spans)}")
-            duplicates.resolve(con, kind, new, span)
-        for span in spans:
-            directions.find_neighbours(con, list(new), span)
-        directions.name_directions(con, list(new))
-    else:
-        duplicates.resolve(con, kind, new, None)
-    counted = con.execute(
-        f"SELECT file_id, count(*) FROM {KINDS[kind].table.path} WHERE NOT kept GROUP BY file_id"
-    )
-    repeats = Counter(dict(counted.fetchall()))
-    return [
-        replace(
-            e,
-            rows_duplicate=repeats[e.file_id],
-            rows_kept=e.rows_read - e.rows_filtered - e.rows_rejected - repeats[e.file_id],
-        )
-        for e in after
-    ]
-
-
-def _refuse_a_change_of_timetable(con: Connection, source: PassagesSource, plan: Plan) -> None:
-    """Archived rows cannot be read again, and a source has a timetable for all rows or for none."""
-    archived = {e.file_id: e.file for e in plan.staying if e.shown and e.archived}
-    unlike = con.execute(
-        f"""SELECT DISTINCT file_id FROM _store.passage_rows
-            WHERE {of_files(list(archived))} AND coalesce(unplanned, false) = ? ORDER BY file_id""",
-        [source.has_timetable],
-    ).fetchall()
-    if not unlike:
-        return
-    now, then = ("a", "without") if source.has_timetable else ("no", "with")
-    raise InputError(
-        f"Source {source.name!r} is now set to have {now} timetable, but its archived rows, such "
-        f"as those of {archived[unlike[0][0]]}, were read {then} one. Put the archived files back "
-        "to read them again, drop their rows with keep_archived = false, or make the new files a "
-        "source of their own."
-    )
-
-
 def _refuse_an_empty_source(source: Source, files: list[Entry]) -> None:
     shown = [entry for entry in files if entry.shown]
     if not any(entry.rows_kept for entry in shown):
@@ -220,17 +159,13 @@ def _refuse_an_empty_source(source: Source, files: list[Entry]) -> None:
 
 
 def _store_source(
-    con: Connection,
-    config: Config,
-    kind: str,
-    source: Source,
-    run_id: int,
-    files: list[Entry],
-    notes: list[str],
+    con: Connection, reader: Reader, run_id: int, files: list[Entry], notes: list[str]
 ) -> None:
+    kind, source = reader.kind, reader.source
+    planned = has_timetable(con, source, files) if isinstance(source, PassagesSource) else None
     names = sorted({entry.preset for entry in files if entry.shown and entry.preset})
     preset = presets().get(names[0]) if names else None
-    zone = source.timezone or (preset and preset.timezone) or config.timezone or "UTC"
+    zone = reader.zone(preset) or "UTC"
     first_day, last_day = getattr(source, "first_day", None), getattr(source, "last_day", None)
     if kind == "incidents":
         span = "SELECT epoch(min(occurred_at)), epoch(max(occurred_at)) FROM incidents"
@@ -247,8 +182,8 @@ def _store_source(
         "units": getattr(source, "units", None),
         "first_day": first_day,
         "last_day": last_day,
-        "has_timetable": getattr(source, "has_timetable", None),
+        "has_timetable": planned,
     }
     insert(con, "_store.sources", pa.Table.from_pylist([row]))
-    for note in notes:
+    for note in [*notes, _NO_TIMETABLE] if planned is False else notes:
         con.execute("INSERT INTO _store.notes VALUES (?, NULL, ?)", [source.name, note])

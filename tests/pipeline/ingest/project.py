@@ -34,8 +34,15 @@ class Project:
         self.run_id += 1
         self.progress = []
         config = parse_config(tables, self.folder)
-        with listening(lambda line: self.progress.append(line.strip())):
-            ingest(self.con, config, self.run_id, self.folder)
+        # A real run works on a copy, which an error throws away.
+        self.con.begin()
+        try:
+            with listening(lambda line: self.progress.append(line.strip())):
+                ingest(self.con, config, self.run_id, self.folder)
+        except BaseException:
+            self.con.rollback()
+            raise
+        self.con.commit()
         return self
 
     def run(self, path, kind="passages", **settings):

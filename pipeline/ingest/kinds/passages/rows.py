@@ -51,8 +51,10 @@ def passage_rows(
     train, point = cells.names("train", required=True), cells.names("point", required=True)
     labels = {"track": _track(cells), "class": cells.names("class")}
     cancelled = _cancelled(cells)
-    if source.has_timetable:
+    if cells.layout.has_timetable:
         timing, found = _against_the_plan(cells, source, timetable, train, point, cancelled)
+        if "point" in found:
+            point = pc.coalesce(found.pop("point"), point.cast(pa.string()))
         labels |= {name: pc.coalesce(labels[name].cast(pa.string()), found[name]) for name in found}
     else:
         timing = _without_a_plan(cells, source, train, cancelled)
@@ -63,7 +65,7 @@ def passage_rows(
         **labels,
         "tracked": labels["track"].is_valid(),
         "line": cells.names("two_way_line"),
-        "unplanned": pa.repeat(not source.has_timetable, len(cells)),
+        "unplanned": pa.repeat(not cells.layout.has_timetable, len(cells)),
         "planned_at": instants(timing.planned_s),
         "actual_at": instants(timing.actual_s),
         "cancelled": pa.array(cancelled),
@@ -90,7 +92,9 @@ def _against_the_plan(
 
     found: dict[str, pa.Array] = {}
     if timetable:
-        planned, found = timetable.look_up(train, point, known_day, actual, day_starts, zone)
+        calls = timetable.look_up(cells, train, point, known_day, actual, day_starts)
+        planned, found = calls.planned, calls.labels
+        service_day = np.where(np.isnan(service_day), calls.service_day, service_day)
     else:
         planned_day = cells.days("planned_date")
         planned = cells.times("planned", np.fmin(planned_day, known_day))

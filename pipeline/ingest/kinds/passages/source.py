@@ -16,7 +16,19 @@ class PassagesSource(Source):
         None, description="Which times to take where the log has both; else departures."
     )
     timetable: ConfigPath | None = Field(
-        None, description="The file of planned times, for a log that has only measured ones."
+        None,
+        description="The planned times of a log that has only measured ones: a table of them, or "
+        "a GTFS feed as a zip file or folder.",
+    )
+    route_types: list[int] | None = Field(
+        None,
+        description="The values of GTFS's `route_type` to read; else all that run on rails.",
+    )
+    stale_s: float = Field(
+        120,
+        gt=0,
+        description="In a GTFS-Realtime recording: a passage whose last forecast or position was "
+        "older than this is unmeasured.",
     )
     date: datetime.date | None = Field(
         None,
@@ -37,7 +49,11 @@ class PassagesSource(Source):
     @property
     def has_timetable(self) -> bool:
         """False where `planned = ""` is declared, and nothing else gives the planned times."""
-        declared = self.columns.get("planned") == ""
+        return self.has_timetable_with({})
+
+    def has_timetable_with(self, preset_columns: dict[str, str]) -> bool:
+        """The same under a preset, which may declare it too."""
+        declared = (preset_columns | self.columns).get("planned") == ""
         return not declared or self.timetable is not None or "planned" in self.computed
 
     @property

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -22,6 +23,16 @@ def _keys(train: pa.DictionaryArray, point: pa.DictionaryArray) -> pd.DataFrame:
     return pa.table(
         {"train": train.cast(pa.string()), "point": folded.take(point.indices)}
     ).to_pandas()
+
+
+class Calls(NamedTuple):
+    """What a timetable says of each row of a log."""
+
+    planned: Times
+    labels: dict[str, pa.Array]
+    """Its `track` and `class`, which fill the log's gaps, and a `point` that replaces the log's."""
+    service_day: Floats
+    """Midnight of the service date; NaN where the planned time decides it."""
 
 
 @dataclass(frozen=True)
@@ -64,16 +75,16 @@ class Timetable:
 
     def look_up(
         self,
+        cells: Cells,
         train: pa.DictionaryArray,
         point: pa.DictionaryArray,
         day: Floats,
         actual: Times,
         day_starts: float,
-        zone: str,
-    ) -> tuple[Times, dict[str, pa.Array]]:
+    ) -> Calls:
         """Each row's planned time, track and class. Of several calls, the nearest is taken."""
         rows = _keys(train, point).assign(row=np.arange(len(train)), actual=actual.seconds)
-        wall = actual.wall(zone)
+        wall = actual.wall(cells.reading.zone)
         rows["actual"] = np.where(actual.dated, wall, actual.seconds)
         daily = self.calls["day"].isna()
         days = self.calls["day"].dropna().unique()
@@ -105,6 +116,5 @@ class Timetable:
             dated=found["dated"].eq(True).to_numpy(),
             offset=found["offset"].to_numpy(float),
         )
-        return planned, {
-            name: pa.array(found[name].astype("str")).cast(pa.string()) for name in _LABELS
-        }
+        labels = {name: pa.array(found[name].astype("str")).cast(pa.string()) for name in _LABELS}
+        return Calls(planned, labels, np.full(len(rows), np.nan))

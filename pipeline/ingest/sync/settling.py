@@ -1,0 +1,85 @@
+"""What follows once a source's files are read: repeats, directions and the checks of meaning."""
+
+from collections import Counter
+from dataclasses import replace
+
+from pipeline.common.errors import InputError
+from pipeline.common.progress import detail
+from pipeline.config.sources import Source
+from pipeline.ingest.kinds import KINDS
+from pipeline.ingest.kinds.passages.source import PassagesSource
+from pipeline.ingest.sync import directions, duplicates
+from pipeline.ingest.sync.ledger import Entry
+from pipeline.ingest.sync.writing import delete_rows, of_files
+from pipeline.store.connection import Connection
+
+_PROGRESS_ROWS = 1_000_000
+
+
+def settle(
+    con: Connection, kind: str, source: Source | None, before: list[Entry], after: list[Entry]
+) -> list[Entry]:
+    """Drops old rows, and decides anew what is kept on the days that changed.
+
+    `source` is None where it has left the configuration.
+    """
+    old, new = ({e.file_id: e.precedence for e in files if e.shown} for files in (before, after))
+    changed = [file_id for file_id in old | new if old.get(file_id) != new.get(file_id)]
+    days = duplicates.days_of(con, changed) if changed and kind == "passages" else Counter()
+    if dropped := sorted({e.file_id for e in before} - {e.file_id for e in after}):
+        delete_rows(con, kind, dropped)
+    if not changed:
+        return after
+    hidden = [entry.file_id for entry in after if not entry.shown]
+    con.execute(
+        f"UPDATE {KINDS[kind].table.path} SET kept = false WHERE kept AND {of_files(hidden)}"
+    )
+    if kind == "passages":
+        spans = list(duplicates.spans(days))
+        for number, span in enumerate(spans, 1):
+            if days.total() > _PROGRESS_ROWS:
+                detail(f"looking for repeated rows, part {number} of {len(spans)}")
+            duplicates.resolve(con, kind, new, span)
+        for span in spans:
+            directions.find_neighbours(con, list(new), span)
+        directions.name_directions(con, list(new))
+    else:
+        duplicates.resolve(con, kind, new, None)
+    counted = con.execute(
+        f"SELECT file_id, count(*) FROM {KINDS[kind].table.path} WHERE NOT kept GROUP BY file_id"
+    )
+    repeats = Counter(dict(counted.fetchall()))
+    return [
+        replace(
+            e,
+            rows_duplicate=repeats[e.file_id],
+            rows_kept=e.rows_read - e.rows_filtered - e.rows_rejected - repeats[e.file_id],
+        )
+        for e in after
+    ]
+
+
+def has_timetable(con: Connection, source: PassagesSource, files: list[Entry]) -> bool:
+    """Whether the rows have planned times. A source has them for all rows or for none."""
+    shown = {entry.file_id: entry for entry in files if entry.shown}
+    found = con.execute(
+        f"""SELECT unplanned IS NOT TRUE, min(file_id), max(file_id) FROM _store.passage_rows
+            WHERE {of_files(list(shown))} GROUP BY 1"""
+    ).fetchall()
+    oldest = {planned: shown[first] for planned, first, _ in found}
+    due = source.has_timetable and max(found, key=lambda row: row[2])[0]
+    unlike = oldest.get(not due)
+    if unlike is None:
+        return due
+    now, then = ("a", "without") if due else ("no", "with")
+    if not unlike.archived:
+        raise InputError(
+            f"Source {source.name!r} mixes files with and without planned times: {unlike.file} "
+            f"is {then} them, unlike {oldest[due].file}. Make each a source of its own."
+        )
+    raise InputError(
+        f"Source {source.name!r} is now set to have {now} timetable, but its archived rows, such "
+        f"as those of {unlike.file}, were read {then} one. Put the archived files back "
+        "to read them again, drop their rows with keep_archived = false, or make the new files a "
+        "source of their own."
+    )
