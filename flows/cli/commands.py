@@ -12,6 +12,7 @@ import typer
 from calibration.errors import ImpossibleInput
 from flows import api, simulation
 from flows.cli import calc
+from flows.cli.record import record
 from flows.cli.terminal import shown_progress
 from pipeline.common.errors import InputError, RunError
 from pipeline.common.progress import listening
@@ -222,6 +223,7 @@ def serve(
     serve_schedule(config, cron, name)
 
 
+app.command()(record)
 app.add_typer(calc.app, name="calc")
 
 
