@@ -1,0 +1,1 @@
+"""GTFS, the form in which most railways publish their timetables."""
