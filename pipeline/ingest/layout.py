@@ -25,6 +25,8 @@ class Layout:
     time_formats: dict[str, str] = field(default_factory=dict)
     event: str = "departure"
     both_events: bool = False
+    other: "Layout | None" = None
+    """How the same rows give the other event at the same point, if they do."""
     has_timetable: bool = True
     """False where the settings or the preset say that the log has no planned times."""
     wide: str | None = None

@@ -1,6 +1,7 @@
 """Finds a source's standard columns in a sheet's header."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import permutations, product
 
 from pipeline.common.errors import InputError
 from pipeline.common.names import did_you_mean
@@ -11,9 +12,11 @@ from pipeline.ingest.kinds.passages.source import PassagesSource
 from pipeline.ingest.layout import Layout, column_named, core_name
 from pipeline.ingest.presets import Mapping, candidates, preset_for
 from pipeline.ingest.values.text import fold
-from pipeline.ingest.vocabulary import EVENTS, bare_time_aliases, event_aliases
+from pipeline.ingest.vocabulary import EVENTS, bare_time_aliases, event_aliases, other_event
 
 _MEASURED = passages.KIND.required[-1]
+_OF_ONE_EVENT = {*_MEASURED, "planned", "planned_date", "actual_date", "forecast"}
+_IN_FULL = {"dep": "departure", "arr": "arrival"}
 
 
 class Unfit(Exception):
@@ -67,6 +70,37 @@ class Seeker:
 
     def layout(self, header: list[str]) -> Layout:
         """The settings come first, then the preset, then the usual names."""
+        layout = self._layout(header)
+        if layout.both_events and layout.has_timetable and not self.in_timetable:
+            layout.other = self._other_event(layout, header)
+        return layout
+
+    def _other_event(self, layout: Layout, header: list[str]) -> Layout | None:
+        """The layout of the arrivals beside the departures, or the reverse."""
+        own = {
+            table: {k: v for k, v in getattr(self.source, table).items() if k not in _OF_ONE_EVENT}
+            for table in ("columns", "computed")
+        }
+        source = self.source.model_copy(update={**own, "event": other_event(layout.event)})
+        try:
+            other = Seeker(self.kind, source)._layout(header)
+        except Unfit:
+            return None
+
+        def same(column: str) -> bool:
+            return (
+                len(
+                    {
+                        each.computed.get(column) or each.columns.get(column)
+                        for each in (layout, other)
+                    }
+                )
+                == 1
+            )
+
+        return replace(other, filters=[]) if same("point") and not same("planned") else None
+
+    def _layout(self, header: list[str]) -> Layout:
         source, kind = self.source, KINDS[self.kind]
         layout = Layout(preset_for(self.kind, source.preset, header), kind.times, kind.numbers)
         mappings: list[Mapping] = [layout.preset] if layout.preset else []
@@ -100,6 +134,7 @@ class Seeker:
         elif source.time_format:
             layout.time_formats |= source.time_format
         self._require(layout, header)
+        self._refuse_a_name_that_is_a_time(layout)
         return layout
 
     def _choose_event(self, layout: Layout, source: PassagesSource, header: list[str]) -> None:
@@ -118,8 +153,12 @@ class Seeker:
         layout.event = next(wish for wish in wishes if wish)
         layout.both_events = len(offered) > 1
         if layout.both_events and not source.event and time not in source.columns:
-            other = EVENTS[layout.event == "departure"]
+            other = other_event(layout.event)
             layout.notes.append(f'{layout.event.title()}s are used; event = "{other}" changes it.')
+        # A hand-made mapping shows by its column's name that the rows have both events.
+        for ours, theirs in permutations(("dep", "arr")):
+            twins = {named.replace(ours, theirs), named.replace(_IN_FULL[ours], _IN_FULL[theirs])}
+            layout.both_events |= bool(folded.intersection(twins - {named}))
 
     def _map(
         self,
@@ -175,6 +214,16 @@ class Seeker:
             layout.notes.append(
                 f"{found[0]!r} is taken as {column}, not {found[1]!r}; `columns` changes it."
             )
+
+    def _refuse_a_name_that_is_a_time(self, layout: Layout) -> None:
+        for name, measure in product(("train", "point"), ("planned", *_MEASURED)):
+            column = layout.columns.get(name)
+            if column and column == layout.columns.get(measure):
+                raise Unfit(
+                    f"the column {column!r} is taken both as {name} and as {measure}. Set {name} "
+                    f"under [{self.kind}.columns] to the column that names the {name}.",
+                    [name],
+                )
 
     def _require(self, layout: Layout, header: list[str]) -> None:
         groups = KINDS[self.kind].required

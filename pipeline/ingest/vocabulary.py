@@ -10,6 +10,11 @@ from pipeline.ingest.values.text import fold
 EVENTS = ("departure", "arrival")
 
 
+def other_event(event: str) -> str:
+    """Arrival for departure, and the reverse."""
+    return EVENTS[event == "departure"]
+
+
 @cache
 def _tables() -> dict[str, Any]:
     return tomllib.loads(files(__package__).joinpath("vocabulary.toml").read_text("utf-8"))

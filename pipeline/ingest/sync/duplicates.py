@@ -76,10 +76,13 @@ def resolve(con: Connection, kind: str, precedence: dict[int, str], span: Span |
                                          ORDER BY ({rule.separate})) AS occurrence
             FROM {table} WHERE {scope} AND hash({rule.key}) IN (FROM repeated);
             UPDATE {table} SET kept = NOT kept WHERE {scope} AND kept = (row_id IN (
-                SELECT row_id FROM suspects JOIN ranks USING (file_id)
+                SELECT row_id FROM (
+                    SELECT *, ({rule.informative}) AS worth FROM suspects JOIN ranks USING (file_id)
+                    WINDOW later AS (PARTITION BY {rule.key}, occurrence ORDER BY rank, row_id
+                                     ROWS BETWEEN 1 FOLLOWING AND UNBOUNDED FOLLOWING))
                 QUALIFY 1 < row_number() OVER (
                     PARTITION BY {rule.key}, occurrence
-                    ORDER BY ({rule.informative}) DESC, rank DESC, row_id DESC)))"""
+                    ORDER BY worth DESC, rank DESC, row_id DESC)))"""
     )
     if rule.doubt:
         condition, note = rule.doubt

@@ -39,8 +39,8 @@ KIND = Kind(
         "遅れ分, 遅延分数",
         "delay": "遅延, 遅れ, 遅延時分, 遅延時間, verspätung, retard, vertraging",
         "forecast": "is forecast, is estimate",
-        "status": "状態",
-        "event": "event type, arr dep, arrival departure, 着発, 発着",
+        "status": "状態, realtime state, realtime status",
+        "event": "event type, arr dep, arrival departure, activity type, 着発, 発着",
     },
     required=(("train",), ("point",), ("planned",), ("actual", "delay_s", "delay_min", "delay")),
     read_rows=passage_rows,
@@ -58,7 +58,11 @@ KIND = Kind(
     ),
     repeats=Repeats(
         "train, point, planned_at",
-        "actual_at IS NOT NULL OR cancelled",
+        # Best is a measurement, or a cancellation that no later row takes back. A time that only
+        # repeats the plan is often filled in where nothing was measured.
+        """CASE WHEN cancelled THEN if(bool_or(said_to_run) OVER later, -1, 2)
+                WHEN actual_at IS NULL THEN 0
+                WHEN as_planned THEN 1 ELSE 2 END - if(other_event, 10, 0)""",
         "episode_label",
         doubt=(
             "count(DISTINCT track) FILTER (tracked) > 1",
@@ -70,6 +74,12 @@ KIND = Kind(
     private=(
         flag("unplanned", "True in a log with no timetable: planned_at is then the actual time."),
         flag("tracked", "Whether the log names the track; else track holds the direction."),
+        flag("said_to_run", "Whether the row says that the train is not cancelled."),
+        flag("as_planned", "Whether the actual time may be a mere copy of the planned one."),
+        flag("other_event", "True for an arrival that stands in for departures, or the reverse."),
+        flag("mended", "Whether a check of meaning has changed the row or left it out."),
+        text("logged_train", "The train as the log names it, where a check has changed that."),
+        instant("logged_actual_at", "The log's actual time, where a check has dropped it."),
         text("line", "Where no track is named: the line, if the log names that."),
         text("came_from", "Where no track is named: the train's previous point, or ''."),
         text("goes_to", "Where no track is named: the train's next point, or ''."),

@@ -8,6 +8,17 @@ from pydantic import Field
 from pipeline.config.base import ConfigPath
 from pipeline.config.sources import Source
 
+Check = Literal[
+    "follows itself",
+    "shared name",
+    "runs backwards",
+    "whole hours",
+    "no delays",
+    "unrun copies",
+    "duplicates",
+    "unconnected",
+]
+
 
 class PassagesSource(Source):
     """A log with a row for each train passing a signal or station."""
@@ -38,6 +49,9 @@ class PassagesSource(Source):
     day_starts: datetime.time = Field(
         datetime.time(0),
         description="Trains planned before this time of day belong to the previous service date.",
+    )
+    skip_checks: list[Check] = Field(
+        [], description="Checks of meaning that are not made, for a log that they misjudge."
     )
     max_delay_s: float = Field(
         43200, gt=0, description="A row with a longer delay is rejected as implausible."
