@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pyarrow as pa
@@ -11,17 +11,28 @@ import pyarrow as pa
 from calibration.arrays import Bools, Floats
 from pipeline.common.errors import InputError
 from pipeline.config.sources import Source
-from pipeline.ingest.expressions import BadExpression, evaluate
+from pipeline.ingest.expressions import BadExpression, beside, columns_in, derive, evaluate
 from pipeline.ingest.formats.sheet import Batch, Rejection, Sheet
-from pipeline.ingest.layout import Layout
-from pipeline.ingest.time_patterns import read_by_pattern
+from pipeline.ingest.layout import Layout, column_named
+from pipeline.ingest.time_patterns import day_named, lacks_year, read_by_pattern
 from pipeline.ingest.values import numbers
-from pipeline.ingest.values.dates import DateOrder, OrderUnknown
+from pipeline.ingest.values.dates import DateOrder, OrderUnknown, seconds_of
 from pipeline.ingest.values.names import names, with_slips_mended
-from pipeline.ingest.values.numeric_times import guess_format, read_numeric
-from pipeline.ingest.values.text import Ambiguous, distinct, each_distinct, floats, fold, mask
+from pipeline.ingest.values.numeric_times import NO_STAMP, guess_format, has_stamps, read_numeric
+from pipeline.ingest.values.text import (
+    Ambiguous,
+    distinct,
+    each_distinct,
+    emptied,
+    floats,
+    fold,
+    mask,
+)
 from pipeline.ingest.values.times import Times, bare_numbers, midnight, read_times, typed_seconds
 from pipeline.ingest.vocabulary import words
+
+# More than any train has rows, so that a preset sees the start of one that two batches share.
+_ROWS_CARRIED = 500
 
 
 class DatesAmbiguous(InputError):
@@ -41,6 +52,8 @@ class Reading:
     time_formats: dict[str, str] = field(default_factory=dict)
     """Those that were detected."""
     decimal: str | None = None
+    last_rows: pa.Table | None = None
+    """The end of the batch before this one."""
 
     @property
     def zone(self) -> str:
@@ -58,6 +71,7 @@ class Cells:
         self._evaluate()
         self.usable: Bools = np.ones(len(self), dtype=bool)
         self.rejections = list(batch.broken)
+        self._reject_unsaved_formulas()
 
     def __len__(self) -> int:
         return len(self.batch.line_numbers)
@@ -76,19 +90,52 @@ class Cells:
         layout = self.layout
         optional = layout.preset.optional if layout.preset else []
         try:
+            self._prepare()
             for sql in layout.filters:
-                [passed] = evaluate([sql], self.batch.cells, optional)
+                [passed] = evaluate([sql], beside(self.batch.cells, self.batch.derived), optional)
                 if passed.type != pa.bool_():
                     raise BadExpression(f"{sql!r} is not a condition. Compare it to something")
                 self.batch = self.batch.take(np.flatnonzero(mask(passed)))
             if layout.computed:
-                values = evaluate(list(layout.computed.values()), self.batch.cells, optional)
+                rows = beside(self.batch.cells, self.batch.derived)
+                values = evaluate(list(layout.computed.values()), rows, optional)
                 self._computed = dict(zip(layout.computed, values, strict=True))
         except BadExpression as error:
             raise InputError(
                 f"{self.reading.sheet.place}: the SQL {error}. Mend `where` or `computed` of "
                 f"source {self.reading.source.name!r}."
             ) from None
+
+    def _prepare(self) -> None:
+        """Applies the preset's marks for a missing value, and works out its own columns."""
+        preset, cells = self.layout.preset, self.batch.cells
+        if preset is None or self.batch.derived is not None:
+            return
+        if preset.missing:
+            cells = emptied(cells, preset.missing)
+            self.batch = replace(self.batch, cells=cells)
+        if preset.derived:
+            before = self.reading.last_rows
+            if before is not None and before.schema == cells.schema:
+                cells = pa.concat_tables([before, cells])
+            derived = derive(preset.derived, cells, preset.optional)
+            self.batch = replace(self.batch, derived=derived.slice(len(cells) - len(self)))
+            self.reading.last_rows = cells.slice(max(0, len(cells) - _ROWS_CARRIED))
+
+    def _reject_unsaved_formulas(self) -> None:
+        layout, unsaved = self.layout, self.batch.unsaved
+        if not unsaved:
+            return
+        read = [n for sql in (*layout.filters, *layout.computed.values()) for n in columns_in(sql)]
+        used = {*layout.columns.values(), *(column_named(name, list(unsaved)) for name in read)}
+        for name in (name for name in unsaved if name in used or layout.wide):
+            self.note(
+                f"Some formulas in {name!r} have no saved value. Open the workbook in a "
+                "spreadsheet program, and save it again."
+            )
+            if name in used:
+                rows = np.isin(self.batch.line_numbers, unsaved[name])
+                self.reject(rows, f"{name} is a formula with no saved value")
 
     def raw(self, column: str) -> pa.Array:
         """The cells as they are; all null if the sheet has no such column."""
@@ -199,15 +246,18 @@ class Cells:
 
         def numeric(values: Floats) -> Times:
             if not given and column not in reading.time_formats:
+                if np.all(np.isnan(values) | np.isin(values, NO_STAMP)) and self._dated(column):
+                    return read_numeric(values, "unix_s")
                 known = None if days is None or np.isnan(days).all() else days
                 reading.time_formats[column] = guess_format(values, self._peers(column), known)
             return read_numeric(values, given or reading.time_formats[column])
 
         with self._placed(column):
             if "%" in given and not pa.types.is_temporal(cells.type):
-                times = read_by_pattern(cells, given)
+                near = self._near(column, days) if lacks_year(given) else None
+                times = read_by_pattern(cells, given, near, reading.configured_zone)
             else:
-                times = read_times(cells, reading.order, numeric)
+                times = read_times(cells, reading.order, numeric, reading.configured_zone)
         what = "a time" if column in self.layout.times else "a date"
         self.reject(times.unreadable, f"{self.label(column)} is not {what}")
         if column in self.layout.times and not reading.configured_zone:
@@ -227,6 +277,26 @@ class Cells:
         return np.where(
             written == midnight(written), written, midnight(times.wall(self.reading.zone))
         )
+
+    def _near(self, column: str, days: Floats | None) -> Floats:
+        """For days with no year: a time near each, from its row, `date` or the file's name."""
+        if days is None and column in ("planned_date", "actual_date"):
+            days = self.days("service_date")
+        near = np.full(len(self), np.nan) if days is None else days
+        if np.isnan(near).all() or not self.layout.has("service_date"):
+            named = day_named(self.reading.sheet.place, self.layout.time_formats[column])
+            if day := getattr(self.reading.source, "date", None) or named:
+                self.note(f"Days with no year are put nearest to {day}; `date` changes it.")
+                near = np.where(np.isnan(near), seconds_of(day), near)
+        if column == "actual":
+            planned = self.times("planned", days)
+            near = np.where(planned.present & planned.dated, planned.seconds, near)
+        return near
+
+    def _dated(self, column: str) -> bool:
+        """Whether the column, or another time beside it, holds full dates and times."""
+        names = self.layout.times if column in self.layout.times else ()
+        return not names or any(has_stamps(self.raw(name)) for name in names)
 
     def _peers(self, column: str) -> Floats:
         times = self.layout.times

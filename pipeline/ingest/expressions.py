@@ -6,6 +6,7 @@ from functools import cache, lru_cache
 from typing import Any
 
 import duckdb
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -52,14 +53,24 @@ def _nodes(tree: Any) -> Iterator[dict[str, Any]]:
 
 
 @lru_cache(maxsize=256)
-def columns_in(sql: str) -> tuple[str, ...]:
-    """The names that an expression reads. Refuses anything but one expression on one row."""
+def _parsed(sql: str) -> dict[str, Any]:
     with _sealed().cursor() as con:
         asked = con.execute("SELECT json_serialize_sql(?::VARCHAR)", [f"SELECT {sql}"])
         tree = json.loads(asked.fetchall()[0][0])
     if tree["error"] and tree.get("error_type") == "parser":
         raise BadExpression(f"{sql!r} is not valid SQL: {tree['error_message']}")
-    select = tree["statements"][0]["node"] if len(tree.get("statements", [])) == 1 else {}
+    return tree["statements"][0]["node"] if len(tree.get("statements", [])) == 1 else {}
+
+
+def _names_in(sql: str) -> list[str]:
+    nodes = _nodes(_parsed(sql))
+    return [node["column_names"][0] for node in nodes if node.get("class") == "COLUMN_REF"]
+
+
+@lru_cache(maxsize=256)
+def columns_in(sql: str) -> tuple[str, ...]:
+    """The names that an expression reads. Refuses anything but one expression on one row."""
+    select = _parsed(sql)
     nodes = list(_nodes(select))
     if (
         len(select.get("select_list", [])) != 1
@@ -71,7 +82,7 @@ def columns_in(sql: str) -> tuple[str, ...]:
             f"{sql!r} must be one expression on the row's own columns. It cannot read other "
             "rows, tables or files"
         )
-    names = [node["column_names"][0] for node in nodes if node.get("class") == "COLUMN_REF"]
+    names = _names_in(sql)
     called = [node.get("function_name", "") for node in nodes]
     if changing := _CHANGING.intersection(name.lower() for name in names + called):
         raise BadExpression(
@@ -85,20 +96,48 @@ def evaluate(
     expressions: Sequence[str], cells: pa.Table, optional: Sequence[str]
 ) -> list[pa.Array]:
     """Each expression's value in each row. Text that is all numbers may be used as numbers."""
-    header = cells.column_names
-    columns, unknown = {"\x01": pa.nulls(cells.num_rows, pa.bool_())}, []
-    for name in {name.lower(): name for sql in expressions for name in columns_in(sql)}.values():
-        if found := column_named(name, header):
+    names = [name for sql in expressions for name in columns_in(sql)]
+    columns, unknown = _columns(names, cells, optional)
+    try:
+        return _values(expressions, columns)
+    except duckdb.Error:
+        return [_alone(sql, columns, unknown, cells.column_names) for sql in expressions]
+
+
+def derive(expressions: dict[str, str], cells: pa.Table, optional: Sequence[str]) -> pa.Table:
+    """A preset's own columns. Unlike a user's SQL, they may look at the other rows."""
+    derived = pa.table({})
+    for name, sql in expressions.items():
+        columns, _ = _columns(_names_in(sql), beside(cells, derived), optional)
+        try:
+            found = query(f'SELECT {sql} FROM rows ORDER BY "\x01"', pa.table(columns))
+        except duckdb.Error as error:
+            raise BadExpression(f"{sql!r} failed: {str(error).splitlines()[0]}") from None
+        derived = beside(derived, found.rename_columns([name]))
+    return derived
+
+
+def beside(cells: pa.Table, more: pa.Table | None) -> pa.Table:
+    """The columns of both tables; of two with one name, the second."""
+    if more is None:
+        return cells
+    return pa.table({name: table[name] for table in (cells, more) for name in table.column_names})
+
+
+def _columns(
+    names: list[str], cells: pa.Table, optional: Sequence[str]
+) -> tuple[dict[str, pa.Array], list[str]]:
+    """The named columns beside the rows' numbers, and the names that are unknown."""
+    columns, unknown = {"\x01": pa.array(np.arange(cells.num_rows))}, []
+    for name in {name.lower(): name for name in names}.values():
+        if found := column_named(name, cells.column_names):
             column = cells[found].combine_chunks()
             columns[name] = pc.take(*distinct(column)) if column.type == pa.string() else column
         elif name in optional:
             columns[name] = pa.nulls(cells.num_rows, pa.string())
         else:
             unknown.append(name)
-    try:
-        return _values(expressions, columns)
-    except duckdb.Error:
-        return [_alone(sql, columns, unknown, header) for sql in expressions]
+    return columns, unknown
 
 
 def _values(expressions: Sequence[str], columns: dict[str, pa.Array]) -> list[pa.Array]:

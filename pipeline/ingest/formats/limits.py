@@ -4,6 +4,8 @@ LINE_CHARS = 1_000_000
 COLUMNS = 5_000
 TITLE_ROWS = 100
 JSON_DEPTH = 32
+JSON_LISTS = 20
+"""So many of a level's longest lists are searched for the columns."""
 JSON_BYTES = 300 * 10**6
 ARCHIVE_DEPTH = 3
 ARCHIVE_MEMBERS = 20_000

@@ -15,7 +15,11 @@ from pipeline.ingest.formats.sheet import Place, Sheet, Wanted
 
 _GZIP, _ZIP = b"\x1f\x8b", b"PK\x03\x04"
 _HEAD_BYTES = 4096
-_BYSTANDER = re.compile(r"\.(?!\.$)|~\$|__MACOSX|_SUCCESS|readme|licen[cs]e", re.I)
+_HIDDEN = re.compile(r"\.(?!\.$)|~\$|__MACOSX|_SUCCESS", re.I)
+# README.csv, LICENSE-MIT.txt and LICENSES/MIT.txt, but not licence-trains.csv or readmeadow.txt.
+_ABOUT_THE_DATA = re.compile(
+    r"(^|/)(readme|licen[cs]es?)(\.[^/.]+|([-_. ][^/]*|/[^/]+)\.(txt|rst|rtf)|[-_ ][^/.]*)?$", re.I
+)
 
 
 def log_suffixes() -> list[str]:
@@ -36,7 +40,8 @@ def looks_like_a_log(relative: Path) -> bool:
 
 def is_bystander(relative: Path) -> bool:
     """Whether a file is hidden, temporary or a text about the data."""
-    return any(_BYSTANDER.match(part) for part in relative.parts)
+    hidden = any(_HIDDEN.match(part) for part in relative.parts)
+    return hidden or bool(_ABOUT_THE_DATA.search(relative.as_posix()))
 
 
 def sheets_of(path: Path, name: str, wanted: Wanted, scratch: Path) -> Generator[Sheet, None, None]:

@@ -2,7 +2,6 @@
 
 import json
 import re
-from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -16,11 +15,9 @@ from pipeline.ingest.formats import limits
 from pipeline.ingest.formats.delimited import blocks_of
 from pipeline.ingest.formats.encoding import undecodable
 from pipeline.ingest.formats.format import File, Format
+from pipeline.ingest.formats.nesting import Numbered, descend, flat, keys_of, opened
 from pipeline.ingest.formats.rows import check_width, table_of
 from pipeline.ingest.formats.sheet import Batch, Place, Rejection, Sheet, Wanted, header_of
-
-Record = dict[str, Any]
-Numbered = list[tuple[int, Record]]
 
 _JSON_START = re.compile(r'\s*(\{|\[\s*([\[\]{"]|null|$))')
 # Numbers stay text, as in a CSV file.
@@ -34,8 +31,7 @@ def _read(source: File) -> list[Sheet]:
         with path.open(encoding=encoding) as file:
             lines = [file.readline(limits.LINE_CHARS).strip() for _ in range(20)]
         lines = [line for line in lines if line]
-        objects = sum(line[0] == "{" and line[-1] == "}" for line in lines)
-        if len(lines) > 1 and lines[0][0] == "{" and objects >= len(lines) / 2:
+        if len(lines) > 1 and _are_json_lines(lines):
             return [_lines(path, place, encoding, wanted)]
         return [_document(path, place, encoding, wanted)]
     except UnicodeEncodeError:
@@ -47,6 +43,24 @@ def _read(source: File) -> list[Sheet]:
             f"{place} is nested deeper than the limit of {limits.JSON_DEPTH} levels. "
             "Check that it is a log."
         ) from None
+
+
+def _are_json_lines(lines: list[str]) -> bool:
+    """Whether each line is an object, or a list of them as a feed's messages are."""
+    if lines[0][0] == "[":
+        return _objects_in(lines[0]) is not None
+    objects = sum(line[0] == "{" and line[-1] == "}" for line in lines)
+    return lines[0][0] == "{" and objects >= len(lines) / 2
+
+
+def _objects_in(line: str) -> list[dict[str, Any]] | None:
+    """None where the line holds anything else."""
+    with suppress(json.JSONDecodeError):
+        value = _DECODER.decode(line.lstrip("\ufeff"))
+        items = value if isinstance(value, list) else [value]
+        if all(isinstance(item, dict) for item in items):
+            return items
+    return None
 
 
 def _document(path: Path, place: Place, encoding: str, wanted: Wanted) -> Sheet:
@@ -64,15 +78,13 @@ def _document(path: Path, place: Place, encoding: str, wanted: Wanted) -> Sheet:
         ) from None
     value = _by_row(value)
     items = value if isinstance(value, list) else [value]
-    records = [(n, _flat(item)) for n, item in enumerate(items, 1) if isinstance(item, dict)]
+    records = [(n, flat(item)) for n, item in enumerate(items, 1) if isinstance(item, dict)]
     broken = [
         Rejection(n, "not a JSON object", json.dumps(item, ensure_ascii=False))
         for n, item in enumerate(items, 1)
         if not isinstance(item, dict)
     ]
-    if isinstance(value, dict) and (key := _longest_list(records)):
-        records = _opened(records, key)
-    records, _ = _descend(records, wanted)
+    records, _ = descend(records, wanted, wrapped=isinstance(value, dict))
     if not broken:
         records = [(n, record) for n, (_, record) in enumerate(records, 1)]
     return _sheet([_batch(records, broken, place)], place, "JSON")
@@ -94,6 +106,8 @@ def _by_row(value: Any) -> Any:
         return [item for row in value for item in row]
     if not isinstance(value, dict) or len(value) < 2:
         return value
+    if _is_keyed_by_number(value):
+        return list(value.values())
     columns = [
         dict(enumerate(cells)) if isinstance(cells, list) else cells for cells in value.values()
     ]
@@ -105,90 +119,43 @@ def _by_row(value: Any) -> Any:
     return [dict(zip(value, (c[row] for c in columns), strict=True)) for row in columns[0]]
 
 
+def _is_keyed_by_number(value: dict[str, Any]) -> bool:
+    """Whether it holds its records under their ids or dates, rather than in a list."""
+    return all(key[:1].isdigit() and isinstance(item, dict) for key, item in value.items())
+
+
 def _lines(path: Path, place: Place, encoding: str, wanted: Wanted) -> Sheet:
     batches: list[Batch] = []
     keys: list[str] = []
     for block in blocks_of(path, place, encoding):
         records, broken = [], []
         for line_number, text in enumerate(block.lines, block.first_line_number):
-            item = None
-            with suppress(json.JSONDecodeError):
-                item = _DECODER.decode(text.lstrip("\ufeff"))
-            if isinstance(item, dict):
-                records.append((line_number, _flat(item)))
+            if (items := _objects_in(text)) is not None:
+                records += [(line_number, flat(item)) for item in items]
             elif text.strip():
                 broken.append(Rejection(line_number, "not a JSON object", text))
         for key in keys:
-            records = _opened(records, key)
+            records = opened(records, key)
         if not batches:
-            records, keys = _descend(records, wanted)
+            records, keys = descend(records, wanted)
         batches.append(_batch(records, broken, place))
     return _sheet(batches, place, "JSON Lines")
 
 
-def _flat(item: Record, prefix: str = "", depth: int = 1) -> Record:
-    if depth > limits.JSON_DEPTH:
-        raise RecursionError
-    record = {}
-    for key, value in item.items():
-        if isinstance(value, dict):
-            record.update(_flat(value, f"{prefix}{key}.", depth + 1))
-        else:
-            record[prefix + key] = value
-    return record
-
-
-def _keys(records: Numbered) -> list[str]:
-    return list(dict.fromkeys(key for _, record in records for key in record))
-
-
-def _longest_list(records: Numbered) -> str | None:
-    sizes: Counter[str] = Counter()
-    for _, record in records:
-        for key, value in record.items():
-            if isinstance(value, list) and value and isinstance(value[0], dict):
-                sizes[key] += len(value)
-    return sizes.most_common(1)[0][0] if sizes else None
-
-
-def _descend(records: Numbered, wanted: Wanted) -> tuple[Numbered, list[str]]:
-    """Opens nested lists until the columns are there, and says which it opened."""
-    keys: list[str] = []
-    while not wanted.suffices(header_of(_keys(records))) and (key := _longest_list(records)):
-        records = _opened(records, key)
-        keys.append(key)
-        if len(keys) > limits.JSON_DEPTH:
-            raise RecursionError
-    return records, keys
-
-
-def _opened(records: Numbered, key: str) -> Numbered:
-    """A row for each item of the list. A parent's column that the items have too is `parent.X`."""
-    lists = [record.pop(key, None) for _, record in records]
-    children = [
-        [_flat(item) if isinstance(item, dict) else {key: item} for item in items]
-        if isinstance(items, list)
-        else []
-        for items in lists
-    ]
-    taken = {name for items in children for item in items for name in item}
-    rows = []
-    for (line_number, record), items in zip(records, children, strict=True):
-        parent = {f"parent.{name}" if name in taken else name: v for name, v in record.items()}
-        rows += [(line_number, parent | item) for item in items or [{}]]
-    return rows
-
-
-def _cell(value: object) -> str | None:
+def _cell(value: object, written: dict[int, str]) -> str | None:
+    """A parent's list stands in each of its rows, and is written out once."""
     if value is None or isinstance(value, str):
         return value
-    return json.dumps(value, ensure_ascii=False)[: limits.ROW_TEXT_CHARS]
+    if id(value) not in written:
+        written[id(value)] = json.dumps(value, ensure_ascii=False)[: limits.ROW_TEXT_CHARS]
+    return written[id(value)]
 
 
 def _batch(records: Numbered, broken: list[Rejection], place: Place) -> Batch:
-    keys = _keys(records)
+    keys = keys_of(record for _, record in records)
     check_width(place, len(keys))
-    rows = [[_cell(record.get(key)) for key in keys] for _, record in records]
+    written: dict[int, str] = {}
+    rows = [[_cell(record.get(key), written) for key in keys] for _, record in records]
     line_numbers = np.array(
         [line_number for line_number, _ in records] if keys else [], dtype=np.int64
     )

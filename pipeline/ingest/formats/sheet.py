@@ -31,10 +31,19 @@ class Batch:
     """Rows that could not even be cut into cells."""
     text_at: Callable[[int], str] | None = None
     """The file's text at a line, where the format has lines."""
+    unsaved: dict[str, list[int]] = field(default_factory=dict)
+    """By column, the lines whose cell is empty because its formula has no saved value."""
+    derived: pa.Table | None = None
+    """The columns that a preset has worked out for these rows."""
 
     def take(self, rows: NDArray[Any]) -> "Batch":
         """Only these rows."""
-        return replace(self, cells=self.cells.take(rows), line_numbers=self.line_numbers[rows])
+        return replace(
+            self,
+            cells=self.cells.take(rows),
+            line_numbers=self.line_numbers[rows],
+            derived=None if self.derived is None else self.derived.take(rows),
+        )
 
     def texts(self, rows: NDArray[Any]) -> list[str]:
         """These rows as the file has them."""

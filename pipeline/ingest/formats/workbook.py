@@ -1,8 +1,7 @@
 """Workbooks: xlsx, xls and ods. Cells become text that reads back as the same value."""
 
-import re
-import zipfile
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from datetime import date, datetime, time, timedelta
 from typing import Any
 
@@ -14,18 +13,21 @@ from pipeline.ingest.formats import limits
 from pipeline.ingest.formats.format import File, Format
 from pipeline.ingest.formats.rows import check_width, data_rows, table_of
 from pipeline.ingest.formats.sheet import Batch, Place, Sheet, Wanted, header_of
+from pipeline.ingest.formats.xlsx import OddCells, check_extent, odd_cells
 from pipeline.ingest.values.text import fold
 
 _OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
 _WORKBOOK_MEMBERS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
-_FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]{1,3})(\d+)"[^>]*(?<!/)>')
+_DAY_ZERO = {1899: datetime(1899, 12, 31), 1900: datetime(1899, 12, 31), 1904: datetime(1904, 1, 1)}
+"""By the year that a time past 24:00 falls in, the day from which its workbook counts."""
+_MOST_DAYS = 10**5
 
 
 def _read(source: File) -> Iterator[Sheet]:
     """Every sheet that is not empty, or those that the settings name."""
     path, place, wanted = source.path, source.place, source.wanted
     if source.archive:
-        _check_extent(source.archive, place)
+        check_extent(source.archive, place)
     try:
         with path.open("rb") as file:
             book = CalamineWorkbook.from_filelike(file)
@@ -44,38 +46,25 @@ def _read(source: File) -> Iterator[Sheet]:
                     rows = sheet.to_python()
                     merged = sheet.merged_cell_ranges or []
                     top, left = sheet.start
+                    odd = odd_cells(source.archive, name)
+                    _restore_signs(rows, odd, top, left)
                     for (first, column), (last, _) in merged:
                         _fill_down(rows, first - top, last - top, column - left)
-                    yield _sheet(rows, top + 1, place.within(name), wanted)
+                    unsaved = [(row + 1, column - left) for row, column in odd.unsaved]
+                    yield _sheet(rows, top + 1, place.within(name), wanted, unsaved)
     except CalamineError as error:
         raise InputError(
             f"{place} cannot be read as a workbook ({error}). Save it again, with no password."
         ) from None
 
 
-def _check_extent(archive: zipfile.ZipFile, place: Place) -> None:
-    """Refuses a workbook that is too large to hold, or a sheet whose farthest cell makes it so."""
-    if sum(member.file_size for member in archive.infolist()) > limits.WORKBOOK_BYTES:
-        raise InputError(
-            f"{place} unpacks to more than the limit of {limits.WORKBOOK_BYTES // 10**9} GB "
-            "for a workbook. Save it as CSV."
-        )
-    for member in archive.namelist():
-        if not re.fullmatch(r"xl/worksheets/[^/]+\.xml", member):
-            continue
-        letters, rows = b"", 0
-        with archive.open(member) as file:
-            while block := file.read(1 << 22):
-                if cells := _FILLED_CELL.findall(block):
-                    columns = {letters, *(column for column, _ in cells)}
-                    letters = max(columns, key=lambda column: (len(column), column))
-                    rows = max(rows, int(cells[-1][1]))
-        width = sum((letter - 64) * 26**n for n, letter in enumerate(reversed(letters)))
-        if width * rows > limits.SHEET_CELLS:
-            raise InputError(
-                f"{place}: a sheet reaches to {letters.decode()}{rows}, past the limit of "
-                f"{limits.SHEET_CELLS:,} cells. Clear the stray cells, or save the log as CSV."
-            )
+def _restore_signs(rows: list[list[Any]], odd: OddCells, top: int, left: int) -> None:
+    """A time of -0:00:30 comes as 23:59:30."""
+    for (row, column), days in odd.negative.items():
+        cells = rows[row - top] if 0 <= row - top < len(rows) else []
+        is_time = 0 <= column - left < len(cells) and isinstance(cells[column - left], date | time)
+        if is_time and days > -_MOST_DAYS:
+            cells[column - left] = timedelta(days=days)
 
 
 def _fill_down(rows: list[list[Any]], first: int, last: int, column: int) -> None:
@@ -86,24 +75,43 @@ def _fill_down(rows: list[list[Any]], first: int, last: int, column: int) -> Non
 
 
 def _sheet(
-    cells: Sequence[Sequence[object]], first_line_number: int, place: Place, wanted: Wanted
+    cells: Sequence[Sequence[object]],
+    first_line_number: int,
+    place: Place,
+    wanted: Wanted,
+    unsaved: list[tuple[int, int]],
 ) -> Sheet:
+    """`unsaved` has the line and the column of each formula with no value."""
     columns = []
     for column in zip(*cells, strict=True):
         # A date and time at midnight comes as a bare date.
         timed = any(isinstance(cell, datetime | time | timedelta) for cell in column)
         midnight = " 00:00:00" if timed else ""
-        columns.append([_text(cell, midnight) for cell in column])
+        # Among real dates, the first day of the workbook's calendar stands for no date.
+        dated = any(isinstance(cell, date) and cell.year not in _DAY_ZERO for cell in column)
+        columns.append([_text(_as_duration(cell, dated), midnight) for cell in column])
     rows = list(zip(*columns, strict=True))
     number, _ = wanted.header_row(rows[: limits.TITLE_ROWS])
     header, body = header_of(rows[number]), rows[number + 1 :]
     batch = Batch(table_of(body, header), np.arange(len(body)) + first_line_number + number + 1)
+    lines: dict[str, list[int]] = {}
+    for line_number, n in unsaved:
+        if 0 <= n < len(header) and line_number > first_line_number + number:
+            lines.setdefault(header[n], []).append(line_number)
+    batch = replace(batch, unsaved=lines)
     return Sheet(place, "workbook", header, iter([data_rows(batch, rows[number], place)]))
 
 
+def _as_duration(cell: object, among_dates: bool) -> object:
+    """In a cell formatted as a time, 24:00 and 25:10 come as dates in the calendar's first days."""
+    if not isinstance(cell, date) or cell.year not in _DAY_ZERO:
+        return cell
+    if isinstance(cell, datetime):
+        return cell - _DAY_ZERO[cell.year]
+    return cell if among_dates else cell - _DAY_ZERO[cell.year].date()
+
+
 def _text(cell: object, midnight: str) -> str:
-    if isinstance(cell, datetime) and cell.year <= 1900:  # 25:10 in a cell formatted as a time
-        cell = cell - datetime(1899, 12, 31)
     if isinstance(cell, timedelta):
         minutes, seconds = divmod(round(abs(cell.total_seconds()), 3), 60)
         sign = "-" if cell < timedelta(0) else ""

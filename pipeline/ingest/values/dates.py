@@ -8,7 +8,7 @@ from functools import lru_cache
 import numpy as np
 
 from pipeline.common.local_time import DAY_S, to_day_number
-from pipeline.ingest.values.text import Ambiguous, fold
+from pipeline.ingest.values.text import Ambiguous, fold, tidy
 
 FIRST_YEAR, LAST_YEAR = 1901, 2199
 ORDERS = ("dmy", "mdy", "ymd")
@@ -32,6 +32,7 @@ _ERAS = {"令和": 2018, "R": 2018, "平成": 1988, "H": 1988, "昭和": 1925, "
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? | ?\(\w{1,3}\)$", re.I)
 _ERA = re.compile(rf"({'|'.join(_ERAS)}) ?(\d\d?|元)[年./](\d\d?)[月./](\d\d?)日?")
 _NUMERIC = re.compile(r"(\d{1,4}) ?([-/.年]) ?(\d\d?) ?[-/.月] ?(\d{1,4})[.日]?")
+_IN_NAME = re.compile(r"(?<!\d)(\d{4})[-_.年]?(\d\d)[-_.月]?(\d\d)(?!\d)")
 _COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)")
 _DAY, _NAME = r"(?P<day>\d\d?)(?:st|nd|rd|th)?", r"(?P<month>[^\W\d]{3,9})"
 _YEAR = r"(?P<year>\d{4}|\d\d)"
@@ -81,6 +82,12 @@ def readings(text: str) -> dict[str, date]:
     elif parts := next(filter(None, (shape.fullmatch(text) for shape in _NAMED)), None):
         found = {"": _valid(parts["year"], _month(parts["month"]), parts["day"])}
     return {order: day for order, day in found.items() if day}
+
+
+def date_in_name(name: str) -> date | None:
+    """The date in the name of a file or sheet, if it has just one."""
+    found = _IN_NAME.findall(tidy(name.rpartition("/")[2]))
+    return readings("".join(found[0])).get("") if len(found) == 1 else None
 
 
 def seconds_of(day: date) -> float:

@@ -1,6 +1,8 @@
 """Times written as bare numbers, and which of the usual formats a column of them is in."""
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from calibration.arrays import Floats
 from pipeline.common.local_time import DAY_S
@@ -11,6 +13,8 @@ _SPREADSHEET_1970 = 25_569
 _SMALL = 10**6
 # Nine in ten, so that a few mistyped cells do not change how the others are read.
 _MOST = 0.9
+NO_STAMP = (0, -1, 2**31 - 1, 2**32 - 1, -(2.0**63), -62_135_596_800)
+"""What programs write among full dates and times where they have none."""
 
 
 def _clock(hhmmss: Floats, hours: int) -> Floats:
@@ -19,7 +23,8 @@ def _clock(hhmmss: Floats, hours: int) -> Floats:
     return np.where(sound, hour * 3600 + minute * 60 + second, np.nan)
 
 
-def _midnight(yyyymmdd: Floats) -> Floats:
+def midnight_of(yyyymmdd: Floats) -> Floats:
+    """The start of each date that is written as eight digits; NaN if there is no such date."""
     month, day = yyyymmdd // 100 % 100, yyyymmdd % 100
     sound = (yyyymmdd < 10**8) & (month >= 1) & (month <= 12) & (day >= 1) & (day % 1 == 0)
     months = np.where(sound, (yyyymmdd // 10**4 - 1970) * 12 + month - 1, 0).astype(np.int64)
@@ -28,15 +33,27 @@ def _midnight(yyyymmdd: Floats) -> Floats:
 
 
 def _stamp(yyyymmddhhmmss: Floats) -> Floats:
-    return _midnight(yyyymmddhhmmss // 10**6) + _clock(yyyymmddhhmmss % 10**6, 24)
+    return midnight_of(yyyymmddhhmmss // 10**6) + _clock(yyyymmddhhmmss % 10**6, 24)
+
+
+def _placeholders(numbers: Floats, form: str) -> tuple[float, ...]:
+    """The numbers that stand for no time. As a time of day, 0 is midnight."""
+    if form == "hhmm":
+        return (-1, 9999)
+    if form == "hhmmss":
+        return (-1, 999_999)
+    if form in ("seconds", "gtfs_seconds", "minutes"):
+        return (-1,)
+    return (-1,) if form == "spreadsheet" and not np.any(numbers >= 3) else NO_STAMP
 
 
 def read_numeric(numbers: Floats, form: str) -> Times:
     """The times that these numbers mean in the named format."""
-    filled = ~np.isnan(numbers)
+    filled = ~np.isnan(numbers) & ~np.isin(numbers, _placeholders(numbers, form))
+    numbers = np.where(filled, numbers, np.nan)
     if form in ("unix_s", "unix_ms"):
         seconds = numbers / (1000 if form == "unix_ms" else 1)
-        seconds[np.abs(seconds) < DAY_S] = np.nan  # 0 and -1 stand for no time
+        seconds[np.abs(seconds) < DAY_S] = np.nan
         return Times.of(seconds, dated=True, offset=0.0, filled=filled)
     if form in ("seconds", "gtfs_seconds"):
         return Times.of(numbers, dated=False)
@@ -54,20 +71,22 @@ def read_numeric(numbers: Floats, form: str) -> Times:
         timed = ~dated | np.any(numbers % 1 > 0)
         return Times.of(np.round(seconds) if whole else seconds, dated=dated, timed=timed)
     if form == "yyyymmdd":
-        return Times.of(_midnight(numbers), dated=True, timed=False, filled=filled)
+        return Times.of(midnight_of(numbers), dated=True, timed=False, filled=filled)
     digits = numbers * (1 if form.endswith("ss") else 100)
     century = 0 if form.startswith("yyyy") else np.where(digits < 69e10, 20e12, 19e12)
     return Times.of(_stamp(digits + century), dated=True, filled=filled)
 
 
 def guess_format(numbers: Floats, others: Floats, days: Floats | None) -> str:
-    """The format of a column of numbers. Raises Ambiguous where two fit.
+    """The format of a column of numbers. Raises Ambiguous, to follow a cell, where two fit.
 
     `others` are the numbers of the file's other time columns, which are written alike if they
     are of like size. `days` are the dates that the rows have besides, if any.
     """
+    telling = ~np.isnan(numbers) & ~np.isin(numbers, NO_STAMP)
+    if telling.any():
+        numbers = np.where(telling, numbers, np.nan)
     row = int(np.argmax(~np.isnan(numbers)))
-    example = f"{numbers[row]:.15g}"
     size = float(np.nanmedian(numbers))
     pool = np.concatenate([numbers, others])
     pool = pool[pool < _SMALL] if size < _SMALL else pool[(pool > size / 5) & (pool < size * 5)]
@@ -96,7 +115,7 @@ def guess_format(numbers: Floats, others: Floats, days: Floats | None) -> str:
         return "seconds"
     elif size < 30 and np.any(pool % 1 > 0):
         raise Ambiguous(
-            f'{example} may be hours and minutes, or decimal hours. Set time_format = "%H.%M" '
+            'may be hours and minutes, or decimal hours. Set time_format = "%H.%M" '
             "for the first, or write the times with a colon.",
             row,
         )
@@ -105,8 +124,14 @@ def guess_format(numbers: Floats, others: Floats, days: Floats | None) -> str:
         forms += ["minutes"] if np.quantile(pool, _MOST) < 48 * 60 else []
     if len(forms) > 1:
         choices = " or ".join(f'"{form}"' for form in forms)
-        raise Ambiguous(f"{example} can be read in several ways. Set time_format = {choices}.", row)
+        raise Ambiguous(f"can be read in several ways. Set time_format = {choices}.", row)
     return forms[0]
+
+
+def has_stamps(cells: pa.Array) -> bool:
+    """Whether some cell holds a date with its time, as a number or in writing."""
+    stamps = pc.match_substring_regex(cells.cast(pa.string()), r"^\d{9}|\d+[-/.]\w+[-/.]\d+")
+    return bool(pc.any(stamps).as_py())
 
 
 def _are_serial_days(numbers: Floats, days: Floats | None) -> bool:

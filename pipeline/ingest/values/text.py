@@ -76,6 +76,18 @@ def without_placeholders(texts: pa.Array) -> pa.Array:
     return pc.if_else(pc.is_in(pc.utf8_lower(texts), _NO_VALUE), None, texts)
 
 
+def emptied(cells: pa.Table, texts: list[str]) -> pa.Table:
+    """With null for each cell that is one of these texts."""
+    marks = pa.array(texts, pa.string())
+    columns = [
+        pc.if_else(pc.is_in(pc.ascii_trim_whitespace(column), marks), None, column)
+        if column.type == pa.string()
+        else column
+        for column in cells.columns
+    ]
+    return pa.table(columns, names=cells.column_names)
+
+
 def each_distinct(cells: pa.Array, read: Callable[[str], Any], absent: Any) -> NDArray[Any]:
     """`read` of each cell, called once for each distinct text that is not a placeholder."""
     values, places = distinct(cells)

@@ -1,6 +1,5 @@
 """Times as cells spell them: with or without a date, a time of day and an offset."""
 
-import re
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -24,6 +23,7 @@ from pipeline.ingest.values.text import (
     mask,
     without_placeholders,
 )
+from pipeline.ingest.values.zones import offsets
 
 _PER_SECOND = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}
 _EARLIEST, _LATEST = seconds_of(date(FIRST_YEAR, 1, 1)), seconds_of(date(LAST_YEAR, 12, 31))
@@ -41,11 +41,15 @@ _RESPELLINGS = (
     (r"分(\d)秒", r"分0\1秒"),
     (r"\(([A-Z]{3,4})\)$", r"\1"),
 )
-_OFFSET = re.compile(r"(?:UTC|GMT)? ?([+-])(\d\d?):?([0-5]\d)?(?:\[.*\]| [A-Z]+)?")
-_ZONE_HOURS = {
-    **{"Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "BST": 1, "WEST": 1, "CET": 1, "MEZ": 1, "CEST": 2},
-    **{"MESZ": 2, "EET": 2, "EEST": 3, "JST": 9, "KST": 9, "EST": -5, "EDT": -4, "PDT": -7},
-}
+# What databases and programs write where they have no time.
+_ZERO_DATE = (
+    r"^((0000-00-00|0001-01-01|1753-01-01|1899-12-3[01]|1900-01-01)([ T]00:00[0:.]*(Z| ?[+-].*)?)?"
+    r"|9999-12-31.*)$"
+)
+_ZERO_DAYS = [
+    seconds_of(date(*day))
+    for day in ((1, 1, 1), (1753, 1, 1), (1899, 12, 30), (1899, 12, 31), (1900, 1, 1))
+]
 
 
 @dataclass(frozen=True)
@@ -131,27 +135,52 @@ class Times:
         return np.where(naive, first, wall - self.offset), np.where(naive, last, wall - self.offset)
 
 
-def read_times(cells: pa.Array, order: DateOrder, numeric: Callable[[Floats], Times]) -> Times:
+def read_times(
+    cells: pa.Array, order: DateOrder, numeric: Callable[[Floats], Times], zone: str | None = None
+) -> Times:
     """Reads typed cells and every spelling. Cells that hold a bare number go to `numeric`."""
     cells = _typed_if_iso(cells)
-    if pa.types.is_timestamp(cells.type) or pa.types.is_duration(cells.type):
-        dated = pa.types.is_timestamp(cells.type)
-        offset = 0.0 if dated and cells.type.tz else np.nan
-        return Times.of(typed_seconds(cells), dated=dated, offset=offset)
+    if pa.types.is_duration(cells.type):
+        return Times.of(typed_seconds(cells), dated=False)
+    if pa.types.is_timestamp(cells.type):
+        seconds = typed_seconds(cells)
+        if not np.all((seconds > 0) & (seconds < _LATEST)):
+            never = np.isin(seconds, _ZERO_DAYS) | (seconds >= seconds_of(date.max))
+            seconds = np.where(never, np.nan, seconds)
+        times = Times.of(seconds, dated=True, offset=0.0 if cells.type.tz else np.nan)
+        return _without_unix_zero(times, zone)
     values, places = distinct(cells)
     values = without_placeholders(values)
-    numbers = bare_numbers(values)
-    is_number = ~np.isnan(numbers)
+    values = pc.if_else(pc.match_substring_regex(values, _ZERO_DATE), None, values)
     try:
-        if not is_number.any():
-            return _spelled(values, order).take(places)
-        times = numeric(numbers)
-        if is_number.sum() + values.null_count < len(values):
-            times = times.where(is_number, _spelled(pc.if_else(is_number, None, values), order))
-        return times.take(places)
+        return _without_unix_zero(_written(values, order, numeric, zone), zone).take(places)
     except Ambiguous as error:
         error.row = int(np.argmax(places == error.row))
         raise
+
+
+def _written(
+    texts: pa.Array, order: DateOrder, numeric: Callable[[Floats], Times], zone: str | None
+) -> Times:
+    numbers = bare_numbers(texts)
+    is_number = ~np.isnan(numbers)
+    if not is_number.any():
+        return _spelled(texts, order, zone)
+    try:
+        times = numeric(numbers)
+    except Ambiguous as doubt:
+        raise Ambiguous(f"{texts[doubt.row].as_py()!r} {doubt}", doubt.row) from None
+    if is_number.sum() + texts.null_count == len(texts):
+        return times
+    return times.where(is_number, _spelled(pc.if_else(is_number, None, texts), order, zone))
+
+
+def _without_unix_zero(times: Times, zone: str | None) -> Times:
+    """Unix time 0 stands for no time, also once it is written out, in UTC or in the zone."""
+    if not np.any(times.dated & (times.seconds < DAY_S)):
+        return times
+    zero = times.dated & (times.seconds == 0) | (times.utc(zone or "UTC")[0] == 0)
+    return replace(times, seconds=np.where(zero, np.nan, times.seconds))
 
 
 def typed_seconds(cells: pa.Array) -> Floats:
@@ -175,7 +204,7 @@ def _typed_if_iso(cells: pa.Array) -> pa.Array:
     return cells
 
 
-def _spelled(texts: pa.Array, order: DateOrder) -> Times:
+def _spelled(texts: pa.Array, order: DateOrder, zone: str | None) -> Times:
     parts = pc.extract_regex(texts, _CLOCK)
     if parts.null_count > texts.null_count:
         for odd, usual in _RESPELLINGS:
@@ -192,7 +221,7 @@ def _spelled(texts: pa.Array, order: DateOrder) -> Times:
     half = pc.coalesce(part("meridiem"), part("half"))
     added = each_distinct(half, lambda word: 12.0 * (word[0] in "pP" or word == "午後"), np.nan)
     halved = ~np.isnan(added)
-    offset = each_distinct(part("zone"), _offset, np.nan)
+    offset = offsets(part("zone"), zone)
     sound = (minute < 60) & (second < 61) & (hour < _LAST_HOUR) & ~np.isinf(offset)
     sound &= ~halved | (hour <= 12)
     clock = np.where(halved, hour % 12 + added, hour) * 3600 + minute * 60 + second
@@ -208,13 +237,6 @@ def _spelled(texts: pa.Array, order: DateOrder) -> Times:
     seconds = np.where(dated, midnight + clock, np.where(timed, clock, np.nan))
     offset = np.where(np.isinf(offset), np.nan, offset)
     return Times.of(seconds, dated=dated, timed=timed, offset=offset, filled=mask(texts.is_valid()))
-
-
-def _offset(text: str) -> float:
-    """Seconds ahead of UTC; infinite if the text is no offset."""
-    if (parts := _OFFSET.fullmatch(text)) and int(parts[2]) <= 14:
-        return (int(parts[2]) * 3600.0 + int(parts[3] or 0) * 60) * (-1 if parts[1] == "-" else 1)
-    return _ZONE_HOURS.get(text.upper(), np.inf) * 3600.0
 
 
 def instants(seconds: Floats) -> pa.Array:

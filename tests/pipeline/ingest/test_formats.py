@@ -245,6 +245,21 @@ def test_json_as_pandas_writes_it(project, orient):
     ]
 
 
+def test_only_texts_about_the_data_are_passed_over(project):
+    logs = ["readmeadow.csv", "licensed-trains.csv", "Licentie 2025/a.csv", "license-north.csv"]
+    for number, name in enumerate(logs):
+        project.write(f"logs/{name}", HEADER + ROW.replace("A", f"P{number}"))
+    for name in ("README.txt", "readme.csv", "LICENSE-MIT.txt", "LICENSES/CC0.txt", "Licence"):
+        project.write(f"logs/{name}", "These files may be copied.")
+    assert sorted(project.run("logs/**").passages("point")) == ["P0", "P1", "P2", "P3"]
+
+
+def test_a_formula_with_no_value_matters_only_in_a_column_that_is_used(project):
+    rows = [["train", "point", "planned", "actual", "sum"], [1, "A", "2025-04-01 07:00", "", "=1"]]
+    assert project.read(as_workbook(rows)).counts == (1, 1, 0, 0, 0)
+    assert "formula" not in project.notes
+
+
 def far_cell():
     book = openpyxl.Workbook()
     book.active["A1"] = book.active["XFD1000000"] = "x"

@@ -1,3 +1,4 @@
+import re
 from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo
 
@@ -9,6 +10,7 @@ from hypothesis import strategies as st
 
 from pipeline.common import local_time
 from pipeline.common.errors import InputError
+from pipeline.ingest.time_patterns import read_by_pattern
 from pipeline.ingest.values.dates import DateOrder
 from pipeline.ingest.values.numeric_times import read_numeric
 from pipeline.ingest.values.times import read_times
@@ -65,7 +67,8 @@ def test_every_numeric_format_reads_back(moment):
 def test_any_text_is_a_time_or_empty_or_unreadable(text):
     times = read_times(pa.array([text]), DateOrder("dmy"), lambda x: read_numeric(x, "unix_s"))
     empty = not text.strip(" -:.") or text.strip() == "na"
-    assert times.present[0] != times.unreadable[0] or empty
+    no_time = re.fullmatch(r"-?0+(\.0*)?|-0*1(\.0*)?|0000-00-00", text.strip())
+    assert times.present[0] != times.unreadable[0] or empty or no_time
 
 
 @given(ZONES, st.integers(1990, 2050))
@@ -188,3 +191,96 @@ def test_the_service_day_may_start_after_midnight(project):
     )
     project.read(HEADER + "1,B,2025-04-02 00:02,\n", day_starts="03:00")
     assert project.passages("service_date::VARCHAR") == ["2025-04-01"]
+
+
+def test_a_message_quotes_the_cell_as_it_is_written(project):
+    with pytest.raises(InputError, match="'0702' can be read in several ways"):
+        project.read(DATED + "2025-04-01,1,A,0701,0702\n")
+
+
+@pytest.mark.parametrize(
+    ("planned", "actual", "none"),
+    [
+        ("1741071600000", "1741071660000", "-1"),
+        ("202503040700", "202503040701", "0"),
+        ("45720.25", "45720.250694444", "0"),
+        ("2025-03-04 07:00:00", "2025-03-04 07:01:00", "0"),
+        ("2025-03-04 07:00:00", "2025-03-04 07:01:00", "1970-01-01 01:00:00"),
+        ("2025-03-04 07:00:00", "2025-03-04 07:01:00", "0000-00-00 00:00:00"),
+        ("2025-03-04 07:00:00", "2025-03-04 07:01:00", "1900-01-01 00:00:00"),
+        ("2025-03-04T07:00:00Z", "2025-03-04T07:01:00Z", "0001-01-01T00:00:00Z"),
+        ("2025-03-04T07:00:00Z", "2025-03-04T07:01:00Z", "9999-12-31T23:59:59Z"),
+    ],
+)
+def test_placeholders_are_no_time(project, planned, actual, none):
+    log = f"{HEADER}1,A,{planned},{actual}\n2,B,{planned},{none}\n"
+    assert project.read(log, timezone="Europe/Berlin").passages("delay") == [60, None]
+
+
+def test_a_column_of_nothing_but_unix_zeros_is_unmeasured(project):
+    assert project.read(HEADER + "1,A,1741071600,0\n").passages("delay") == [None]
+
+
+@pytest.mark.parametrize(
+    ("letters", "zone", "hours"),
+    [
+        ("PST", None, -8),
+        ("AEDT", None, 11),
+        ("NST", None, -3.5),
+        ("PST", "Asia/Manila", 8),
+        ("CST", "America/New_York", -6),
+        ("CST", "Asia/Shanghai", 8),
+        ("IST", "Asia/Kolkata", 5.5),
+        ("IST", "Europe/Dublin", 1),
+    ],
+)
+def test_a_zones_letters(letters, zone, hours):
+    cells = pa.array([f"2025-01-10 07:00 {letters}"])
+    for times in (
+        read_times(cells, DateOrder(), None, zone),
+        read_by_pattern(cells, "%Y-%m-%d %H:%M %Z", zone=zone),
+    ):
+        assert times.utc("UTC")[0] == epoch(datetime(2025, 1, 10, 7)) - hours * 3600
+
+
+def test_letters_that_zones_share_need_the_zone(project):
+    log = HEADER + "1,A,2025-01-10 07:00 UTC,\n2,A,2025-01-10 07:00 CST,\n"
+    with pytest.raises(InputError, match=r"line 3.*'CST'.*timezone.*America/Chicago"):
+        project.read(log)
+    assert project.read(log, timezone="America/Chicago").passages("planned[12:13]") == ["07", "13"]
+
+
+@pytest.mark.parametrize(
+    ("column", "settings"),
+    [
+        ("date", {}),
+        ("remark", {"date": "2025-01-02"}),
+        ("remark", {"name": "log-2024-12-31.csv"}),
+        ("remark", {"name": "log_2024-12.csv"}),
+    ],
+)
+def test_a_pattern_with_no_year_takes_the_nearest_across_new_year(project, column, settings):
+    rows = "2024-12-31,1,A,31.12. 23:58,01.01. 00:01\n2024-12-31,2,A,01.01. 00:10,01.01. 00:11\n"
+    project.read(f"{column},{HEADER}{rows}", time_format="%d.%m. %H:%M", **settings)
+    assert project.passages("planned, delay") == [
+        ("2024-12-31 23:58:00", 180),
+        ("2025-01-01 00:10:00", 60),
+    ]
+
+
+def test_a_pattern_with_no_year_needs_one_from_somewhere(project):
+    days = ("01/01", "29/02", "31/12")
+    log = HEADER + "".join(f"{n},A,{day} 07:00,{day} 07:01\n" for n, day in enumerate(days))
+    with pytest.raises(InputError, match=r"line 2.*has no year.*set date ="):
+        project.read(log, time_format="%d/%m %H:%M")
+    project.read(log, name="2024.csv", time_format="%d/%m %H:%M")
+    assert project.passages("planned[:10]") == ["2024-01-01", "2024-02-29", "2024-12-31"]
+    project.read(log, name="2025.csv", time_format="%d/%m %H:%M")
+    assert project.passages("planned[:10]") == ["2025-01-01", "2025-12-31"]
+    assert [line for line, _ in project.rejected] == [3]
+
+
+@pytest.mark.parametrize(("pattern", "day"), [("%d %H:%M", "01"), ("%j %H:%M", "060")])
+def test_a_pattern_with_a_day_alone_keeps_it(project, pattern, day):
+    project.read(f"{DATED}2025-02-28,1,A,{day} 00:10,{day} 00:11\n", time_format=pattern)
+    assert project.passages("planned") == ["2025-03-01 00:10:00"]
