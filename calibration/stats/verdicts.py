@@ -37,6 +37,7 @@ class Verdict(StrEnum):
     NOT_SIMULATED = "not simulated"
     REPLAY_MISSES = "replay does not match the log"
     NO_BETTER_THAN_NO_INTERACTION = "no better than trains without interaction"
+    FAILS_A_CHECK = "log fails a check"
 
 
 MEANINGS: dict[str, str] = {
@@ -81,6 +82,8 @@ MEANINGS: dict[str, str] = {
     "the railway has changed, fit only the days since.",
     Verdict.NO_BETTER_THAN_NO_INTERACTION: "On days that it was not fitted to, the network "
     "simulation is not clearly nearer the log than one in which no train holds another.",
+    Verdict.FAILS_A_CHECK: "Too many of the stream's passages make no sense as they were read. "
+    "The notes on the data say why, and which setting to change.",
 }
 
 

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -75,6 +75,12 @@ class Stream:
     """Its trains in the order of passing, each with the link by which it came."""
     came_from: dict[int, tuple[str, str]] = field(default_factory=dict)
     """The point and the track at which each link starts."""
+    fails_a_check: bool = False
+    """Whether the log makes no sense here, so that no fit is `ok` however well it fits."""
+
+    def judged(self, verdict: Verdict) -> Verdict:
+        """A fit's verdict, once the state of the log is taken into account."""
+        return Verdict.FAILS_A_CHECK if self.fails_a_check and verdict == Verdict.OK else verdict
 
     def generator(self, purpose: str) -> np.random.Generator:
         """Random numbers that depend on the seed, the stream's name and the purpose alone."""
@@ -100,6 +106,7 @@ class Stream:
         placebo = shuffle_days(traffic, busy_gap_s, rng) if enough else None
         grid = headway_grid(self.settings.fit.min_headway_s, busy_gap_s)
         fit = fit_pairs(pairs, traffic.day, placebo, grid, self.resolution_s, rng)
+        fit = replace(fit, verdict=self.judged(fit.verdict))
         noise = replayed = None
         if fit.verdict == Verdict.OK:
             room_s = room_behind(chain, busy_gap_s)
@@ -113,7 +120,8 @@ class Stream:
         """The hold fit, or None where no train comes from another point."""
         if (self.arrivals.link < 0).all():
             return None
-        return fit_arrivals(self.arrivals, self.generator("holds"))
+        fitted = fit_arrivals(self.arrivals, self.generator("holds"))
+        return replace(fitted, fit=replace(fitted.fit, verdict=self.judged(fitted.fit.verdict)))
 
     @cached_property
     def hold_s(self) -> Floats:

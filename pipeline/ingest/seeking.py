@@ -16,7 +16,11 @@ from pipeline.ingest.vocabulary import EVENTS, bare_time_aliases, event_aliases,
 
 _MEASURED = passages.KIND.required[-1]
 _OF_ONE_EVENT = {*_MEASURED, "planned", "planned_date", "actual_date", "forecast"}
-_IN_FULL = {"dep": "departure", "arr": "arrival"}
+_IN_NAMES = (
+    *(("departure", "arrival"), ("depart", "arrive"), ("depart", "arrivee"), ("dep", "arr")),
+    *(("td", "ta"), ("abfahrt", "ankunft"), ("vertrek", "aankomst"), ("発", "着")),
+)
+"""How the two events differ in the names of their columns."""
 
 
 class Unfit(Exception):
@@ -156,9 +160,8 @@ class Seeker:
             other = other_event(layout.event)
             layout.notes.append(f'{layout.event.title()}s are used; event = "{other}" changes it.')
         # A hand-made mapping shows by its column's name that the rows have both events.
-        for ours, theirs in permutations(("dep", "arr")):
-            twins = {named.replace(ours, theirs), named.replace(_IN_FULL[ours], _IN_FULL[theirs])}
-            layout.both_events |= bool(folded.intersection(twins - {named}))
+        twins = {named.replace(*order) for pair in _IN_NAMES for order in permutations(pair)}
+        layout.both_events |= bool(folded.intersection(twins - {named}))
 
     def _map(
         self,

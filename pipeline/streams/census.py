@@ -60,6 +60,7 @@ def take_census(con: Connection, config: Config) -> Census:
     ).fetchall()
     _refuse_idle_overrides(config, [row[:3] for row in found])
     zones = dict(con.execute("SELECT source, timezone FROM sources").fetchall())
+    failing = set(con.execute("SELECT source, point, track FROM _store.failing_streams").fetchall())
     stored = {row[1:4]: State(*row) for row in con.execute("FROM _store.stream_states").fetchall()}
     next_id = max((state.stream_id for state in stored.values()), default=0) + 1
 
@@ -70,12 +71,12 @@ def take_census(con: Connection, config: Config) -> Census:
         first, last = settings.fit.fitted_days(newest)
         days = (max(first, span[0]), min(last, span[1]))
         facts = (fitting_digest(), settings.model_dump_json(), days, labelled, n_passages, content)
-        fingerprint = hashlib.sha256(repr(facts).encode()).hexdigest()
+        fingerprint = hashlib.sha256(repr((facts, key in failing)).encode()).hexdigest()
         before = stored.pop(key, None)
         stream_id, next_id = (before.stream_id, next_id) if before else (next_id, next_id + 1)
         links = before.link_fingerprint if before else None
         state = State(stream_id, *key, fingerprint, str(ids), links)
-        scope = Scope(key, settings, *days, labelled, planned, n_passages)
+        scope = Scope(key, settings, *days, labelled, planned, n_passages, key in failing)
         streams.append(Present(state, before, scope))
     changed = {each.state.source for each in streams if each.state != each.stored}
     gone = {state.source for state in stored.values()}

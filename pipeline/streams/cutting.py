@@ -55,13 +55,13 @@ def cut_by_label(traffic: Traffic, labels: NDArray[np.object_]) -> tuple[Episode
     return episodes, _distinct(names)
 
 
-def digests(episodes: Episodes, names: list[str], days: Ints, resolution_s: float) -> Digests:
+def digests(episodes: Episodes, names: list[str], days: Ints, of_stream: object) -> Digests:
     """A number for each episode that changes with anything that its stored fit depends on."""
     if not names:
         return np.empty(0, np.uint64)
     mix = pd.util.hash_array
     members = mix(mix(episodes.delay_s) + episodes.z.astype(np.uint64))
-    shared = mix(np.array([f"{fitting_digest()} {resolution_s}"], dtype=object))
+    shared = mix(np.array([f"{fitting_digest()} {of_stream}"], dtype=object))
     identity = mix(np.array(names, dtype=object), categorize=False) + mix(days) + shared
     return mix(identity) + np.add.reduceat(members, episodes.bounds[:-1])
 

@@ -35,6 +35,7 @@ class Scope:
     labelled: bool
     timetabled: bool
     n_passages: int
+    fails_a_check: bool
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from calibration.arrays import Ints
 from calibration.recovery.each_episode import fit_each
+from calibration.stats.verdicts import Verdict
 from calibration.traffic.chain import chain_trains
 from calibration.traffic.rounding import find_resolution_s, find_step_s
 from pipeline.analyses.delay.schema.recovery import EPISODE_FITS
@@ -99,7 +100,7 @@ def _fit_stream(job: StreamJob, passages: ByStream, linked: ByStream) -> Filled:
     tables: Filled = {OVERTAKEN: [{"passage_id": columns["passage_id"][ran[chain.overtaken]]}]}
     counts = {
         "n_passages": len(rows),
-        "n_measured": len(chain.rows) if job.timetabled else len(rows),
+        "n_measured": len(chain.rows) if job.timetabled else np.count_nonzero(~cancelled),
         "n_overtaken": len(chain.overtaken),
         "n_cancelled": cancelled.sum(),
         "n_unmeasured": np.isnan(traffic.delay_s).sum(),
@@ -118,6 +119,7 @@ def _fit_stream(job: StreamJob, passages: ByStream, linked: ByStream) -> Filled:
     step_s = find_resolution_s(traffic) if job.timetabled else find_step_s(arrivals.actual_s)
     stream = Stream(*job.key, settings, traffic, chain, episodes, step_s, counts)
     stream = replace(stream, timetabled=job.timetabled, arrivals=arrivals, came_from=job.came_from)
+    stream = replace(stream, fails_a_check=job.fails_a_check)
 
     tables |= _episode_tables(job, stream, names, columns["passage_id"][ran])
     tables[HELD] = _held(stream, arrival_ids)
@@ -125,7 +127,20 @@ def _fit_stream(job: StreamJob, passages: ByStream, linked: ByStream) -> Filled:
     if job.refit:
         for analysis in OF_EACH_STREAM:
             tables.update(analysis.run(stream).items())
-    return tables
+    return (
+        {table: list(map(_doubted, blocks)) for table, blocks in tables.items()}
+        if job.fails_a_check
+        else tables
+    )
+
+
+def _doubted(block: Block) -> Block:
+    """The rows of a stream that fails a check of meaning, whichever fit they are of."""
+    if block.get("verdict") is None:
+        return block
+    verdicts = np.asarray(block["verdict"], object)
+    doubted = np.where(verdicts == Verdict.OK, Verdict.FAILS_A_CHECK.value, verdicts)
+    return {**block, "verdict": doubted if doubted.ndim else doubted.item()}
 
 
 def _held(stream: Stream, passage_ids: Ints) -> list[Block]:
@@ -146,7 +161,7 @@ def _held(stream: Stream, passage_ids: Ints) -> list[Block]:
 def _episode_tables(job: StreamJob, stream: Stream, names: list[str], passage_ids: Ints) -> Filled:
     """Every episode with its trains, and fits for those that have none stored."""
     episodes, days = stream.episodes, stream.episode_day
-    digest = digests(episodes, names, days, stream.resolution_s)
+    digest = digests(episodes, names, days, (stream.resolution_s, stream.fails_a_check))
     members = {
         "digest": np.repeat(digest, episodes.sizes),
         "z": episodes.z,

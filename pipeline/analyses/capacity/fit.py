@@ -63,10 +63,21 @@ def fit_sections(con: Connection, config: Config) -> Tables:
             tables["line_headways"] += [{"plan": name, **block} for block in headways]
             verdicts += [Verdict.TOO_FEW_TRAINS] if not headways else []
             verdicts += [Verdict.ONE_SPEED] if len(ranked) == 1 else []
+        verdicts += [Verdict.FAILS_A_CHECK] if _fails_a_check(con, source, plan, section) else []
         row["verdict"] = first_fault(verdicts)
         tables["line_fits"].append(row)
         tables["line_class_fits"] += _class_rows(name, section, ranked, others)
     return tables
+
+
+def _fails_a_check(con: Connection, source: str, plan: RoutePlan, section: Section) -> bool:
+    failing = con.execute(
+        """FROM _store.failing_streams WHERE source = ?
+           AND (point = ? AND list_contains(?::VARCHAR[], track)
+                OR point = ? AND check_name <> 'unconnected')""",
+        [source, plan.from_point, section.tracks, plan.to_point],
+    )
+    return bool(failing.fetchall())
 
 
 def _classes(section: Section, plan: RoutePlan, place: str) -> tuple[list[_Class], list[_Class]]:

@@ -31,7 +31,7 @@ class Repeats:
     key: str
     """The columns that two such rows share."""
     informative: str = "true"
-    """A row is not corrected by one in which this is less. The window `later` has those after it."""
+    """A row is not corrected by one in which this is less. The window `later` follows it."""
     separate: str = "true"
     """Rows of one file that differ in this are separate things, even with the same key."""
     doubt: tuple[str, str] | None = None

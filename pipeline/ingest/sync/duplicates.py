@@ -34,9 +34,14 @@ class Span:
 
 def days_of(con: Connection, file_ids: list[int]) -> Counter[int]:
     """How many passages these files have on each day."""
+    return days_where(con, of_files(file_ids))
+
+
+def days_where(con: Connection, condition: str) -> Counter[int]:
+    """How many passages meet the condition on each day."""
     rows = con.execute(
         f"""SELECT floor(epoch_us(planned_at) / {_DAY_US})::INTEGER, count(*)
-            FROM _store.passage_rows WHERE {of_files(file_ids)} GROUP BY 1"""
+            FROM _store.passage_rows WHERE {condition} GROUP BY 1"""
     )
     return Counter(dict(rows.fetchall()))
 

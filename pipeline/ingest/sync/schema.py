@@ -1,8 +1,22 @@
 """What ingest stores: sources, files and their rows."""
 
+from typing import get_args
+
 from pipeline.ingest.kinds import KINDS, passages
+from pipeline.ingest.kinds.passages.source import Check
+from pipeline.ingest.meaning.judging import Outcome
 from pipeline.store.columns import column_list, count, day, flag, instant, number, text
-from pipeline.store.definitions import FILE_ID, RUN_ID, SOURCE, Definition, Table, View
+from pipeline.store.definitions import (
+    FILE_ID,
+    POINT,
+    RUN_ID,
+    SERVICE_DATE,
+    SOURCE,
+    STREAM,
+    Definition,
+    Table,
+    View,
+)
 
 _KIND = text("kind", f"One of {', '.join(KINDS)}.")
 _PASSAGE_ID = count("passage_id", "Identifies the passage for as long as its row is stored.")
@@ -34,6 +48,17 @@ _FILES = (
     count("rows_filtered", "Rows left out by `where`, by the preset, or for lack of the event."),
     count("rows_duplicate", "Rows that another row repeats or corrects."),
     count("rows_rejected", "Rows that could not be used; rejected_rows says why."),
+)
+_CHECK = text("check_name", f"The check: {', '.join(get_args(Check))}.")
+_CHECKED = (
+    SOURCE,
+    SERVICE_DATE,
+    POINT,
+    text("track", "The track, where the log names it; else NULL."),
+    _CHECK,
+    text("outcome", f"What became of the passages: {'; '.join(Outcome)}."),
+    count("n_passages", "How many passages had the fault."),
+    text("train", "One of their trains, as the log names it."),
 )
 _REJECTION = (
     count("line", "Line of the file or row of the sheet, from 1; in Parquet and JSON, its number."),
@@ -67,6 +92,8 @@ DEFINITIONS: tuple[Definition, ...] = (
         "Notes on files. Those with no file_id are on a source, and each run writes them anew.",
         (SOURCE, FILE_ID, _NOTE),
     ),
+    Table("checks", "The faults that the checks of meaning found.", _CHECKED),
+    Table("failing_streams", "The streams that fail a check of meaning.", (*STREAM, _CHECK)),
     *(kind.table for kind in KINDS.values()),
     *(kind.view for kind in KINDS.values() if kind is not passages.KIND),
     # The view `passages` needs the streams' results too, and so builds on this one.
@@ -102,6 +129,13 @@ DEFINITIONS: tuple[Definition, ...] = (
         f"SELECT source, file, {column_list(_REJECTION)} "
         "FROM _store.rejections JOIN _store.files USING (file_id) WHERE shown "
         "ORDER BY source, precedence, part, line",
+    ),
+    View(
+        "data_checks",
+        "What the checks of meaning found and did, by day and point.",
+        _CHECKED,
+        f"SELECT {column_list(_CHECKED)} FROM _store.checks "
+        "SEMI JOIN _store.sources USING (source) ORDER BY ALL",
     ),
     View(
         "data_notes",

@@ -8,7 +8,7 @@ from pipeline.common.progress import detail
 from pipeline.config.sources import Source
 from pipeline.ingest.kinds import KINDS
 from pipeline.ingest.kinds.passages.source import PassagesSource
-from pipeline.ingest.sync import directions, duplicates
+from pipeline.ingest.sync import checking, directions, doubts, duplicates
 from pipeline.ingest.sync.ledger import Entry
 from pipeline.ingest.sync.writing import delete_rows, of_files
 from pipeline.store.connection import Connection
@@ -25,26 +25,52 @@ def settle(
     """
     old, new = ({e.file_id: e.precedence for e in files if e.shown} for files in (before, after))
     changed = [file_id for file_id in old | new if old.get(file_id) != new.get(file_id)]
-    days = duplicates.days_of(con, changed) if changed and kind == "passages" else Counter()
+    if changed and kind == "passages":
+        _settle_passages(con, source, before, after, changed)
+    else:
+        _drop_and_hide(con, kind, before, after)
+        if changed:
+            duplicates.resolve(con, kind, new, None)
+    if isinstance(source, PassagesSource):
+        doubts.weigh(con, source)
+    return _recounted(con, kind, after) if changed else after
+
+
+def _settle_passages(
+    con: Connection,
+    source: Source | None,
+    before: list[Entry],
+    after: list[Entry],
+    changed: list[int],
+) -> None:
+    name = (before or after)[0].source
+    shown = {entry.file_id: entry.precedence for entry in after if entry.shown}
+    days = duplicates.days_of(con, changed)
+    spans = list(duplicates.spans(days))
+    dates = checking.service_dates(con, name, spans)
+    checking.undo(con, name, list(dates))
+    _drop_and_hide(con, "passages", before, after)
+    for number, span in enumerate(spans, 1):
+        if days.total() > _PROGRESS_ROWS:
+            detail(f"looking for repeated rows, part {number} of {len(spans)}")
+        duplicates.resolve(con, "passages", shown, span)
+    if isinstance(source, PassagesSource):
+        if days.total() > _PROGRESS_ROWS:
+            detail("checking that the trains make sense")
+        checking.check(con, source, list(shown), dates)
+    directions.find_neighbours(con, list(shown), spans)
+    directions.name_directions(con, list(shown))
+
+
+def _drop_and_hide(con: Connection, kind: str, before: list[Entry], after: list[Entry]) -> None:
     if dropped := sorted({e.file_id for e in before} - {e.file_id for e in after}):
         delete_rows(con, kind, dropped)
-    if not changed:
-        return after
-    hidden = [entry.file_id for entry in after if not entry.shown]
-    con.execute(
-        f"UPDATE {KINDS[kind].table.path} SET kept = false WHERE kept AND {of_files(hidden)}"
-    )
-    if kind == "passages":
-        spans = list(duplicates.spans(days))
-        for number, span in enumerate(spans, 1):
-            if days.total() > _PROGRESS_ROWS:
-                detail(f"looking for repeated rows, part {number} of {len(spans)}")
-            duplicates.resolve(con, kind, new, span)
-        for span in spans:
-            directions.find_neighbours(con, list(new), span)
-        directions.name_directions(con, list(new))
-    else:
-        duplicates.resolve(con, kind, new, None)
+    if hidden := [entry.file_id for entry in after if not entry.shown]:
+        table = KINDS[kind].table.path
+        con.execute(f"UPDATE {table} SET kept = false WHERE kept AND {of_files(hidden)}")
+
+
+def _recounted(con: Connection, kind: str, after: list[Entry]) -> list[Entry]:
     counted = con.execute(
         f"SELECT file_id, count(*) FROM {KINDS[kind].table.path} WHERE NOT kept GROUP BY file_id"
     )

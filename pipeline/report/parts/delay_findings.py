@@ -15,6 +15,7 @@ FITS = "fits"
 """The stem of the page with every stream's fits."""
 
 _MOST_NAMED = 3
+_FEWEST_FOR_A_MEAN = 5
 _FALSE_ALARMS = 0.05
 """The share of streams with no knock-on that may still get an ok delay line."""
 
@@ -23,6 +24,11 @@ def spread(network: Network) -> list[Finding]:
     """Where delay passes from train to train: the holds, then the other streams."""
     if not network.streams:
         return []
+    if not _has_measurements(network):
+        text = (
+            "No passage has a measured time, so nothing is fitted. The notes on the data say why."
+        )
+        return [Finding(text, caution=True)]
     found, ranked = holds.findings(network, FITS), network.ranked
     unlinked = [fit for fit in network.delay_lines.values() if not rests_on_holds(fit)]
     before = [plan for plan in ranked if not rests_on_holds(plan)]
@@ -37,6 +43,10 @@ def spread(network: Network) -> list[Finding]:
         found.append(Finding(text, before[0]["_link"]))
     seldom = 2 * len(ranked) < len(network.streams) and len(before) == len(ranked)
     return [*found, *_latest(network)] if seldom else found
+
+
+def _has_measurements(network: Network) -> bool:
+    return any(stream["n_measured"] for stream in network.streams.values())
 
 
 def _here_or_before(ranked: list[Row], delay_lines: list[Row]) -> list[Finding]:
@@ -79,21 +89,23 @@ def _knock_on(delay_line: Row) -> str:
 
 def _latest(network: Network) -> list[Finding]:
     """The plain measurement, for a run in which the model seldom holds."""
-    measured = [s for s in network.streams.values() if (s["mean_delay_s"] or 0) > 0]
+    busy = (s for s in network.streams.values() if s["n_measured"] >= _FEWEST_FOR_A_MEAN)
+    measured = [s for s in busy if (s["mean_delay_s"] or 0) > 0]
     if not measured:
         return []
     usual = median(stream["n_measured"] for stream in measured)
     worst = max((s for s in measured if s["n_measured"] >= usual), key=lambda s: s["mean_delay_s"])
+    n_measured = worst["n_measured"] + worst["n_overtaken"]
     text = (
         f"Of the busier streams, {called(worst)} has the highest mean delay: "
-        f"{SECONDS.amount(worst['mean_delay_s'])} over {counted(worst['n_passages'], 'passage')}."
+        f"{SECONDS.amount(worst['mean_delay_s'])} over {counted(n_measured, 'passage')}."
     )
     return [Finding(text, worst["_link"])]
 
 
 def match(network: Network) -> list[Finding]:
     """How well the two models describe what was measured."""
-    if not network.timetabled:
+    if not network.timetabled or not _has_measurements(network):
         return []
     found = [_held_out(network, model) for model in MODELS]
     supported = list(filter(is_ok, network.recovery.values()))

@@ -1,0 +1,177 @@
+"""Runs the checks of meaning on the days that changed, mends the rows, and keeps the count.
+
+A day's outcome depends on that day's rows alone, and every mending can be undone. So a nightly run
+gives what a first run on the same files would.
+"""
+
+from collections.abc import Iterator
+from datetime import date
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from calibration.arrays import Ints
+from pipeline.ingest.kinds.passages.source import PassagesSource
+from pipeline.ingest.meaning.day import Day
+from pipeline.ingest.meaning.judging import Judgement, Outcome, judge
+from pipeline.ingest.sync.duplicates import Span
+from pipeline.ingest.sync.writing import of_files
+from pipeline.store.connection import Connection
+
+_ROWS = "_store.passage_rows"
+_ROWS_AT_ONCE = 1_000_000
+_EPOCH = "DATE '1970-01-01'"
+# Labelled episodes may each number their trains anew, and may share a passage.
+_PASSAGES = f"""
+    SELECT rowid AS address, row_id, (service_date - {_EPOCH})::INTEGER AS day,
+           hash(train, episode_label) AS train, hash(point) AS point,
+           if(tracked, hash(track), 0::UBIGINT) AS track, epoch_us(planned_at) AS listed_us,
+           coalesce(epoch_us(actual_at), -1) AS actual_us,
+           unplanned IS TRUE AS unplanned, other_event IS TRUE AS other_event
+    FROM {_ROWS} WHERE kept AND NOT cancelled"""
+
+Columns = dict[str, NDArray[Any]]
+
+
+def service_dates(con: Connection, source: str, spans: list[Span]) -> dict[date, int]:
+    """The service dates that these days touch, each with about how many rows it has."""
+    within = " OR ".join(f"({span.condition()})" for span in spans) or "false"
+    counted = (
+        f"SELECT service_date, count(*) FROM {_ROWS} WHERE source = ? AND ({within}) GROUP BY 1"
+    )
+    return dict(sorted(con.execute(counted, [source]).fetchall()))
+
+
+def undo(con: Connection, source: str, dates: list[date]) -> None:
+    """Puts the rows of these service dates back as they were read."""
+    scope = "source = $1 AND service_date IN (SELECT unnest($2::DATE[]))"
+    con.execute(f"DELETE FROM _store.checks WHERE {scope}", [source, dates])
+    con.execute(
+        f"""UPDATE {_ROWS} SET mended = NULL, kept = true, cancelled = false,
+                   train = coalesce(logged_train, train), logged_train = NULL,
+                   actual_at = coalesce(logged_actual_at, actual_at), logged_actual_at = NULL
+            WHERE mended AND {scope}""",
+        [source, dates],
+    )
+
+
+def check(
+    con: Connection, source: PassagesSource, file_ids: list[int], dates: dict[date, int]
+) -> None:
+    """Checks and mends the rows that these files have on these service dates."""
+    for some in _in_portions(dates):
+        scope = f"{of_files(file_ids)} AND service_date BETWEEN '{some[0]}' AND '{some[-1]}'"
+        if len(some) <= (some[-1] - some[0]).days:
+            listed = ", ".join(f"'{day}'" for day in some)
+            scope += f" AND service_date IN ({listed})"
+        if "duplicates" not in source.skip_checks:
+            _count_disagreements(con, scope)
+        columns = con.execute(f"{_PASSAGES} AND {scope}").fetchnumpy()
+        found = [(rows, _judge(columns, rows, source)) for rows in _by_day(columns["day"])]
+        _store(con, source.name, columns, found, scope)
+
+
+def _in_portions(dates: dict[date, int]) -> Iterator[list[date]]:
+    portion = np.cumsum(list(dates.values())) // _ROWS_AT_ONCE
+    for number in np.unique(portion):
+        yield [day for day, own in zip(dates, portion, strict=True) if own == number]
+
+
+def _by_day(day: Ints) -> list[Ints]:
+    order = np.argsort(day, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(day[order])) + 1) if len(day) else []
+
+
+def _judge(columns: Columns, rows: Ints, source: PassagesSource) -> Judgement:
+    train, point, track, row_id, listed_us, actual_us = (
+        columns[name][rows]
+        for name in ("train", "point", "track", "row_id", "listed_us", "actual_us")
+    )
+    day = Day(
+        row=np.arange(len(rows)),
+        train=pd.factorize(train)[0],
+        point=pd.factorize(point)[0],
+        track=np.where(track == 0, -1, (track >> np.uint64(1)).astype(np.int64)),
+        listed_s=listed_us / 1e6,
+        actual_s=np.where(actual_us == -1, np.nan, actual_us / 1e6),
+        place=row_id,
+        timetabled=not columns["unplanned"][rows].any(),
+    )
+    return judge(day, columns["other_event"][rows], source.event == "arrival", source.skip_checks)
+
+
+def _store(
+    con: Connection, source: str, columns: Columns, found: list[tuple[Ints, Judgement]], scope: str
+) -> None:
+    faults = [(rows[fault.rows], fault) for rows, day in found for fault in day.faults]
+    if not faults:
+        return
+    address = columns["address"]
+    counts = [
+        _counted(columns, rows) | {"check_name": f.check, "outcome": str(f.outcome)}
+        for rows, f in faults
+    ]
+    con.register("counts", pd.concat(map(pd.DataFrame, counts)))
+    con.execute(
+        f"""INSERT INTO _store.checks
+            SELECT source, service_date, point, if(tracked, track, NULL), check_name, outcome,
+                   n_passages, train
+            FROM (SELECT rowid AS address, * FROM {_ROWS} WHERE {scope})
+            JOIN counts USING (address)"""
+    )
+    changes = {
+        Outcome.LEFT_OUT: "kept = false",
+        Outcome.UNMEASURED: "logged_actual_at = actual_at, actual_at = NULL",
+        Outcome.CANCELLED: "logged_actual_at = actual_at, actual_at = NULL, cancelled = true",
+    }
+    updates = [
+        (change, {"address": address[np.concatenate(chosen)]})
+        for outcome, change in changes.items()
+        if (chosen := [rows for rows, fault in faults if fault.outcome == outcome])
+    ]
+    renamed = np.concatenate([rows[day.renamed] for rows, day in found])
+    if len(renamed):
+        suffix = np.concatenate([day.suffix for _, day in found])
+        change = "logged_train = train, train = train || ' (' || suffix || ')'"
+        updates.append((change, {"address": address[renamed], "suffix": suffix}))
+    for change, rows in updates:
+        con.register("due", pa.table(rows))
+        con.execute(
+            f"""UPDATE {_ROWS} p SET mended = true, {change} FROM due
+                WHERE p.rowid = address AND {scope}"""
+        )
+        con.unregister("due")
+    con.unregister("counts")
+
+
+def _counted(columns: Columns, rows: Ints) -> dict[str, Any]:
+    """Of each stream's passages among these, how many there are, and one as an example."""
+    stream = pd.factorize(columns["point"][rows] ^ (columns["track"][rows] >> np.uint64(1)))[0]
+    listed_us = columns["listed_us"][rows]
+    first_us = np.full(stream.max() + 1, listed_us.max())
+    np.minimum.at(first_us, stream, listed_us)
+    example = np.empty(len(first_us), np.int64)
+    earliest = np.flatnonzero(listed_us == first_us[stream])
+    earliest = earliest[np.argsort(columns["train"][rows[earliest]])]
+    example[stream[earliest]] = rows[earliest]
+    return {"address": columns["address"][example], "n_passages": np.bincount(stream)}
+
+
+def _count_disagreements(con: Connection, scope: str) -> None:
+    if not con.execute(f"SELECT 1 FROM {_ROWS} WHERE NOT kept AND {scope} LIMIT 1").fetchall():
+        return
+    con.execute(
+        f"""INSERT INTO _store.checks
+            SELECT won.source, won.service_date, point, if(won.tracked, won.track, NULL),
+                   'duplicates', '{Outcome.LEFT_OUT}', count(*), min(train)
+            FROM (FROM {_ROWS} WHERE kept AND {scope}) won
+            JOIN (FROM {_ROWS} WHERE NOT kept AND {scope}) lost USING (train, point, planned_at)
+            WHERE won.episode_label IS NOT DISTINCT FROM lost.episode_label
+              AND won.other_event IS NOT DISTINCT FROM lost.other_event
+              AND (lost.cancelled OR lost.actual_at IS NOT NULL)
+              AND (won.cancelled <> lost.cancelled OR won.actual_at IS DISTINCT FROM lost.actual_at)
+            GROUP BY ALL"""
+    )
