@@ -13,6 +13,10 @@ from pipeline.common.report_folder import MARK
 from pipeline.ingest.formats.opening import is_bystander, log_suffixes, looks_like_a_log
 
 _NEVER = (".toml", ".duckdb", ".wal", ".md", ".html", ".pdf", ".tmp", ".part", ".crdownload")
+PROTOBUF_SUFFIXES = (".pb", ".gtfsrt", ".gtfs-rt", ".gtfsr", ".protobuf")
+PROTOBUF_START = re.compile(rb"\n[\x03-\x7f]\n[\x01-\x0a][12]")
+"""A GTFS-Realtime message begins with its header, and that with its version."""
+_SNAPSHOTS_TRIED = 10
 
 
 def readable(path: Path | str) -> str:
@@ -23,6 +27,19 @@ def readable(path: Path | str) -> str:
 def absolute(path: Path) -> Path:
     """The path from the root, with its links left as they are."""
     return Path(os.path.normpath(path.absolute()))
+
+
+def name_pattern(path: Path) -> str:
+    """The file's name without the digits by which the files of a series differ."""
+    return re.sub(r"\d+", "#", path.name)
+
+
+def feed_files(folder: Path) -> list[Path]:
+    """The tables of a GTFS feed that is a folder, which may hold a recording too."""
+    found = (
+        path for wildcards in ("*", "*/*") for path in folder.glob(f"{wildcards}.[tT][xX][tT]")
+    )
+    return sorted(path for path in found if path.is_file())
 
 
 @dataclass(frozen=True)
@@ -61,14 +78,20 @@ class Pattern:
         # Unlike Path.glob, this lets a closing ** match files.
         names = glob.glob(self.wildcards or ".", root_dir=self.base, recursive=True)  # noqa: PTH207
         found = {file for name in names for file in _files_at(self.base / name)}
-        barred = [absolute(path) for path in excluded]
+        barred = {absolute(path) for path in excluded}
+        closed = {
+            folder
+            for folder in {file.parent for file in found}
+            if barred.intersection((folder, *folder.parents))
+            or any((each / MARK).exists() for each in (folder, *folder.parents[:2]))
+        }
         return sorted(
             file
             for file in found
             if file.suffix.lower() not in _NEVER
             and not is_bystander(file.relative_to(self.base))
-            and not any(file.is_relative_to(path) for path in barred)
-            and not any((folder / MARK).exists() for folder in file.parents[:3])
+            and file not in barred
+            and file.parent not in closed
         )
 
     def covers(self, file: Path) -> bool:
@@ -83,8 +106,27 @@ def _files_at(path: Path) -> Iterator[Path]:
         yield path
     for folder, folders, names in os.walk(path, onerror=_refuse_closed_folder):
         folders[:] = [name for name in folders if not name.startswith(".")]
-        files = (Path(folder, name) for name in names if looks_like_a_log(Path(name)))
-        yield from filter(Path.is_file, files)
+        others: dict[str, list[Path]] = {}
+        for name in sorted(names):
+            file = Path(folder, name)
+            if not file.is_file() or is_bystander(Path(name)):
+                continue
+            if looks_like_a_log(Path(name)) or file.suffix.lower() in PROTOBUF_SUFFIXES:
+                yield file
+            else:
+                others.setdefault(name_pattern(file), []).append(file)
+        for series in others.values():
+            if any(map(_is_protobuf, series[:_SNAPSHOTS_TRIED])):
+                yield from series
+
+
+def _is_protobuf(path: Path) -> bool:
+    """Snapshots are saved under many endings, and under none."""
+    try:
+        with path.open("rb") as file:
+            return bool(PROTOBUF_START.match(file.read(5)))
+    except OSError:
+        return False
 
 
 def _refuse_closed_folder(error: OSError) -> None:
@@ -104,5 +146,5 @@ def no_logs(patterns: Iterable[Pattern]) -> InputError:
     """The error for folders or globs in which nothing was found."""
     return InputError(
         f"There is no log at {', '.join(map(str, patterns))}. Check the path. In a folder, the "
-        f"files that end in {' '.join(log_suffixes())} are read."
+        f"files that end in {' '.join(log_suffixes())} are read, and GTFS-Realtime snapshots."
     )

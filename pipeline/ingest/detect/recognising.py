@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import pyarrow as pa
@@ -15,9 +15,11 @@ from pipeline.ingest.formats.sheet import Sheet, Wanted
 from pipeline.ingest.kinds import KINDS
 from pipeline.ingest.kinds.passages.source import PassagesSource
 from pipeline.ingest.layout import Layout
+from pipeline.ingest.realtime.files.recognising import format_of
 from pipeline.ingest.seeking import Seeker, Unfit
 
 _SAMPLE_ROWS = 2_000
+_NO_SAMPLE = pa.table({})
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,13 @@ class Look:
     layout: Layout | None
     problem: str = ""
     """Why there is no layout."""
+    recording: bool = False
+    """Whether the file holds GTFS-Realtime snapshots, which need no layout."""
+
+    @classmethod
+    def of_recording(cls, path: Path, read_as: str) -> "Look":
+        """Snapshots are no table, so there is no sample."""
+        return cls(path, "passages", read_as, _NO_SAMPLE, None, recording=True)
 
 
 def _seekers(path: Path) -> dict[str, Seeker]:
@@ -41,6 +50,8 @@ def _seekers(path: Path) -> dict[str, Seeker]:
 
 def look_at(path: Path, scratch: Path) -> Look:
     """The first sheet that has some kind's columns, or else the one that comes nearest."""
+    if read_as := format_of(path):
+        return Look.of_recording(path, read_as)
     seekers = _seekers(path)
     names = frozenset().union(*(seeker.wanted().names for seeker in seekers.values()))
 
@@ -64,6 +75,17 @@ def look_at(path: Path, scratch: Path) -> Look:
     if nearest is None:
         raise InputError(f"{readable(path)} has no rows. Export it again, or remove it.")
     return nearest
+
+
+def with_timetable(look: Look, timetable: Path) -> Look | None:
+    """The look of a log that lacks only the planned times, once a timetable gives those."""
+    if look.kind != "passages" or look.recording or (look.layout and not look.layout.wide):
+        return None
+    source = PassagesSource(name="log", path=[look.path], timetable=timetable)
+    layout = _outcome(Seeker("passages", source), look.sample.column_names)
+    if isinstance(layout, Unfit) or (layout.wide and not look.layout):
+        return None
+    return replace(look, layout=layout, problem="")
 
 
 def _looks(path: Path, sheets: Iterator[Sheet], seekers: dict[str, Seeker]) -> Iterator[Look]:

@@ -2,6 +2,7 @@
 
 import hashlib
 import time
+from collections.abc import Collection
 from dataclasses import asdict, dataclass, field, fields, replace
 from pathlib import Path
 
@@ -11,7 +12,7 @@ from pipeline.common.digests import reading_digest
 from pipeline.common.errors import InputError
 from pipeline.config.project import Config
 from pipeline.config.sources import Source
-from pipeline.ingest.finding import Pattern, absolute, no_logs, readable
+from pipeline.ingest.finding import Pattern, absolute, feed_files, no_logs, readable
 from pipeline.ingest.formats.opening import natural
 from pipeline.ingest.kinds.passages.rows import date_in_name
 from pipeline.ingest.sync.writing import insert
@@ -75,12 +76,49 @@ class Plan:
     notes: list[str] = field(default_factory=list)
 
 
-def plan_for(config: Config, kind: str, source: Source, stored: list[Entry]) -> Plan:
-    """Matches files to stored ones by content, and failing that by name."""
-    patterns = [Pattern.of(path) for path in source.path]
-    settings = _settings(config, source)
-    plan = Plan()
-    present = _present(config, kind, source, patterns, stored, settings, plan.paths)
+@dataclass(frozen=True)
+class Listing:
+    """The files that are at a source's path."""
+
+    folder: Path
+    """The database's, from which files are named."""
+    patterns: list[Pattern]
+    settings: str
+    """Digest of the settings that bear on reading."""
+    paths: dict[str, Path]
+    precedence: dict[str, str]
+
+    @classmethod
+    def of(cls, config: Config, source: Source) -> "Listing":
+        """Timetables and knockon's own output are not among them."""
+        patterns = [Pattern.of(path) for path in source.path]
+        timetables = [getattr(other, "timetable", None) for _, other in config.sources()]
+        excluded = [config.database, config.report / "pages"]
+        excluded += [file for path in filter(None, timetables) for file in _timetable_files(path)]
+        folder, paths, precedence = _folder(config), {}, {}
+        for number, pattern in enumerate(patterns):
+            for path in pattern.files(excluded):
+                name = readable(path.relative_to(folder) if path.is_relative_to(folder) else path)
+                paths[name] = path
+                within = readable(path.relative_to(pattern.base))
+                precedence[name] = f"{number:06} {natural(within)}"
+        return cls(folder, patterns, _settings(config, source), paths, precedence)
+
+    def is_gone(self, name: str) -> bool:
+        """Whether a stored file has been archived, and not merely left out."""
+        return name not in self.paths and not (self.folder / name).exists()
+
+    def covers(self, name: str) -> bool:
+        """Whether a file of this name would be listed."""
+        return any(pattern.covers(self.folder / name) for pattern in self.patterns)
+
+
+def plan_for(
+    listing: Listing, names: Collection[str], kind: str, source: Source, stored: list[Entry]
+) -> Plan:
+    """Matches the named files to stored ones by content, and failing that by name."""
+    plan = Plan(paths=listing.paths)
+    present = _present(listing, names, kind, source, stored)
     hashes = {entry.file: entry.sha256 for entry in present}
     unchanged = {old.file: old for old in stored if hashes.get(old.file) == old.sha256}
     others = [old for old in stored if unchanged.get(old.file) is not old]
@@ -94,21 +132,25 @@ def plan_for(config: Config, kind: str, source: Source, stored: list[Entry]) -> 
         else:
             plan.to_read.append(entry)
     for old in others:
-        path = _folder(config) / old.file
-        if source.keep_archived and old.file not in hashes and not path.exists():
-            shown = any(pattern.covers(path) for pattern in patterns)
-            plan.staying.append(replace(old, shown=shown, archived=True))
-    archived = [entry for entry in plan.staying if entry.shown and entry.archived]
-    if not present and not archived:
-        raise no_logs(patterns)
-    if not present:
-        plan.notes.append("No file is at the source's path. Only archived rows are in use.")
-    if stale := [entry for entry in archived if not entry.settings.startswith(settings)]:
-        plan.notes.append(
+        if source.keep_archived and listing.is_gone(old.file):
+            plan.staying.append(replace(old, shown=listing.covers(old.file), archived=True))
+    return plan
+
+
+def notes_on_archived(listing: Listing, staying: list[Entry]) -> list[str]:
+    """What the user should know of a source's archived rows. Refuses a source that has nothing."""
+    archived = [entry for entry in staying if entry.shown and entry.archived]
+    if not listing.paths and not archived:
+        raise no_logs(listing.patterns)
+    notes = []
+    if not listing.paths:
+        notes.append("No file is at the source's path. Only archived rows are in use.")
+    if stale := [entry for entry in archived if not entry.settings.startswith(listing.settings)]:
+        notes.append(
             f"The rows of {len(stale):,} archived files, such as {stale[0].file}, were read with "
             "earlier settings. Put the files back to read them again, or set keep_archived = false."
         )
-    return plan
+    return notes
 
 
 def held_back(config: Config, stored: list[Entry]) -> list[Entry]:
@@ -122,43 +164,30 @@ def _folder(config: Config) -> Path:
 
 
 def _present(
-    config: Config,
-    kind: str,
-    source: Source,
-    patterns: list[Pattern],
-    stored: list[Entry],
-    settings: str,
-    paths: dict[str, Path],
+    listing: Listing, names: Collection[str], kind: str, source: Source, stored: list[Entry]
 ) -> list[Entry]:
-    timetables = [getattr(other, "timetable", None) for _, other in config.sources()]
-    excluded = [config.database, config.report / "pages", *filter(None, timetables)]
     known = {(entry.file, entry.stamp): entry.sha256 for entry in stored if entry.stamp}
-    folder, entries = _folder(config), {}
-    for number, pattern in enumerate(patterns):
-        for path in pattern.files(excluded):
-            name = readable(path.relative_to(folder) if path.is_relative_to(folder) else path)
-            stamp = _stamp(path)
-            paths[name] = path
-            entries[name] = Entry(
-                source.name,
-                kind,
-                name,
-                known.get((name, stamp)) or _sha256(path),
-                stamp,
-                f"{settings} {reading_digest()} {date_in_name(name)}",
-                f"{number:06} {natural(readable(path.relative_to(pattern.base)))}",
-            )
-    return sorted(entries.values(), key=lambda entry: entry.precedence)
+    entries = []
+    for name in names:
+        stamp = stamp_of(listing.paths[name])
+        sha256 = known.get((name, stamp)) or sha256_of(listing.paths[name])
+        settings = f"{listing.settings} {reading_digest()} {date_in_name(name)}"
+        entries.append(
+            Entry(source.name, kind, name, sha256, stamp, settings, listing.precedence[name])
+        )
+    return sorted(entries, key=lambda entry: entry.precedence)
 
 
-def _stamp(path: Path) -> str:
+def stamp_of(path: Path) -> str:
+    """What changes whenever the file does; "" if that cannot be relied on yet."""
     status = path.stat()
     if time.time() - status.st_ctime < _SETTLED_S:
         return ""
     return f"{status.st_size} {status.st_mtime_ns} {status.st_ctime_ns} {status.st_ino}"
 
 
-def _sha256(path: Path) -> str:
+def sha256_of(path: Path) -> str:
+    """The hash of the file's bytes."""
     if path.exists() and not path.is_file():
         raise InputError(f"{readable(path)} is not a plain file. Save the log to one.")
     try:
@@ -170,11 +199,15 @@ def _sha256(path: Path) -> str:
         ) from None
 
 
+def _timetable_files(path: Path) -> list[Path]:
+    return feed_files(path) if path.is_dir() else [path]
+
+
 def _settings(config: Config, source: Source) -> str:
     timetable = getattr(source, "timetable", None)
     facts = (
         source.model_dump_json(exclude=_NOT_ABOUT_READING, exclude_defaults=True),
         source.timezone or config.timezone,
-        timetable and _sha256(timetable),
+        timetable and " ".join(map(sha256_of, _timetable_files(timetable))),
     )
     return hashlib.sha256(repr(facts).encode()).hexdigest()[:16]

@@ -1,8 +1,8 @@
 """Brings the stored rows in line with the files, reading only what has changed."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator
-from contextlib import closing
+from collections.abc import Callable, Container, Iterator
+from contextlib import closing, contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import count
@@ -18,10 +18,22 @@ from pipeline.config.project import Config
 from pipeline.config.sources import Source
 from pipeline.ingest.cells import DatesAmbiguous
 from pipeline.ingest.formats.sheet import Rejection
+from pipeline.ingest.gtfs.schedule import is_gtfs
 from pipeline.ingest.kinds.passages.source import PassagesSource
 from pipeline.ingest.presets import presets
-from pipeline.ingest.reading import Reader
-from pipeline.ingest.sync.ledger import Entry, Plan, held_back, load_entries, plan_for, save_entries
+from pipeline.ingest.reading import Account, Reader, Sink
+from pipeline.ingest.sync.ledger import (
+    Entry,
+    Listing,
+    Plan,
+    held_back,
+    load_entries,
+    notes_on_archived,
+    plan_for,
+    save_entries,
+)
+from pipeline.ingest.sync.recording_store import load_parts
+from pipeline.ingest.sync.recordings import Recording, refuse_without_passages, snapshot_files
 from pipeline.ingest.sync.settling import has_timetable, settle
 from pipeline.ingest.sync.writing import Writer, insert
 from pipeline.store.connection import Connection
@@ -42,23 +54,50 @@ def ingest(con: Connection, config: Config, run_id: int, scratch: Path) -> None:
     for entry in load_entries(con):
         stored[entry.kind, entry.source].append(entry)
     file_ids = count(max((e.file_id for group in stored.values() for e in group), default=0) + 1)
-    plans = [
-        (kind, source, plan_for(config, kind, source, stored[kind, source.name]))
+    parts = load_parts(con)
+    found = [
+        (kind, source, *_found(config, kind, source, stored[kind, source.name], parts))
         for kind, source in config.sources()
     ]
     con.execute("DELETE FROM _store.sources; DELETE FROM _store.notes WHERE file_id IS NULL")
     entries: list[Entry] = []
-    for kind, source, plan in plans:
+    for kind, source, listing, plan, snapshots in found:
         reader = Reader(kind, source, config.timezone, scratch)
-        batch = _Files(con, reader, plan, run_id, file_ids)
         before = stored.pop((kind, source.name))
-        files = settle(con, kind, source, before, batch.read())
+        held = [(entry, parts[entry.file_id]) for entry in before if entry.file_id in parts]
+        batch = _Files(con, reader, plan, run_id, file_ids)
+        recorded = []
+        if isinstance(source, PassagesSource) and (snapshots or held):
+            recorded = Recording(con, reader, source, listing, held).sync(snapshots, batch.store)
+        notes = notes_on_archived(listing, plan.staying + recorded)
+        files = batch.read()
+        if not any(entry.shown for entry in files):
+            refuse_without_passages(con, source, recorded)
+        files = settle(con, kind, source, before, files + recorded)
         _refuse_an_empty_source(source, files)
-        _store_source(con, reader, run_id, files, plan.notes)
+        _store_source(con, reader, run_id, files, notes + plan.notes)
         entries += files
     for (kind, _), before in stored.items():
         entries += settle(con, kind, None, before, held_back(config, before))
     save_entries(con, entries)
+
+
+def _found(
+    config: Config, kind: str, source: Source, stored: list[Entry], parts: Container[int]
+) -> tuple[Listing, Plan, list[str]]:
+    """The source's files, the plan for those that are plain logs, and the names of the others."""
+    listing = Listing.of(config, source)
+    snapshots = snapshot_files(listing, source)
+    logs = listing.paths.keys() - set(snapshots)
+    plain = [entry for entry in stored if entry.file_id not in parts]
+    plan = plan_for(listing, sorted(logs), kind, source, plain)
+    for entry in plan.to_read:
+        if is_gtfs(listing.paths[entry.file]):
+            raise InputError(
+                f"{entry.file} is a GTFS timetable, and no log. Set timetable to it in source "
+                f"{source.name!r}, and path to a log or a GTFS-Realtime recording."
+            )
+    return listing, plan, snapshots
 
 
 @dataclass
@@ -72,17 +111,27 @@ class _Files:
     file_ids: Iterator[int]
 
     def __post_init__(self) -> None:
-        self._writer = Writer(self.con, self.reader.kind, self.reader.source.name)
         self._notes: list[dict[str, object]] = []
 
     def read(self) -> list[Entry]:
-        """The source's entries from now on."""
+        """The entries of the source's plain logs from now on."""
+        with self._writing():
+            return self._all()
+
+    def store(self, entry: Entry, read: Callable[[Sink], Account]) -> Entry:
+        """Stores the rows of a part of a recording."""
+        with self._writing():
+            return self._stored(entry, read)
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        self._writer = Writer(self.con, self.reader.kind, self.reader.source.name)
         with closing(self._writer):
-            entries = self._all()
+            yield
             self._writer.flush()
         if self._notes:
             insert(self.con, "_store.notes", pa.Table.from_pylist(self._notes))
-        return entries
+            self._notes = []
 
     def _all(self) -> list[Entry]:
         entries, waiting = list(self.plan.staying), []
@@ -110,10 +159,14 @@ class _Files:
         return entries
 
     def _one(self, entry: Entry, order: str | None) -> Entry:
+        path = self.plan.paths[entry.file]
+        return self._stored(entry, partial(self.reader.read, path, entry.file, order=order))
+
+    def _stored(self, entry: Entry, read: Callable[[Sink], Account]) -> Entry:
         file_id = next(self.file_ids)
         sink = partial(self._add, file_id, Path(entry.file).name, Counter())
         try:
-            account = self.reader.read(self.plan.paths[entry.file], entry.file, sink, order)
+            account = read(sink)
         except DatesAmbiguous:
             self._writer.take_back(file_id)
             raise

@@ -1,0 +1,1 @@
+"""Recorded GTFS-Realtime, read as a log of passages."""

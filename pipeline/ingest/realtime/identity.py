@@ -1,0 +1,169 @@
+"""Tells which train a feed means, although its ids may be partial or change on the way."""
+
+from collections.abc import Sequence
+from datetime import datetime
+from itertools import islice
+from typing import NamedTuple
+from zoneinfo import ZoneInfo
+
+from pipeline.ingest.realtime.rules import Rules
+from pipeline.ingest.realtime.runs import Run
+from pipeline.ingest.realtime.snapshot import Position, Trip, TripUpdate
+from pipeline.ingest.realtime.timetable import Match, to_day
+
+Entity = TripUpdate | Position
+
+_HALF_DAY_S = 43_200
+# No two trains of one route are due at one stop within this time of each other.
+_SAME_FORECAST_S = 30
+
+_RENAMED = "Some trains changed their trip id on the way. They keep the first, as one train."
+_NOT_BY_ID = (
+    "Some trip ids are not the timetable's. Those trips are matched by the end of the id, or by "
+    "route, direction and start time."
+)
+
+
+class _Ahead(NamedTuple):
+    """The next stops of a trip, and when it is due at the first."""
+
+    stop_ids: list[str]
+    time_s: float | None
+
+
+class Identities:
+    """The runs under way, by each name that the feed has given them."""
+
+    def __init__(self, runs: list[Run], rules: Rules) -> None:
+        self._runs, self._rules = runs, rules
+        self._by_alias = {alias: run for run in runs for alias in run.aliases}
+
+    def forget(self, runs: list[Run]) -> None:
+        """Ends these runs. Their ids are then free for others."""
+        ended = set(map(id, runs))
+        self._runs[:] = [run for run in self._runs if id(run) not in ended]
+        self._by_alias = {alias: run for run in self._runs for alias in run.aliases}
+
+    def runs_of(self, entities: Sequence[Entity], now_s: float) -> list[Run]:
+        """The run of each entity of a snapshot. Those with known names are settled first."""
+        aliases = [_alias(entity.trip) for entity in entities]
+        for alias, entity in zip(aliases, entities, strict=True):
+            if run := self._by_alias.get(alias):
+                if not entity.trip.start_date and _is_another_day(run, entity, now_s):
+                    run.aliases.remove(alias)
+                    del self._by_alias[alias]
+                else:
+                    run.last_s = now_s
+        for alias, entity in zip(aliases, entities, strict=True):
+            if alias not in self._by_alias:
+                self._by_alias[alias] = run = self._identify(entity, now_s)
+                run.aliases.append(alias)
+                run.last_s = now_s
+        return [self._by_alias[alias] for alias in aliases]
+
+    def _identify(self, entity: Entity, now_s: float) -> Run:
+        trip, timetable, ahead = entity.trip, self._rules.timetable, _ahead(entity)
+        stop_id = ahead.stop_ids[0] if ahead.stop_ids else ""
+        if timetable and not timetable.wants(trip, stop_id):
+            run = self._start(trip, None, now_s, now_s)
+            run.wanted = False
+            return run
+        match = timetable.match(trip, stop_id, ahead.time_s, now_s) if timetable else None
+        if match and not match.by_id:
+            self._rules.notes.add(_NOT_BY_ID)
+        same = next((run for run in self._runs if _is_same(run, entity, match, now_s)), None)
+        if same:
+            return same
+        before = next((run for run in self._runs if self._goes_on(run, entity, ahead, now_s)), None)
+        if before and not match:
+            self._rules.notes.add(_RENAMED)
+            return before
+        if before:
+            before.replaced = True
+        return self._start(trip, match, ahead.time_s or now_s, now_s)
+
+    def _goes_on(self, run: Run, entity: Entity, ahead: _Ahead, now_s: float) -> bool:
+        """Whether a train that has just left the feed is this one, under a new name."""
+        trip = entity.trip
+        if not 0 < now_s - run.last_s <= self._rules.stale_s or run.cancelled or not run.wanted:
+            return False
+        if _differ(trip.route_id, run.route_id) or _differ(trip.direction, run.direction):
+            return False
+        if _differ(entity.vehicle, run.vehicle):
+            return False
+        same_vehicle = bool(entity.vehicle) and entity.vehicle == run.vehicle
+        if isinstance(entity, Position):
+            if not (same_vehicle and run.place):
+                return False
+            last = run.calls[run.place.call]
+            if entity.sequence is not None and last.sequence is not None:
+                return entity.sequence >= last.sequence
+            return trip.direction is not None or entity.stop_id == last.stop_id
+        # The stop ahead may have been passed meanwhile. A train that turns has other stops next.
+        due = [run.calls[index] for index in run.listed]
+        for first, call in enumerate(due):
+            if [each.stop_id for each in due[first : first + 2]] == ahead.stop_ids:
+                apart_s = abs((call.forecast_s or 0) - (ahead.time_s or now_s))
+                same_start = bool(trip.start_time) and trip.start_time == run.start_time
+                return same_start or apart_s <= _SAME_FORECAST_S or (same_vehicle and run.moved)
+        return False
+
+    def _start(self, trip: Trip, match: Match | None, near_s: float, now_s: float) -> Run:
+        rules, timetable = self._rules, self._rules.timetable
+        day = to_day(trip.start_date) or datetime.fromtimestamp(near_s, ZoneInfo(rules.zone)).date()
+        train = trip.trip_id or f"{trip.route_id} {trip.direction or 0} {trip.start_time}"
+        shared = any(r.train == train and r.service_date == str(day) for r in self._runs)
+        if trip.trip_id and (shared or trip.relationship == "UNSCHEDULED"):
+            train = f"{train} {trip.start_time}".strip()
+        run = Run(
+            train, str(day), trip.trip_id, trip.start_time, trip.route_id, trip.direction, now_s
+        )
+        run.added = trip.relationship in ("ADDED", "NEW", "DUPLICATED")
+        if timetable and match:
+            run.train, run.service_date, run.in_timetable = match.train, str(match.day), True
+            run.route_id = trip.route_id or timetable.route_of(match.trip_id)
+            run.calls = timetable.calls(match, rules.event)
+        run.route_name = timetable.route_name(run.route_id) if timetable else run.route_id
+        self._runs.append(run)
+        return run
+
+
+def is_named(trip: Trip) -> bool:
+    """Whether the feed says enough to tell the trip from others."""
+    return bool(trip.trip_id or (trip.route_id and trip.start_time))
+
+
+def _alias(trip: Trip) -> str:
+    name = trip.trip_id or f"{trip.route_id}\t{trip.direction}"
+    return f"{name}\t{trip.start_date}\t{trip.start_time}"
+
+
+def _differ(one: object, other: object) -> bool:
+    return one != other and one not in ("", None) and other not in ("", None)
+
+
+def _ahead(entity: Entity) -> _Ahead:
+    if isinstance(entity, Position):
+        return _Ahead([entity.stop_id], None)
+    stops = list(islice(entity.stops(), 2))
+    time_s = (stops[0].departure_s or stops[0].arrival_s) if stops else None
+    return _Ahead([stop.stop_id for stop in stops], time_s)
+
+
+def _is_same(run: Run, entity: Entity, match: Match | None, now_s: float) -> bool:
+    """Trip updates and positions may name one trip more or less fully."""
+    trip = entity.trip
+    if match:
+        return run.in_timetable and (run.train, run.service_date) == (match.train, str(match.day))
+    if not trip.trip_id or trip.trip_id != run.trip_id or _differ(trip.start_time, run.start_time):
+        return False
+    if day := to_day(trip.start_date):
+        return str(day) == run.service_date
+    return not _is_another_day(run, entity, now_s)
+
+
+def _is_another_day(run: Run, entity: Entity, now_s: float) -> bool:
+    """Whether a trip with no date, which never left the feed, now stands for its next run."""
+    last = run.calls[-1] if run.calls else None
+    end_s = last and (last.forecast_s or last.planned_s)
+    return bool(end_s and (_ahead(entity).time_s or now_s) - end_s > _HALF_DAY_S)
