@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 import pyarrow as pa
@@ -11,7 +11,7 @@ import pyarrow as pa
 from calibration.arrays import Bools, Floats
 from pipeline.common.errors import InputError
 from pipeline.config.sources import Source
-from pipeline.ingest.expressions import BadExpression, beside, columns_in, derive, evaluate
+from pipeline.ingest.expressions import BadExpression, applied, columns_in, prepared
 from pipeline.ingest.formats.sheet import Batch, Rejection, Sheet
 from pipeline.ingest.layout import Layout, column_named
 from pipeline.ingest.time_patterns import day_named, lacks_year, read_by_pattern
@@ -23,16 +23,12 @@ from pipeline.ingest.values.text import (
     Ambiguous,
     distinct,
     each_distinct,
-    emptied,
     floats,
     fold,
     mask,
 )
 from pipeline.ingest.values.times import Times, bare_numbers, midnight, read_times, typed_seconds
 from pipeline.ingest.vocabulary import words
-
-# More than any train has rows, so that a preset sees the start of one that two batches share.
-_ROWS_CARRIED = 500
 
 
 class DatesAmbiguous(InputError):
@@ -87,40 +83,16 @@ class Cells:
         return self.n_read - int(self.usable.sum()) - len(self.rejections)
 
     def _evaluate(self) -> None:
-        layout = self.layout
-        optional = layout.preset.optional if layout.preset else []
+        reading, preset = self.reading, self.layout.preset
         try:
-            self._prepare()
-            for sql in layout.filters:
-                [passed] = evaluate([sql], beside(self.batch.cells, self.batch.derived), optional)
-                if passed.type != pa.bool_():
-                    raise BadExpression(f"{sql!r} is not a condition. Compare it to something")
-                self.batch = self.batch.take(np.flatnonzero(mask(passed)))
-            if layout.computed:
-                rows = beside(self.batch.cells, self.batch.derived)
-                values = evaluate(list(layout.computed.values()), rows, optional)
-                self._computed = dict(zip(layout.computed, values, strict=True))
+            if preset and self.batch.derived is None:
+                self.batch, reading.last_rows = prepared(self.batch, preset, reading.last_rows)
+            self.batch, self._computed = applied(self.batch, self.layout)
         except BadExpression as error:
             raise InputError(
-                f"{self.reading.sheet.place}: the SQL {error}. Mend `where` or `computed` of "
-                f"source {self.reading.source.name!r}."
+                f"{reading.sheet.place}: the SQL {error}. Mend `where` or `computed` of "
+                f"source {reading.source.name!r}."
             ) from None
-
-    def _prepare(self) -> None:
-        """Applies the preset's marks for a missing value, and works out its own columns."""
-        preset, cells = self.layout.preset, self.batch.cells
-        if preset is None or self.batch.derived is not None:
-            return
-        if preset.missing:
-            cells = emptied(cells, preset.missing)
-            self.batch = replace(self.batch, cells=cells)
-        if preset.derived:
-            before = self.reading.last_rows
-            if before is not None and before.schema == cells.schema:
-                cells = pa.concat_tables([before, cells])
-            derived = derive(preset.derived, cells, preset.optional)
-            self.batch = replace(self.batch, derived=derived.slice(len(cells) - len(self)))
-            self.reading.last_rows = cells.slice(max(0, len(cells) - _ROWS_CARRIED))
 
     def _reject_unsaved_formulas(self) -> None:
         layout, unsaved = self.layout, self.batch.unsaved

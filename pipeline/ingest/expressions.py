@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cache, lru_cache
 from typing import Any
 
@@ -11,8 +12,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pipeline.common.names import did_you_mean
-from pipeline.ingest.layout import column_named
-from pipeline.ingest.values.text import distinct
+from pipeline.ingest.formats.sheet import Batch
+from pipeline.ingest.layout import Layout, column_named
+from pipeline.ingest.presets import Preset
+from pipeline.ingest.values.text import distinct, emptied, mask
 from pipeline.store.connection import Connection, connect
 
 _BEYOND_THE_ROW = {"SUBQUERY", "WINDOW", "STAR", "PARAMETER", "POSITIONAL_REFERENCE"}
@@ -20,6 +23,8 @@ _CHANGING = {
     *("now", "today", "current_date", "current_timestamp", "current_time", "localtimestamp"),
     *("get_current_timestamp", "current_localtimestamp", "random", "uuid", "gen_random_uuid"),
 }
+# More than any train has rows, so that a preset sees the start of one that two batches share.
+_ROWS_CARRIED = 500
 _NUMBER = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
 
 
@@ -92,6 +97,38 @@ def columns_in(sql: str) -> tuple[str, ...]:
     return tuple(names)
 
 
+def prepared(
+    batch: Batch, preset: Preset, before: pa.Table | None
+) -> tuple[Batch, pa.Table | None]:
+    """The batch with the preset's missing values emptied and its own columns worked out.
+
+    Also the last rows, which are `before` the next batch.
+    """
+    if preset.missing:
+        batch = replace(batch, cells=emptied(batch.cells, preset.missing))
+    if not preset.derived:
+        return batch, None
+    rows = batch.cells
+    if before is not None and before.schema == rows.schema:
+        rows = pa.concat_tables([before, rows])
+    derived = _derive(preset.derived, rows, preset.optional).slice(len(rows) - len(batch.cells))
+    return replace(batch, derived=derived), rows.slice(max(0, len(rows) - _ROWS_CARRIED))
+
+
+def applied(batch: Batch, layout: Layout) -> tuple[Batch, dict[str, pa.Array]]:
+    """The rows that pass the filters, and their computed columns."""
+    optional = layout.preset.optional if layout.preset else []
+    for sql in layout.filters:
+        [passed] = evaluate([sql], _beside(batch.cells, batch.derived), optional)
+        if passed.type != pa.bool_():
+            raise BadExpression(f"{sql!r} is not a condition. Compare it to something")
+        batch = batch.take(np.flatnonzero(mask(passed)))
+    if not layout.computed:
+        return batch, {}
+    values = evaluate(list(layout.computed.values()), _beside(batch.cells, batch.derived), optional)
+    return batch, dict(zip(layout.computed, values, strict=True))
+
+
 def evaluate(
     expressions: Sequence[str], cells: pa.Table, optional: Sequence[str]
 ) -> list[pa.Array]:
@@ -104,20 +141,20 @@ def evaluate(
         return [_alone(sql, columns, unknown, cells.column_names) for sql in expressions]
 
 
-def derive(expressions: dict[str, str], cells: pa.Table, optional: Sequence[str]) -> pa.Table:
+def _derive(expressions: dict[str, str], cells: pa.Table, optional: Sequence[str]) -> pa.Table:
     """A preset's own columns. Unlike a user's SQL, they may look at the other rows."""
     derived = pa.table({})
     for name, sql in expressions.items():
-        columns, _ = _columns(_names_in(sql), beside(cells, derived), optional)
+        columns, _ = _columns(_names_in(sql), _beside(cells, derived), optional)
         try:
             found = query(f'SELECT {sql} FROM rows ORDER BY "\x01"', pa.table(columns))
         except duckdb.Error as error:
             raise BadExpression(f"{sql!r} failed: {str(error).splitlines()[0]}") from None
-        derived = beside(derived, found.rename_columns([name]))
+        derived = _beside(derived, found.rename_columns([name]))
     return derived
 
 
-def beside(cells: pa.Table, more: pa.Table | None) -> pa.Table:
+def _beside(cells: pa.Table, more: pa.Table | None) -> pa.Table:
     """The columns of both tables; of two with one name, the second."""
     if more is None:
         return cells

@@ -92,7 +92,7 @@ def _below(level: _Level) -> list[_Level]:
 
 def _lists(records: Iterable[Record]) -> dict[str, list[Any]]:
     """By key, the items of all the records' lists of objects."""
-    lists = defaultdict(list)
+    lists: dict[str, list[Any]] = defaultdict(list)
     for record in records:
         for key, value in record.items():
             if isinstance(value, list) and value and isinstance(value[0], dict):

@@ -96,7 +96,8 @@ def test_brussels(project, real_logs):
 
 
 def test_stuttgart_agrees_with_its_own_delay_column(project, real_logs):
-    project.run_unconfigured(real_logs / "stuttgart")
+    # Its delay column also counts the few departures that lie before their own arrival.
+    project.run(str(real_logs / "stuttgart"), skip_checks=["runs backwards"])
     expected = duckdb.execute(
         """SELECT count(*), count(*) FILTER (departure_status = 'c'),
                   sum(departure_delay_m::DOUBLE * 60) FILTER (departure_status IS DISTINCT FROM 'c')

@@ -59,6 +59,11 @@ def test_a_long_day_train_stays_on_its_day_and_a_sleeper_does_not(project):
     assert project.passages("planned[9:10]") == ["07"] * 6 + ["08"] * 2
 
 
+def test_darwin_against_the_public_timetable(project):
+    project.read(DARWIN, computed={"planned": "coalesce(ptd, wtp, wtd)"})
+    assert project.passages("delay")[:4] == [120, None, 120, 180]
+
+
 def test_darwin_from_a_database(project):
     frame = pd.read_csv(io.StringIO(DARWIN))
     assert project.read(frame.to_csv(na_rep="NULL")).passages(CALLS) == DEPARTURES
@@ -153,6 +158,11 @@ def test_berth_steps_are_passages_with_no_timetable(project, shape):
     ]
     assert project.counts == (8, 4, 4, 0, 0)
     assert project.column("SELECT has_timetable FROM sources") == [False]
+
+
+def test_a_headcode_alone_follows_a_train_from_area_to_area(project):
+    project.read(TD_SHAPES["one array"], columns={"train": "CA_MSG.descr"})
+    assert project.passages("train") == ["1A01", "1A01", "1A01", "2B02"]
 
 
 def test_a_quiet_hour_of_heartbeats_belongs_to_the_same_source(project):

@@ -31,6 +31,8 @@ def test_darwin(project, real_logs):
     day = pd.Timedelta(days=1)
     planned = clock(rows["wtd"].fillna(rows["wtp"]))
     delay = (clock(rows["dep_at"].fillna(rows["pass_at"])) - planned + day / 2) % day - day / 2
+    dwell = (clock(rows["dep_at"]) - clock(rows["arr_at"]) + day / 2) % day - day / 2
+    delay = delay.mask(dwell < pd.Timedelta(minutes=-1))  # one train leaves before it arrives
     origin = planned.groupby(rows["rid"]).transform("first")
     wall = pd.to_datetime(rows["rid"].str[:8]) + origin + (planned - origin) % day
     reported = rows.filter(regex="_(at|et)$").notna().any(axis=1)
@@ -91,9 +93,13 @@ def test_swedish_arrivals(project, real_logs):
                    AND o.AdvertisedTimeAtLocation = t.AdvertisedTimeAtLocation)""",
         path,
     )
-    plausible = [row for row in expected if row[3] is None or -7_200 <= row[3] <= 43_200]
-    assert not differences(project.run_unconfigured(path).passages(PASSAGES), plausible)
-    assert project.counts[0] == 71_136
+    rows = project.run_unconfigured(path).passages(PASSAGES)
+    # The checks of meaning may number the parts of a run, and distrust a time that runs backwards.
+    found = {(train.partition(" ")[0], *row[:2]): row[2:] for train, *row in rows}
+    unlike = [found[row[:3]] for row in expected if found[row[:3]] != list(row[3:])]
+    assert len(unlike) <= 5
+    assert all(row == [None, False] for row in unlike)
+    assert project.counts == (71_136, len(expected), 1_052, 59, 0)
 
 
 def test_berth_events(project, real_logs):
