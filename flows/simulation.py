@@ -1,5 +1,6 @@
 """Simulates a timetable from Python."""
 
+import datetime
 from dataclasses import dataclass
 from html import escape
 from numbers import Integral
@@ -55,14 +56,15 @@ def simulate(
     replay: bool = False,
     runs: int = DEFAULT_RUNS,
     seed: int = 0,
+    date: datetime.date | str | None = None,
 ) -> Simulation:
     """Does what `knockon simulate` does: runs a timetable through the fitted network.
 
     Parameters
     ----------
     *timetable : str, Path or DataFrame
-        Files, folders and globs of passages, or one DataFrame. It needs train, point and planned
-        time. Times with no offset are in the source's zone.
+        Files, folders and globs of passages, a GTFS feed, or one DataFrame. A table needs train,
+        point and planned time. Its times with no offset are in the source's zone.
     database : str or Path, optional
         The DuckDB file of a run; else that of knockon.toml, or knockon.duckdb.
     source : str, optional
@@ -74,6 +76,9 @@ def simulate(
         How often each day is simulated.
     seed : int
         The same seed gives the same result, and a train the same luck in any timetable.
+    date : date or str, optional
+        The one service date to simulate, like "2025-04-01". Otherwise it is every day of a table,
+        and an ordinary weekday of a GTFS feed that covers more than a week.
 
     Returns
     -------
@@ -99,8 +104,18 @@ def simulate(
     for name, value, least in (("runs", runs, 1), ("seed", seed, 0)):
         if not isinstance(value, Integral) or not least <= int(value) < 2**63:
             raise InputError(f"{name} must be a whole number from {least} up, not {value!r}.")
+    day = None if date is None else _as_date(date)
     path = output_paths(Path(database) if database else None)[0]
     with explained_faults(), open_database(path, complete=True) as con:
         given = frames[0] if frames else paths
-        found = simulate_timetable(con, given, source, replay, int(runs), int(seed))
+        found = simulate_timetable(con, given, source, replay, int(runs), int(seed), day)
     return Simulation(found.source, found.verdict, found.notes, found)
+
+
+def _as_date(given: datetime.date | str) -> datetime.date:
+    if isinstance(given, datetime.datetime):
+        return given.date()
+    try:
+        return datetime.date.fromisoformat(str(given))
+    except ValueError:
+        raise InputError(f"The date must be written like 2025-04-01, not {given!r}.") from None

@@ -165,7 +165,8 @@ def query(
 @app.command()
 def simulate(
     timetable: Annotated[
-        list[Path], typer.Argument(metavar="TIMETABLE...", help="Files of passages, or a folder.")
+        list[Path],
+        typer.Argument(metavar="TIMETABLE...", help="Files of passages, a folder, or a GTFS feed."),
     ],
     output: Annotated[Path, typer.Option(metavar="FILE", help="A .csv or .parquet file to write.")],
     database: Database = None,
@@ -177,13 +178,16 @@ def simulate(
         int, typer.Option(metavar="N", min=1, help="How often each day is simulated.")
     ] = simulation.DEFAULT_RUNS,
     seed: Annotated[int, typer.Option(metavar="N", min=0, help="Seeds the draws.")] = 0,
+    date: Annotated[
+        str | None, typer.Option(metavar="YYYY-MM-DD", help="Simulate only this service date.")
+    ] = None,
 ) -> None:
     """Try a timetable on the fitted network, and write each passage's expected delay."""
     from pipeline.run.simulation_files import check_output, write_passages
 
     check_output(output, timetable)
     result = simulation.simulate(
-        *timetable, database=database, source=source, replay=replay, runs=runs, seed=seed
+        *timetable, database=database, source=source, replay=replay, runs=runs, seed=seed, date=date
     )
     write_passages(result.to_frame(), output)
     print(f"{result}\n\nWrote {short(output)}")

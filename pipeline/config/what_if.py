@@ -1,6 +1,6 @@
 """The tables of knockon.toml that put questions to the network simulation."""
 
-from datetime import date
+import datetime
 from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, ConfigDict, Field, model_validator
@@ -129,7 +129,12 @@ class Scenario(Section):
     name: str = Field(min_length=1, description="The scenario's name.")
     source: str | None = Field(None, description="The passages; needed if several could be meant.")
     timetable: ConfigPath | None = Field(
-        None, description="Another timetable, in place of today's."
+        None, description="Another timetable in place of today's: a table, or a GTFS feed."
+    )
+    date: datetime.date | None = Field(
+        None,
+        description="The service date to take from `timetable`; else all of a table's, or an "
+        "ordinary weekday of a GTFS feed.",
     )
     add: list[AddedTrain] = []
     cancel: Trains = Field([], description="Trains that do not run.")
@@ -145,6 +150,8 @@ class Scenario(Section):
     def _is_a_change(self) -> Self:
         if self.name == TODAY:
             raise ValueError(f"{TODAY!r} is what scenarios are compared with. Choose another name.")
+        if self.date and not self.timetable:
+            raise ValueError("date chooses a day of the scenario's timetable. Set timetable too.")
         if not any(value for key, value in self if key not in ("name", "source")):
             raise ValueError("it changes nothing. Add a timetable, or a change such as shift_s.")
         return self
@@ -171,7 +178,7 @@ class SimulationSettings(Section):
     """The network simulation in a run."""
 
     enabled: bool = Field(True, description="Whether a run checks the simulation and uses it.")
-    today: date | None = Field(
+    today: datetime.date | None = Field(
         None, description="A logged day whose timetable is today's; else that of recent days."
     )
     peak_hours: int = Field(

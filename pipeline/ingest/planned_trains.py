@@ -1,7 +1,7 @@
 """Reads the trains that are to be simulated, by the rules by which a log is read."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
@@ -15,6 +15,7 @@ import pyarrow.parquet
 
 from calibration.arrays import Bools
 from pipeline.common.errors import InputError
+from pipeline.common.local_time import to_date, to_day_number
 from pipeline.common.text import counted, short
 from pipeline.ingest.cells import Cells, DatesAmbiguous, Reading
 from pipeline.ingest.expressions import BadExpression, evaluate
@@ -23,11 +24,14 @@ from pipeline.ingest.finding import Pattern, no_logs, readable
 from pipeline.ingest.formats.encoding import first_fault
 from pipeline.ingest.formats.opening import natural, sheets_of
 from pipeline.ingest.formats.sheet import Batch, Place, Rejection, Sheet, Wanted, header_of
-from pipeline.ingest.kinds.passages.rows import DateMissing, passage_rows
+from pipeline.ingest.gtfs.planned import FittedLog, plan_calls
+from pipeline.ingest.gtfs.schedule import is_gtfs, read_schedule
+from pipeline.ingest.kinds.passages.days import DateMissing
+from pipeline.ingest.kinds.passages.rows import passage_rows
 from pipeline.ingest.kinds.passages.source import PassagesSource
 from pipeline.ingest.kinds.passages.timetable import Timetable
 from pipeline.ingest.layout import Layout
-from pipeline.ingest.planned_layout import MEASURED, TIMING, Chooser, Way, without_plan
+from pipeline.ingest.planned_layout import MEASURED, TIMING, Chooser, Way
 from pipeline.ingest.reading import Account, Reader, no_usable_row
 from pipeline.ingest.seeking import Unfit
 from pipeline.ingest.time_patterns import read_by_pattern
@@ -53,15 +57,29 @@ class PlannedTrains:
     notes: tuple[str, ...]
 
 
+@dataclass(frozen=True)
+class Choice:
+    """Which of a timetable's trains are simulated. Of a GTFS feed, it is never all."""
+
+    read_log: Callable[[], FittedLog]
+    """Called only for a feed, which takes on the log's names."""
+    day: date | None = None
+    setting: str = "--date"
+    """How the user gives the day."""
+    only_one_day: bool = False
+    """Whether even a short feed gives just one day."""
+
+
 def read_planned_trains(
     given: Sequence[Path] | pd.DataFrame,
     source: PassagesSource,
     timezone: str,
     default_day: date,
+    choice: Choice,
     *,
     replay: bool,
 ) -> PlannedTrains:
-    """The passages of files, folders and globs, or of a DataFrame.
+    """The passages of files, folders, globs and GTFS feeds, or of a DataFrame.
 
     They may be laid out like the log of `source`, which was read in `timezone`, or have the
     standard columns. Times with no date fall on `default_day`. Actual times are read only for a
@@ -74,8 +92,14 @@ def read_planned_trains(
             names = {_saved(given, scratch / "frame.parquet"): _FRAME}
         else:
             names = {path: readable(short(path)) for path in _files_at(given, source, replay)}
-        reader = _FileReader(Reader("passages", source, timezone, scratch), default_day, replay)
-        files = reader.read_all(names)
+        feeds = {path: _read_feed(path, source, choice) for path in names if is_gtfs(path)}
+        # Trains with no date that are given beside a feed run on its day.
+        days = [day for feed in feeds.values() for day in feed.batches[0]["day"][:1]]
+        day = choice.day or (to_date(days[0]) if days else default_day)
+        reader = _FileReader(Reader("passages", source, timezone, scratch), day, replay)
+        tables = {path: name for path, name in names.items() if path not in feeds}
+        read = feeds | dict(zip(tables, reader.read_all(tables), strict=True))
+        files = [read[path] for path in names]
     rows = pd.concat(
         [batch.assign(file=number) for number, file in enumerate(files) for batch in file.batches],
         ignore_index=True,
@@ -84,6 +108,8 @@ def read_planned_trains(
     notes = _notes_on(files)
     if rows.empty:
         raise InputError(" ".join([f"There is no usable row in {whole}.", *notes]))
+    if choice.day:
+        rows = _on_the_day(rows, choice, whole, notes)
     calls = _without_repeats(rows)
     if n_repeats := len(rows) - len(calls):
         first = rows.drop(calls.index).iloc[0]
@@ -108,6 +134,30 @@ class _File:
     batches: list[pd.DataFrame] = field(default_factory=list)
     unmeasured: list[tuple[Place, Rejection]] = field(default_factory=list)
     """The rows that are kept without their actual time, and its fault."""
+
+
+def _read_feed(path: Path, source: PassagesSource, choice: Choice) -> _File:
+    schedule = read_schedule(path, source.route_types)
+    calls, notes = plan_calls(
+        schedule, choice.read_log(), choice.day, choice.setting, only_one=choice.only_one_day
+    )
+    rows = calls.assign(listed_s=calls["planned_s"], actual_s=np.nan, episode_label="")
+    rows = rows.assign(cancelled=False, informative=False)
+    return _File(schedule.name, Account(DateOrder(), notes=set(notes)), [rows])
+
+
+def _on_the_day(rows: pd.DataFrame, choice: Choice, name: str, notes: list[str]) -> pd.DataFrame:
+    assert choice.day
+    chosen = rows[rows["day"] == to_day_number(choice.day)]
+    if chosen.empty:
+        first, last = map(to_date, rows["day"].agg(["min", "max"]))
+        raise InputError(
+            f"There is no train on {choice.day} in {name}, whose days are from {first} to {last}. "
+            f"Choose another with {choice.setting}."
+        )
+    if n_rows := len(rows) - len(chosen):
+        notes.append(f"Left out as not of {choice.day}: {counted(n_rows, 'row')}.")
+    return chosen
 
 
 @dataclass
@@ -221,7 +271,8 @@ class _FileReader:
                 saved, rejections = _split(rejections, again, lost & again.usable)
                 file.unmeasured += [(place, rejection) for rejection in saved]
             if not fitted.has_timetable and reading.layout.has("actual"):
-                again = Cells(batch, replace(reading, source=without_plan(source)))
+                unplanned = replace(reading.layout, has_timetable=False)
+                again = Cells(batch, replace(reading, layout=unplanned))
                 lost &= ~each_distinct(again.raw("planned"), bool, False)
                 parts.append(_rows(again, None)[lost & again.usable])
                 rejections = _split(rejections, again, lost & again.usable)[1]
@@ -251,7 +302,7 @@ def _rows(cells: Cells, timetable: Timetable | None) -> pd.DataFrame:
             "day": np.nan_to_num(floats(stored["service_date"].cast(pa.int32()))).astype(np.int64),
             **names,
             "listed_s": listed_s,
-            "planned_s": listed_s if source.has_timetable else np.nan,
+            "planned_s": listed_s if cells.layout.has_timetable else np.nan,
             "actual_s": actual_s,
             "cancelled": cancelled,
             "informative": cancelled | ~np.isnan(actual_s),
@@ -367,12 +418,23 @@ def _files_at(paths: Sequence[Path], source: PassagesSource, replay: bool) -> It
     # A folder of field sheets may hold their timetable too, which is joined to them in a replay.
     excluded = [source.timetable] if replay and source.timetable else []
     for pattern in map(Pattern.of, paths):
+        if not pattern.wildcards and is_gtfs(pattern.base):
+            yield pattern.base
+            continue
         if not (files := pattern.files(excluded)):
             raise no_logs([pattern])
+        # An unpacked feed counts as one file.
+        feeds = {path.parent for path in files if path.name.lower() == "stop_times.txt"}
+        feeds = set(filter(is_gtfs, feeds))
+        files = [*feeds, *(path for path in files if not _is_of_a_feed(path, feeds))]
         for path in sorted(files, key=lambda path: natural(readable(path))):
-            if not path.is_file():
+            if not path.is_file() and path not in feeds:
                 raise InputError(f"{readable(path)} is not a plain file. Save the trains to one.")
             yield path
+
+
+def _is_of_a_feed(path: Path, feeds: set[Path]) -> bool:
+    return path.parent in feeds and path.suffix.lower() == ".txt"
 
 
 def _saved(frame: pd.DataFrame, path: Path) -> Path:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
-from functools import cached_property
+from functools import cached_property, partial
 
 from pipeline.common.errors import InputError
 from pipeline.common.local_time import to_date
@@ -10,9 +10,10 @@ from pipeline.common.names import did_you_mean, require
 from pipeline.config.project import Config
 from pipeline.config.what_if import RouteQuestion, Scenario
 from pipeline.ingest.kinds.passages.source import PassagesSource
-from pipeline.ingest.planned_trains import PlannedTrains, read_planned_trains
+from pipeline.ingest.planned_trains import Choice, PlannedTrains, read_planned_trains
 from pipeline.store.connection import Connection
 from pipeline.what_if.changes import name_copies
+from pipeline.what_if.feeds import read_fitted_log
 from pipeline.what_if.timetables import require_a_known_point
 
 
@@ -47,8 +48,10 @@ class Questions:
                FROM _store.sources WHERE source = $1""",
             [self.source.name],
         ).fetchall()
-        files = [scenario.timetable]
-        return read_planned_trains(files, self.source, zone, day or to_date(0), replay=False)
+        read_log = partial(read_fitted_log, self.con, self.source)
+        choice = Choice(read_log, scenario.date, "the scenario's `date`", only_one_day=True)
+        files, day = [scenario.timetable], day or to_date(0)
+        return read_planned_trains(files, self.source, zone, day, choice, replay=False)
 
 
 def assign_questions(con: Connection, config: Config) -> dict[str, Questions]:

@@ -100,7 +100,8 @@ def describe(scenario: Scenario) -> str:
 
 def _parts(scenario: Scenario) -> Iterator[str]:
     if scenario.timetable:
-        yield f"the timetable is {scenario.timetable.name}"
+        on_day = f" on {scenario.date}" if scenario.date else ""
+        yield f"the timetable is {scenario.timetable.name}{on_day}"
     if len(scenario.add) > _MOST_NAMED:
         yield f"{counted(len(scenario.add), 'train')} are added"
     else:

@@ -65,6 +65,11 @@ class FittedSource:
         return self._facts[0]
 
     @cached_property
+    def timetabled(self) -> bool:
+        """Whether its log has planned times."""
+        return self._facts[1]
+
+    @cached_property
     def points(self) -> list[str]:
         """Its points, in the order of their names."""
         return self._streams["point"].unique().tolist()
@@ -119,7 +124,7 @@ class FittedSource:
             if "start" in rows:
                 rows = rows[rows["start"].isin(self._streams.index)]
             tables[name] = rows.rename(columns={"stream_id": "stream"})
-        return assemble(self._streams, tables, timetabled=self._facts[1])
+        return assemble(self._streams, tables, timetabled=self.timetabled)
 
     def _read_days(self, last_day: int) -> pd.DataFrame:
         first, last = to_date(self._streams["first_day"].min()), to_date(last_day)

@@ -3,6 +3,8 @@
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import date
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -17,8 +19,10 @@ from pipeline.common.local_time import to_date
 from pipeline.common.names import require
 from pipeline.common.text import counted
 from pipeline.ingest.kinds.passages.source import PassagesSource
-from pipeline.ingest.planned_trains import PlannedTrains, read_planned_trains
+from pipeline.ingest.planned_layout import without_plan
+from pipeline.ingest.planned_trains import Choice, PlannedTrains, read_planned_trains
 from pipeline.store.connection import Connection, records
+from pipeline.what_if.feeds import read_fitted_log
 from pipeline.what_if.loading import FittedSource, list_fitted_sources
 from pipeline.what_if.timetables import (
     require_a_known_point,
@@ -50,9 +54,10 @@ def simulate_timetable(
     replay: bool,
     runs: int,
     seed: int,
+    day: date | None = None,
 ) -> Simulated:
     """Simulates each day of the timetable so many times. With no `source`, the points choose it."""
-    fitted, planned = _choose_source(con, given, source, replay, seed)
+    fitted, planned = _choose_source(con, given, source, replay, seed, day)
     simulator = fitted.simulator
     course = match(settle_for(planned, fitted), simulator.network)
     largest = max(rows.stop - rows.start for rows in course.days())
@@ -89,6 +94,7 @@ def _choose_source(
     wanted: str | None,
     replay: bool,
     seed: int,
+    day: date | None,
 ) -> tuple[FittedSource, PlannedTrains]:
     [(stored,)] = con.execute("SELECT arg_max(configuration, run_id) FROM runs").fetchall()
     sources = {each["name"]: each for each in json.loads(stored or "{}").get("passages", [])}
@@ -104,9 +110,12 @@ def _choose_source(
             FittedSource(con, name, seed),
             PassagesSource.model_validate(sources[name]),
         )
+        # It may be a preset that says so, which the stored settings do not show.
+        settings = settings if fitted.timetabled else without_plan(settings)
         try:
-            day = to_date(fitted.last_day)
-            planned = read_planned_trains(given, settings, fitted.timezone, day, replay=replay)
+            zone, last_day = fitted.timezone, to_date(fitted.last_day)
+            choice = Choice(partial(read_fitted_log, con, settings), day)
+            planned = read_planned_trains(given, settings, zone, last_day, choice, replay=replay)
             require_a_known_point(planned, fitted.points, name)
             fitting.append((fitted, planned))
         except InputError as fault:

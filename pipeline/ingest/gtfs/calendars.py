@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from calibration.arrays import Bools, Ints
+from calibration.arrays import Bools
 from pipeline.common.errors import InputError
 from pipeline.ingest.gtfs.feed import Feed, among
 
@@ -36,13 +36,6 @@ class Calendar:
         services, added = (self.exceptions[name].to_numpy()[today] for name in ("service", "added"))
         runs[services] = added
         return runs
-
-    def runs(self, services: Ints, days: Ints) -> Bools:
-        """Whether each of these services runs on the day beside it."""
-        found = np.zeros(len(days), dtype=bool)
-        for day, rows in pd.Series(days).groupby(days).indices.items():
-            found[rows] = self.running(int(str(day)))[services[rows]]
-        return found
 
     @cached_property
     def span(self) -> tuple[int, int] | None:

@@ -14,7 +14,7 @@ from pipeline.common.errors import InputError
 from pipeline.common.local_time import DAY_S, to_day_number
 from pipeline.ingest.gtfs.calendars import Calendar, read_calendar
 from pipeline.ingest.gtfs.feed import Feed, among, is_gtfs
-from pipeline.ingest.gtfs.stations import read_stops
+from pipeline.ingest.gtfs.stations import read_stops, read_translations
 
 __all__ = ["Schedule", "is_gtfs", "on_rails", "read_schedule", "read_zone"]
 
@@ -47,10 +47,24 @@ class Schedule:
     direction_id (0, 1 or NaN), wanted, by_frequency."""
     calls: pd.DataFrame
     """Of the wanted trips, in order: trip_id, stop_sequence, stop_id, arrival_s, departure_s.
-    A blank time is NaN."""
+    A blank time is NaN, and so is a blank `distance` along the trip."""
     calendar: Calendar
     frequencies: pd.DataFrame
     """Of the wanted trips: trip_id, start_s, end_s, headway_s, exact."""
+    translations: pd.DataFrame
+    """The stops' names in other languages: stop_id, name."""
+    notes: tuple[str, ...] = ()
+    """What was mended."""
+
+    @property
+    def span(self) -> tuple[int, int]:
+        """The first and the last day on which a wanted trip may run, in days since 1970."""
+        if self.calendar.span is None:
+            raise InputError(
+                f"The calendar of the GTFS feed {self.name} gives its trains no day to run on. "
+                "Check calendar.txt and calendar_dates.txt."
+            )
+        return self.calendar.span
 
     def trips_on(self, day: date) -> pd.DataFrame:
         """The rows of `trains` that run on this service day."""
@@ -98,9 +112,12 @@ def read_schedule(path: Path, route_types: Collection[int] | None) -> Schedule:
     calendar = read_calendar(feed, pd.Index(wanted["service_id"].unique()))
     frequencies = _frequencies(feed, wanted.index)
     trips["by_frequency"] = among(trips.index, frequencies["trip_id"])
-    calls = _calls(feed, wanted.index)
+    calls, notes = _past_midnight(_calls(feed, wanted.index))
     stops = read_stops(feed, calls)
-    return Schedule(feed.name, zone, stops, routes, trips, calls, calendar, frequencies)
+    names = read_translations(feed, stops)
+    return Schedule(
+        feed.name, zone, stops, routes, trips, calls, calendar, frequencies, names, notes
+    )
 
 
 def read_zone(feed: Feed) -> str:
@@ -156,7 +173,8 @@ def _calls(feed: Feed, trip_ids: pd.Index) -> pd.DataFrame:
     """Only a batch of the other trips' calls is ever in memory."""
     file, parts = "stop_times.txt", []
     required = ["trip_id", "stop_sequence", "stop_id"]
-    for rows in feed.batches(file, required, ["arrival_time", "departure_time"]):
+    others = ["arrival_time", "departure_time", "shape_dist_traveled"]
+    for rows in feed.batches(file, required, others):
         # A call with no stop is one in an area, on demand.
         wanted = rows[among(rows["trip_id"], trip_ids) & rows["stop_id"].notna()]
         parts.append(
@@ -164,6 +182,7 @@ def _calls(feed: Feed, trip_ids: pd.Index) -> pd.DataFrame:
                 stop_sequence=feed.whole_numbers(file, wanted["stop_sequence"]),
                 arrival_s=feed.seconds(file, wanted["arrival_time"]),
                 departure_s=feed.seconds(file, wanted["departure_time"]),
+                distance=pd.to_numeric(wanted["shape_dist_traveled"], errors="coerce"),
             )
         )
     if not any(part[["arrival_s", "departure_s"]].notna().any(axis=None) for part in parts):
@@ -173,6 +192,21 @@ def _calls(feed: Feed, trip_ids: pd.Index) -> pd.DataFrame:
         )
     calls = pd.concat(parts).drop_duplicates(required)
     return calls.sort_values(["trip_id", "stop_sequence"], ignore_index=True)
+
+
+def _past_midnight(calls: pd.DataFrame) -> tuple[pd.DataFrame, tuple[str, ...]]:
+    """Some publishers go from 23:59 to 00:01 within a trip, where GTFS asks for 24:01."""
+    columns = ["arrival_s", "departure_s"]
+    times_s = pd.Series(calls[columns].to_numpy().ravel()).dropna()
+    trip = (calls["trip_id"] != calls["trip_id"].shift()).cumsum().to_numpy()[times_s.index // 2]
+    falls = (times_s.diff() < -DAY_S / 2) & (np.diff(trip, prepend=0) == 0)
+    if not falls.any():
+        return calls, ()
+    times_s += DAY_S * falls.groupby(trip).cumsum()
+    calls[columns] = times_s.reindex(range(2 * len(calls))).to_numpy().reshape(-1, 2)
+    return calls, (
+        "Some of the GTFS feed's trips go back to 0:00 at midnight; it is read as 24:00.",
+    )
 
 
 def _frequencies(feed: Feed, trip_ids: pd.Index) -> pd.DataFrame:

@@ -29,6 +29,17 @@ def read_stops(feed: Feed, calls: pd.DataFrame) -> pd.DataFrame:
     return stops[["station", "platform", "station_id", "stop_name", "stop_code", "served"]]
 
 
+def read_translations(feed: Feed, stops: pd.DataFrame) -> pd.DataFrame:
+    """The stops' other names. Feeds from before the standard give the name as `trans_id`."""
+    columns = ["field_name", "record_id", "field_value", "trans_id", "translation"]
+    rows = feed.table("translations.txt", [], columns).rename(columns={"translation": "name"})
+    rows = rows[(rows["field_name"] == "stop_name") | rows["trans_id"].notna()]
+    rows["stop_name"] = rows["field_value"].fillna(rows["trans_id"])
+    by_name = rows.merge(stops["stop_name"].reset_index(), on="stop_name")
+    by_id = rows[among(rows["record_id"], stops.index)].rename(columns={"record_id": "stop_id"})
+    return pd.concat([by_name, by_id], ignore_index=True)[["stop_id", "name"]].dropna()
+
+
 def _station_ids(stops: pd.DataFrame) -> pd.Series:
     """The topmost parent. Served stops without one are one station if near and of one name."""
     station_ids = stops.index.to_series()

@@ -10,7 +10,7 @@ import pytest
 from pipeline.common.errors import InputError
 from pipeline.common.local_time import to_date
 from pipeline.ingest.kinds.passages.source import PassagesSource
-from pipeline.ingest.planned_trains import read_planned_trains
+from pipeline.ingest.planned_trains import Choice, read_planned_trains
 from tests.support import brussels
 
 ZONE, DAY = "Europe/Brussels", date(2026, 1, 5)
@@ -31,14 +31,14 @@ UNPLANNED = {"columns": {"planned": ""}}
 def read(tmp_path):
     """Reads texts as files, a dict of them by name, a DataFrame or a list of paths."""
 
-    def read(given, *, replay=False, zone=ZONE, **settings):
+    def read(given, *, replay=False, zone=ZONE, day=None, **settings):
         given = {"trains.csv": given} if isinstance(given, str | bytes) else given
         if isinstance(given, dict):
             for name, text in given.items():
                 (tmp_path / name).write_bytes(text if isinstance(text, bytes) else text.encode())
             given = [tmp_path / name for name in given]
         source = PassagesSource(**{"name": "log", "path": "gone", **settings})
-        return read_planned_trains(given, source, zone, DAY, replay=replay)
+        return read_planned_trains(given, source, zone, DAY, Choice(None, day), replay=replay)
 
     return read
 

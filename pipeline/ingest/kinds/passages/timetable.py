@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ from calibration.arrays import Floats
 from pipeline.common.errors import InputError
 from pipeline.common.local_time import DAY_S
 from pipeline.ingest.cells import Cells
+from pipeline.ingest.kinds.passages import clock
 from pipeline.ingest.values.text import fold
 from pipeline.ingest.values.times import Times, midnight
 
@@ -33,23 +34,45 @@ class Calls(NamedTuple):
     """Its `track` and `class`, which fill the log's gaps, and a `point` that replaces the log's."""
     service_day: Floats
     """Midnight of the service date; NaN where the planned time decides it."""
+    train: pa.Array | None = None
+    """The train's own name, where the log's covers all the starts of a frequency; else null."""
+
+
+class Timetable(Protocol):
+    """A table of planned times, or a GTFS feed."""
+
+    @property
+    def points(self) -> set[str]:
+        """The folded names of its points."""
+
+    def look_up(
+        self,
+        cells: Cells,
+        train: pa.DictionaryArray,
+        point: pa.DictionaryArray,
+        day: Floats,
+        actual: Times,
+        day_starts: float,
+    ) -> Calls:
+        """What it says of each row. `day` is the midnight of the row's date, or NaN."""
 
 
 @dataclass(frozen=True)
-class Timetable:
+class TableTimetable:
     """A row for each call. One with no day holds on every day."""
 
     calls: pd.DataFrame
 
     @classmethod
-    def of(cls, batches: Iterable[Cells], day_starts: float) -> "Timetable":
+    def of(cls, batches: Iterable[Cells], day_starts: float) -> Self:
         """The calls of a timetable file. It has no rejected rows: a fault in it stops the run."""
         frames = []
         for cells in batches:
             frame = _keys(cells.names("train"), cells.names("point"))
             day = cells.days("service_date")
             planned_day = cells.days("planned_date")
-            planned = cells.times("planned", np.fmin(day, planned_day)).on(planned_day)
+            planned = cells.times("planned", np.fmin(day, planned_day))
+            planned = clock.on_days(cells, "planned", planned, planned_day, 0)
             cells.reject(planned.present & ~planned.timed, "a date stands for a time")
             if cells.rejections:
                 line_number, reason, text = min(cells.rejections)
@@ -104,10 +127,8 @@ class Timetable:
             ignore_index=True,
         )
         on_day = found["day"].fillna(0) + DAY_S * (found["wall"] < day_starts)
-        found["seconds"] += np.where(found["dated"] | found["day"].isna(), 0, on_day)
         apart = found["actual"] - np.where(found["dated"], found["wall"], found["wall"] + on_day)
-        found["dated"] |= found["day"].notna()
-        by_clock = ~found["dated"] | ~actual.dated[found["row"].to_numpy()]
+        by_clock = ~(found["dated"] | found["day"].notna()) | ~actual.dated[found["row"].to_numpy()]
         found["apart"] = np.abs(np.where(by_clock, (apart + DAY_S / 2) % DAY_S - DAY_S / 2, apart))
         found = found.sort_values(["apart", "day", "seconds"]).drop_duplicates("row")
         found = found.set_index("row").reindex(rows["row"])
@@ -116,5 +137,11 @@ class Timetable:
             dated=found["dated"].eq(True).to_numpy(),
             offset=found["offset"].to_numpy(float),
         )
+        its_day = found["day"].to_numpy(float)
+        if not cells.layout.has("service_date"):
+            # When the clocks change, a time past 24:00 depends on the day from which it counts.
+            counted = np.isnan(its_day) & planned.undated & (planned.seconds >= DAY_S)
+            its_day = np.where(counted, np.round((wall - planned.seconds) / DAY_S) * DAY_S, its_day)
+        planned = clock.on_days(cells, "planned", planned, its_day, day_starts, actual)
         labels = {name: pa.array(found[name].astype("str")).cast(pa.string()) for name in _LABELS}
         return Calls(planned, labels, np.full(len(rows), np.nan))
