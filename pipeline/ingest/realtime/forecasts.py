@@ -37,7 +37,7 @@ def follow_updates(
         if not run.cancelled or not run.calls:
             listings.append(_Listing(run, update, rules, memory.gives_event, now_s).read())
     # A train that stands at a stop has one time in the past. Only kept stops make it two.
-    n_past = [listing.n_past for listing in listings if listing.n_past]
+    n_past = [listing.n_past for listing in listings if listing.n_past or listing.run.moved]
     keeps_passed = 3 * sum(n > 1 for n in n_past) > len(n_past)
     for listing in listings:
         listing.store(keeps_passed)
@@ -174,7 +174,7 @@ class _Listing:
             call = run.calls[index]
             if index in self.times_s:
                 in_front = False
-            elif in_front and not call.skipped:
+            elif in_front and not call.skipped and (self.times_s or index == run.listed[-1]):
                 call.left_s = now_s
                 run.moved = run.moved or bool(self.times_s)
             elif not call.reported:
@@ -188,11 +188,11 @@ class _Listing:
         run.listed, run.listed_s, run.missed_s = list(self.times_s), now_s, None
         run.tracked = run.tracked or bool(update.vehicle or update.measured_s)
         run.vehicle = update.vehicle or run.vehicle
-        run.replaced = False
 
     def _forecast(self, call: Call, time_s: float, made_s: float, keeps_passed: bool) -> None:
         run = self.run
         run.revised = run.revised or time_s != (call.forecast_s or call.planned_s or time_s)
+        call.overdue = time_s == self.now_s and time_s > (call.forecast_s or time_s)
         call.forecast_s, call.made_s, call.listed_s = time_s, made_s, self.now_s
         call.reported = keeps_passed and time_s <= self.now_s
         run.moved = run.moved or call.reported

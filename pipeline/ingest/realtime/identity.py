@@ -1,6 +1,7 @@
 """Tells which train a feed means, although its ids may be partial or change on the way."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from datetime import datetime
 from itertools import islice
 from typing import NamedTuple
@@ -36,32 +37,52 @@ class Identities:
 
     def __init__(self, runs: list[Run], rules: Rules) -> None:
         self._runs, self._rules = runs, rules
-        self._by_alias = {alias: run for run in runs for alias in run.aliases}
+        self._by_alias: dict[str, Run] = {}
+        self._by_name: dict[str, list[Run]] = defaultdict(list)
+        self.forget([])
 
     def forget(self, runs: list[Run]) -> None:
         """Ends these runs. Their ids are then free for others."""
         ended = set(map(id, runs))
         self._runs[:] = [run for run in self._runs if id(run) not in ended]
         self._by_alias = {alias: run for run in self._runs for alias in run.aliases}
+        self._by_name.clear()
+        for run in self._runs:
+            self._index(run)
+
+    def _index(self, run: Run) -> None:
+        for name in {run.train, run.trip_id}:
+            self._by_name[name].append(run)
 
     def runs_of(self, entities: Sequence[Entity], now_s: float) -> list[Run]:
         """The run of each entity of a snapshot. Those with known names are settled first."""
         aliases = [_alias(entity.trip) for entity in entities]
+        found: dict[str, Run] = {}
         for alias, entity in zip(aliases, entities, strict=True):
-            if run := self._by_alias.get(alias):
-                if not entity.trip.start_date and _is_another_day(run, entity, now_s):
-                    run.aliases.remove(alias)
-                    del self._by_alias[alias]
-                else:
-                    run.last_s = now_s
+            run = self._by_alias.get(alias)
+            if run and not entity.trip.start_date and _is_another_day(run, entity, now_s):
+                run.aliases.remove(alias)
+                del self._by_alias[alias]
+            elif run:
+                found[alias] = run
+        present = set(map(id, found.values()))
+        absent = {
+            id(run): run
+            for run in self._runs
+            if id(run) not in present and now_s - run.last_s <= self._rules.stale_s
+        }
         for alias, entity in zip(aliases, entities, strict=True):
-            if alias not in self._by_alias:
-                self._by_alias[alias] = run = self._identify(entity, now_s)
+            if alias not in found:
+                found[alias] = self._by_alias[alias] = run = self._identify(
+                    entity, absent.values(), now_s
+                )
                 run.aliases.append(alias)
-                run.last_s = now_s
-        return [self._by_alias[alias] for alias in aliases]
+                absent.pop(id(run), None)
+        for run in found.values():
+            run.last_s = now_s
+        return [found[alias] for alias in aliases]
 
-    def _identify(self, entity: Entity, now_s: float) -> Run:
+    def _identify(self, entity: Entity, absent: Iterable[Run], now_s: float) -> Run:
         trip, timetable, ahead = entity.trip, self._rules.timetable, _ahead(entity)
         stop_id = ahead.stop_ids[0] if ahead.stop_ids else ""
         if timetable and not timetable.wants(trip, stop_id):
@@ -71,50 +92,39 @@ class Identities:
         match = timetable.match(trip, stop_id, ahead.time_s, now_s) if timetable else None
         if match and not match.by_id:
             self._rules.notes.add(_NOT_BY_ID)
-        same = next((run for run in self._runs if _is_same(run, entity, match, now_s)), None)
-        if same:
-            return same
-        before = next((run for run in self._runs if self._goes_on(run, entity, ahead, now_s)), None)
-        if before and not match:
-            self._rules.notes.add(_RENAMED)
-            return before
-        if before:
-            before.replaced = True
+        for run in self._by_name.get(match.train if match else trip.trip_id, ()):
+            if _is_same(run, entity, match, now_s):
+                return run
+        for run in () if match else absent:
+            if _goes_on(run, entity, ahead, now_s):
+                return self._renamed(run, trip)
         return self._start(trip, match, ahead.time_s or now_s, now_s)
 
-    def _goes_on(self, run: Run, entity: Entity, ahead: _Ahead, now_s: float) -> bool:
-        """Whether a train that has just left the feed is this one, under a new name."""
-        trip = entity.trip
-        if not 0 < now_s - run.last_s <= self._rules.stale_s or run.cancelled or not run.wanted:
-            return False
-        if _differ(trip.route_id, run.route_id) or _differ(trip.direction, run.direction):
-            return False
-        if _differ(entity.vehicle, run.vehicle):
-            return False
-        same_vehicle = bool(entity.vehicle) and entity.vehicle == run.vehicle
-        if isinstance(entity, Position):
-            if not (same_vehicle and run.place):
-                return False
-            last = run.calls[run.place.call]
-            if entity.sequence is not None and last.sequence is not None:
-                return entity.sequence >= last.sequence
-            return trip.direction is not None or entity.stop_id == last.stop_id
-        # The stop ahead may have been passed meanwhile. A train that turns has other stops next.
-        due = [run.calls[index] for index in run.listed]
-        for first, call in enumerate(due):
-            if [each.stop_id for each in due[first : first + 2]] == ahead.stop_ids:
-                apart_s = abs((call.forecast_s or 0) - (ahead.time_s or now_s))
-                same_start = bool(trip.start_time) and trip.start_time == run.start_time
-                return same_start or apart_s <= _SAME_FORECAST_S or (same_vehicle and run.moved)
-        return False
+    def _renamed(self, run: Run, trip: Trip) -> Run:
+        """Frees the old id, which the feed may give to another train."""
+        for alias in run.aliases:
+            del self._by_alias[alias]
+        run.aliases, run.trip_id, run.start_time = [], trip.trip_id, trip.start_time
+        if run.moved or run.in_timetable:
+            self._rules.notes.add(_RENAMED)
+        else:
+            run.train = self._name(trip, run.service_date)
+        self._index(run)
+        return run
+
+    def _name(self, trip: Trip, service_date: str) -> str:
+        if not trip.trip_id:
+            return f"{trip.route_id} {trip.direction or 0} {trip.start_time}"
+        others = self._by_name.get(trip.trip_id, ())
+        taken = any((run.train, run.service_date) == (trip.trip_id, service_date) for run in others)
+        if taken or trip.relationship == "UNSCHEDULED":
+            return f"{trip.trip_id} {trip.start_time or 'again'}"
+        return trip.trip_id
 
     def _start(self, trip: Trip, match: Match | None, near_s: float, now_s: float) -> Run:
         rules, timetable = self._rules, self._rules.timetable
         day = to_day(trip.start_date) or datetime.fromtimestamp(near_s, ZoneInfo(rules.zone)).date()
-        train = trip.trip_id or f"{trip.route_id} {trip.direction or 0} {trip.start_time}"
-        shared = any(r.train == train and r.service_date == str(day) for r in self._runs)
-        if trip.trip_id and (shared or trip.relationship == "UNSCHEDULED"):
-            train = f"{train} {trip.start_time}".strip()
+        train = self._name(trip, str(day))
         run = Run(
             train, str(day), trip.trip_id, trip.start_time, trip.route_id, trip.direction, now_s
         )
@@ -125,6 +135,7 @@ class Identities:
             run.calls = timetable.calls(match, rules.event)
         run.route_name = timetable.route_name(run.route_id) if timetable else run.route_id
         self._runs.append(run)
+        self._index(run)
         return run
 
 
@@ -160,6 +171,33 @@ def _is_same(run: Run, entity: Entity, match: Match | None, now_s: float) -> boo
     if day := to_day(trip.start_date):
         return str(day) == run.service_date
     return not _is_another_day(run, entity, now_s)
+
+
+def _goes_on(run: Run, entity: Entity, ahead: _Ahead, now_s: float) -> bool:
+    """Whether a train that has just left the feed is this one, under a new name."""
+    trip = entity.trip
+    if run.cancelled or not run.wanted:
+        return False
+    if _differ(trip.route_id, run.route_id) or _differ(trip.direction, run.direction):
+        return False
+    if _differ(entity.vehicle, run.vehicle):
+        return False
+    same_vehicle = bool(entity.vehicle) and entity.vehicle == run.vehicle
+    if isinstance(entity, Position):
+        if not (same_vehicle and run.place):
+            return False
+        last = run.calls[run.place.call]
+        if entity.sequence is not None and last.sequence is not None:
+            return entity.sequence >= last.sequence
+        return trip.direction is not None or entity.stop_id == last.stop_id
+    # The stop ahead may have been passed meanwhile. A train that turns has other stops next.
+    due = [run.calls[index] for index in run.listed]
+    for first, call in enumerate(due):
+        if [each.stop_id for each in due[first : first + 2]] == ahead.stop_ids:
+            apart_s = abs((call.forecast_s or 0) - (ahead.time_s or now_s))
+            same_start = bool(trip.start_time) and trip.start_time == run.start_time
+            return same_start or apart_s <= _SAME_FORECAST_S or (same_vehicle and run.moved)
+    return False
 
 
 def _is_another_day(run: Run, entity: Entity, now_s: float) -> bool:

@@ -7,6 +7,8 @@ from typing import NamedTuple
 from pipeline.ingest.realtime.rules import Rules
 from pipeline.ingest.realtime.runs import Call, Run
 
+_STATUS_LAG_S = 30
+
 _BY_VEHICLE = "Times from a vehicle's change of status are used before any forecast."
 _BY_FORECAST = "Some times are the last forecast before the stop left the feed, not measurements."
 _BY_PAST = "The feed keeps passed stops, so a time in a snapshot's past is taken as what happened."
@@ -53,7 +55,7 @@ def settle(
             fate = "measured"
         elif call.skipped or (run.cancelled and index > last_measured):
             fate = "cancelled"
-        elif ended or call.left_s or index < last_measured:
+        elif ended or call.left_s or call.reported or index < last_measured:
             fate = call.written or "unmeasured"
         else:
             continue
@@ -64,36 +66,56 @@ def settle(
 
 
 def _time_of(run: Run, call: Call, rules: Rules, *, unrun: bool) -> float | None:
-    if call.seen_s:
+    # Some feeds show a vehicle at its last stop until it nears the next. The stop leaves sooner.
+    if call.seen_s and call.seen_s <= (call.left_s or call.seen_s) + _STATUS_LAG_S:
         rules.notes.add(_BY_VEHICLE)
         return call.seen_s
     time_s = call.forecast_s
     if time_s is None or unrun or not run.moved:
         return None
-    left_s = call.left_s or (None if run.cancelled or run.replaced else run.missed_s)
-    if not call.reported:
-        # A stop that leaves the feed long before it is due was given up, not passed.
-        if left_s is None or time_s > left_s + rules.stale_s / 2:
-            return None
-        if left_s - call.listed_s > rules.stale_s:
-            rules.notes.add(_GAP)
-            return None
+    if call.reported:
+        passed_s: float | None = time_s
+    else:
+        # A trip that leaves the feed with further stops to go was given up or renamed.
+        is_last = bool(run.listed) and run.calls[run.listed[-1]] is call and not run.cancelled
+        left_s = call.left_s or (run.missed_s if is_last else None)
+        passed_s = _on_leaving(call, time_s, left_s, rules) if left_s else None
+    if passed_s is None:
+        return None
     if call.made_s < time_s and max(time_s, call.listed_s) - call.made_s > rules.stale_s:
         rules.notes.add(_STALE)
         return None
     rules.notes.add(_BY_PAST if call.reported else _BY_FORECAST)
-    return time_s
+    return passed_s
+
+
+def _on_leaving(call: Call, time_s: float, left_s: float, rules: Rules) -> float | None:
+    """The last forecast of a stop that left the feed, unless the snapshots show it to be wrong.
+
+    Forecasts are late for fast trains and early for held ones. Taken as they are, they hide
+    a fifth of the holds on a simulated line.
+    """
+    between_s = left_s - call.listed_s
+    if between_s > rules.stale_s:
+        rules.notes.add(_GAP)
+        return None
+    # A stop that leaves the feed long before it is due was given up, or badly forecast.
+    if time_s > left_s + rules.stale_s / 2:
+        rules.notes.add(_STALE)
+        return None
+    if call.overdue:
+        return left_s - between_s / 2
+    return left_s - min(time_s - left_s, between_s / 2) if time_s > left_s else time_s
 
 
 def _drop_backwards(run: Run, times_s: dict[int, float], rules: Rules) -> None:
-    """Of two times that are out of order, neither is believed. Whole minutes may be equal."""
+    """Of two times that are out of order, neither is believed."""
     while True:
         wrong = {
             index
             for one, other in pairwise(times_s)
             if run.precedes(one, other)
-            and run.calls[one].in_timetable == run.calls[other].in_timetable
-            and times_s[other] < times_s[one] + (1 if times_s[one] % 60 else 0)
+            and _is_backwards(run.calls[one], run.calls[other], times_s[one], times_s[other])
             for index in (one, other)
         }
         if not wrong:
@@ -101,3 +123,12 @@ def _drop_backwards(run: Run, times_s: dict[int, float], rules: Rules) -> None:
         rules.notes.add(_BACKWARDS)
         for index in wrong:
             del times_s[index]
+
+
+def _is_backwards(first: Call, second: Call, first_s: float, second_s: float) -> bool:
+    """Neighbouring stops may share a time that is cut to the minute."""
+    if first.in_timetable != second.in_timetable:
+        return False
+    planned_s = second.planned_s - first.planned_s if first.planned_s and second.planned_s else 0
+    may_be_equal = first_s % 60 == 0 and planned_s <= 120
+    return second_s < first_s or (second_s == first_s and not may_be_equal)

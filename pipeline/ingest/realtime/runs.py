@@ -31,6 +31,8 @@ class Call:
     """The last snapshot that gave the forecast."""
     left_s: float | None = None
     """The first snapshot in which the trip went on without it."""
+    overdue: bool = False
+    """Whether the forecast was only moving on with the clock, as the train had not come."""
     reported: bool = False
     """Whether the forecast lay in the past, in a feed that keeps passed stops."""
 
@@ -71,8 +73,6 @@ class Run:
     in_timetable: bool = False
     added: bool = False
     cancelled: bool = False
-    replaced: bool = False
-    """Whether its train went on as another trip of the timetable."""
 
     listed: list[int] = field(default_factory=list)
     """The calls that its last trip update had forecasts for."""

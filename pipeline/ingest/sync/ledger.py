@@ -14,8 +14,8 @@ from pipeline.config.project import Config
 from pipeline.config.sources import Source
 from pipeline.ingest.finding import Pattern, absolute, feed_files, no_logs, readable
 from pipeline.ingest.formats.opening import natural
-from pipeline.ingest.kinds.passages.rows import date_in_name
 from pipeline.ingest.sync.writing import insert
+from pipeline.ingest.values.dates import date_in_name
 from pipeline.store.connection import Connection
 
 _NOT_ABOUT_READING = {

@@ -198,7 +198,10 @@ def _stops(rows: Columns, start: int, end: int) -> Iterator[Stop]:
     """A snapshot that was fetched twice has each row twice."""
     seen = set()
     for row in range(start, end):
-        relationship = to_name(rows["stop_relationship"][row], STOP_RELATIONSHIPS)
+        # A table with one column for both has words like SKIPPED in the trip's.
+        relationship = to_name(rows["stop_relationship"][row], STOP_RELATIONSHIPS) or to_name(
+            rows["relationship"][row], {}
+        )
         times_s = [rows[name][row] for name in _STOP]
         stop = Stop(rows["sequence"][row], rows["stop_id"][row], relationship, *times_s)
         if stop not in seen:

@@ -5,6 +5,7 @@ import gzip
 import json
 import re
 import zipfile
+import zlib
 from collections.abc import Iterator
 from contextlib import suppress
 from datetime import UTC, datetime
@@ -13,6 +14,7 @@ from pathlib import Path
 from typing import IO, NamedTuple
 
 from pipeline.common.errors import InputError
+from pipeline.ingest.finding import PROTOBUF_START
 from pipeline.ingest.formats import limits
 from pipeline.ingest.formats.packed import Unpacker, open_member, undamaged
 from pipeline.ingest.formats.sheet import Place
@@ -21,6 +23,7 @@ from pipeline.ingest.realtime.files.recognising import GZIP, PARQUET, ZIP, membe
 from pipeline.ingest.realtime.snapshot import Damaged, Snapshot
 
 _SNAPSHOT_BYTES = limits.JSON_BYTES
+_SMALL_BYTES = 4 * 10**6
 _UTC_IN_NAME = re.compile(r"\d{4}-?\d\d-?\d\dT\d\d:?\d\d:?\d\dZ")
 _UNIX_IN_NAME = re.compile(r"(?<!\d)(1\d{9})(\d{3})?(?!\d)")
 
@@ -42,7 +45,8 @@ class Saved(NamedTuple):
         """With no time in its header, it has that of its name, or else of its latest report."""
         snapshot = decode(self.data)
         if not snapshot.time_s:
-            reports_s = [each.measured_s or 0 for each in (*snapshot.updates, *snapshot.positions)]
+            reports_s = [update.measured_s or 0 for update in snapshot.updates]
+            reports_s += [position.measured_s or 0 for position in snapshot.positions]
             snapshot.time_s = _time_in_name(self.place) or max(reports_s, default=0)
         if not snapshot.time_s:
             raise Damaged("it does not say when it was made")
@@ -65,6 +69,11 @@ def is_parquet(path: Path) -> bool:
 
 def unpack(path: Path, name: str, scratch: Path) -> Iterator[Saved | Unusable]:
     """Each snapshot of the file, in the file's order."""
+    # Nearly every file is one small snapshot, for which a scratch file would double the work.
+    with suppress(OSError, EOFError, zlib.error), gzip.open(path) as file:
+        data = file.read(_SMALL_BYTES)
+        if len(data) < _SMALL_BYTES and PROTOBUF_START.match(data):
+            return iter([Saved(name, data)])
     return _unpack(path, Place(name), Unpacker(path, scratch), 0)
 
 
