@@ -31,7 +31,8 @@ def fitting_files() -> list[Path]:
 
 def reading_files() -> list[Path]:
     """The files behind `reading_digest`."""
-    return list(_files("pipeline", "report", "analyses", "streams", "what_if"))
+    own = _files("pipeline", "report", "analyses", "streams", "what_if")
+    return [*own, *_files("calibration.traffic.circuits")]
 
 
 def _files(package: str, *left_out: str) -> Iterator[Path]:

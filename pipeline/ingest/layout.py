@@ -27,6 +27,8 @@ class Layout:
     both_events: bool = False
     other: "Layout | None" = None
     """How the same rows give the other event at the same point, if they do."""
+    has_trains: bool = True
+    """False in a log of track circuits, whose trains must be followed by their times."""
     has_timetable: bool = True
     """False where the settings or the preset say that the log has no planned times."""
     wide: str | None = None

@@ -12,6 +12,7 @@ import pyarrow as pa
 from pipeline.common.errors import InputError
 from pipeline.config.sources import Source
 from pipeline.ingest.cells import Cells, Reading
+from pipeline.ingest.circuits import with_trains
 from pipeline.ingest.field_sheet import long_batches
 from pipeline.ingest.finding import readable
 from pipeline.ingest.formats.opening import sheets_of
@@ -73,6 +74,7 @@ class Reader:
         """Hands the rows of these sheets to `sink`."""
         account = Account(order)
         points = self.timetable.points if self.timetable else ()
+        events: list[pa.Table] = []
         for cells in self._cells(sheets, Seeker(self.kind, self.source), account, points):
             more = (self.source, self.timetable) if isinstance(self.source, PassagesSource) else ()
             columns = KINDS[self.kind].read_rows(cells, *more)
@@ -82,11 +84,19 @@ class Reader:
             for rejection in cells.rejections:
                 account.reasons[rejection.reason] += 1
                 account.examples.setdefault(rejection.reason, (place, rejection))
-            sink(
-                rows if cells.usable.all() else rows.filter(cells.usable),
-                cells.rejections,
-                place.part,
+            rows = rows if cells.usable.all() else rows.filter(cells.usable)
+            if not cells.layout.has_trains:
+                # Trains can be followed only through the whole file.
+                events.append(rows)
+                rows = rows.drop_columns("occupied")[:0]
+            sink(rows, cells.rejections, place.part)
+        if sum(map(len, events)):
+            rows, note = with_trains(
+                pa.concat_tables(events), Place(place.file), cells.reading.zone
             )
+            account.n_filtered += sum(map(len, events)) - len(rows)
+            account.notes.add(note)
+            sink(rows.select(events[0].drop_columns("occupied").column_names), [], None)
         return account
 
     def zone(self, preset: Preset | None) -> str | None:

@@ -1,5 +1,6 @@
 """Finds a source's standard columns in a sheet's header."""
 
+import re
 from dataclasses import dataclass, replace
 from itertools import permutations, product
 
@@ -12,10 +13,17 @@ from pipeline.ingest.kinds.passages.source import PassagesSource
 from pipeline.ingest.layout import Layout, column_named, core_name
 from pipeline.ingest.presets import Mapping, candidates, preset_for
 from pipeline.ingest.values.text import fold
-from pipeline.ingest.vocabulary import EVENTS, bare_time_aliases, event_aliases, other_event
+from pipeline.ingest.vocabulary import (
+    EVENTS,
+    bare_time_aliases,
+    circuit_aliases,
+    event_aliases,
+    other_event,
+)
 
 _MEASURED = passages.KIND.required[-1]
 _OF_ONE_EVENT = {*_MEASURED, "planned", "planned_date", "actual_date", "forecast"}
+_OF_TRAINS = "train|trein|zug|trip|headcode|列|plan|sched"
 _IN_NAMES = (
     *(("departure", "arrival"), ("depart", "arrive"), ("depart", "arrivee"), ("dep", "arr")),
     *(("td", "ta"), ("abfahrt", "ankunft"), ("vertrek", "aankomst"), ("発", "着")),
@@ -61,6 +69,8 @@ class Seeker:
         names.update(map(fold, self.source.columns.values()))
         if isinstance(self.source, PassagesSource) and not self.source.has_timetable:
             names.update(bare_time_aliases())
+        if self.kind == "passages":
+            names.update(circuit_aliases("signs"))
         sheets = None if self.in_timetable else self.source.sheets
         settings = (self.source.encoding, self.source.separator, sheets)
         return Wanted(frozenset(names - {""}), self._suffices, *settings)
@@ -81,6 +91,8 @@ class Seeker:
 
     def _other_event(self, layout: Layout, header: list[str]) -> Layout | None:
         """The layout of the arrivals beside the departures, or the reverse."""
+        if layout.preset and "point" in layout.preset.arrival.columns:
+            return None
         own = {
             table: {k: v for k, v in getattr(self.source, table).items() if k not in _OF_ONE_EVENT}
             for table in ("columns", "computed")
@@ -113,12 +125,22 @@ class Seeker:
             layout.has_timetable = source.has_timetable_with(
                 mappings[0].columns if mappings else {}
             )
+            layout.has_trains = not self._is_of_circuits(layout, header)
+            layout.has_timetable &= layout.has_trains
             self._choose_event(layout, source, header)
             mappings += [getattr(layout.preset, layout.event)] if layout.preset else []
             special = event_aliases(layout.event)
             usual = {name: special.get(name, []) + names for name, names in usual.items()}
             if not layout.has_timetable:
                 usual["actual"] += bare_time_aliases()
+            if layout.has_trains:
+                del usual["occupied"]
+            else:
+                point = circuit_aliases("point") + usual["point"]
+                occupied = usual["occupied"] + circuit_aliases("occupied")
+                usual = {"point": point, "occupied": occupied} | {
+                    name: usual[name] for name in ("actual", "actual_date", "service_date")
+                }
 
         filters = dict.fromkeys((source.where, *(mapping.where for mapping in mappings)))
         layout.filters = [sql for sql in filters if sql]
@@ -141,6 +163,17 @@ class Seeker:
         self._refuse_a_name_that_is_a_time(layout)
         return layout
 
+    def _is_of_circuits(self, layout: Layout, header: list[str]) -> bool:
+        """Whether the log names no train: the settings say so, or its header shows circuits."""
+        source = self.source
+        if self.in_timetable or "train" in source.computed or source.columns.get("train"):
+            return False
+        if "train" in source.columns or "occupied" in {*source.columns, *source.computed}:
+            return True
+        names = {*map(fold, header), *map(core_name, header)}
+        has_train = layout.preset or any(re.search(_OF_TRAINS, name) for name in names)
+        return not has_train and not names.isdisjoint(circuit_aliases("signs"))
+
     def _choose_event(self, layout: Layout, source: PassagesSource, header: list[str]) -> None:
         folded = set(map(fold, header))
         preset = layout.preset
@@ -160,7 +193,7 @@ class Seeker:
             other = other_event(layout.event)
             layout.notes.append(f'{layout.event.title()}s are used; event = "{other}" changes it.')
         # A hand-made mapping shows by its column's name that the rows have both events.
-        twins = {named.replace(*order) for pair in _IN_NAMES for order in permutations(pair)}
+        twins = {named.replace(a, b) for pair in _IN_NAMES for a, b in permutations(pair)}
         layout.both_events |= bool(folded.intersection(twins - {named}))
 
     def _map(
@@ -235,6 +268,8 @@ class Seeker:
             groups = (("train",), ("point",), times)
             if not any(map(layout.has, ("point", *times))):
                 layout.wide, groups = times[0], (("train",),)
+        elif not layout.has_trains:
+            groups = (("point",), ("actual",))
         elif not layout.has_timetable:
             groups = (("train",), ("point",), ("actual",))
         missing = [group[0] for group in groups if not any(map(layout.has, group))]
@@ -253,6 +288,8 @@ class Seeker:
                 " If the planned times are in another file, set timetable. If the log has no "
                 'timetable, say so with an empty name: columns = { planned = "" }.'
             )
+        if missing[0] == "train" and self.kind == "passages" and not self.in_timetable:
+            text += ' If it is a log of track circuits with no trains, say so: train = "".'
         raise Unfit(text, missing)
 
 

@@ -33,6 +33,12 @@ def bare_time_aliases() -> list[str]:
 
 
 @cache
+def circuit_aliases(what: str) -> list[str]:
+    """In a log of track circuits: the folded names of `point` or `occupied`, or its `signs`."""
+    return [fold(name) for name in _tables()["circuits"][what]]
+
+
+@cache
 def event_aliases(event: str) -> dict[str, list[str]]:
     """The folded names that a passage's columns have for this event."""
     spellings = _tables()["words"][event]

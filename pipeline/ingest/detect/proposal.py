@@ -3,19 +3,21 @@
 import json
 import os
 import re
-from collections.abc import Sized
 from dataclasses import dataclass, field
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from pipeline.common.errors import InputError
 from pipeline.common.text import counted
 from pipeline.config.load import validate
+from pipeline.ingest.detect.choosing import choose_columns
 from pipeline.ingest.detect.grouping import Group, groups_of
-from pipeline.ingest.detect.guessing import guess_columns
+from pipeline.ingest.detect.guessing import Guess
+from pipeline.ingest.detect.recognising import Look
+from pipeline.ingest.detect.trial import Trial, try_reading
 from pipeline.ingest.finding import absolute, readable
 from pipeline.ingest.kinds import KINDS
 from pipeline.ingest.reading import Reader
+from pipeline.ingest.seeking import listed
 
 _OFFER_OF_NO_TIMETABLE = (
     "# If the log has no timetable, as a metro's or a train describer's may not, use the next line",
@@ -37,10 +39,6 @@ class Proposal:
 class _Draft:
     lines: list[str] = field(default_factory=list)
     guesses: list[str] = field(default_factory=list)
-
-
-class _Enough(Exception):
-    """Ends a trial reading after its first batch."""
 
 
 def propose(paths: list[Path], folder: Path, timezone: str | None) -> Proposal:
@@ -67,58 +65,89 @@ def _add_source(draft: _Draft, group: Group, folder: Path, timezone: str | None)
     table["path"] = places[0] if len(places) == 1 else places
     if group.timetable:
         table["timetable"] = _relative(group.timetable, folder)
-        said.append(f"a column for each point; the planned times are in {group.timetable.name}")
+        wide = "a column for each point; " if layout and layout.wide else ""
+        said.append(f"{wide}the planned times are in {group.timetable.name}")
     if preset:
         table["preset"] = preset.name
         if timezone and preset.timezone not in (None, timezone):
             table["timezone"] = timezone
-    zone = timezone or (preset.timezone if preset else None)
-    said.append(f"times without an offset are in {zone or 'UTC; set timezone if they are not'}")
-    said += layout.notes if layout else []
-
-    known = {name: column for name, column in layout.columns.items() if column} if layout else {}
-    guessed = {} if layout else guess_columns(kind, look.sample.column_names)
-    order = list(KINDS[kind].aliases)
-    pairs = sorted((known | guessed).items(), key=lambda pair: order.index(pair[0]))
-    if renamed := [f"{name} = {column}" for name, column in pairs if name != column]:
-        said.append(f"{'guessed columns, to be checked' if guessed else 'columns'}: ")
-        said[-1] += ", ".join(renamed)
-    missing = [] if layout else [g[0] for g in KINDS[kind].required if not guessed.keys() & set(g)]
-    fault = look.problem if missing else _trial(group, table, guessed, folder, timezone)
-
-    draft.guesses += [f"{group.name}: {text}" for text in said]
-    draft.guesses += [f"{group.name}: TO DO before it runs: {fault}"] if fault else []
-    draft.lines += ["", *(_comment(text) for text in said if not text.startswith("columns"))]
-    draft.lines += [_comment(f"TO DO: {fault}")] if fault else []
-    draft.lines += [f"[[{kind}]]", *(f"{key} = {_quoted(value)}" for key, value in table.items())]
-    draft.lines += KINDS[kind].options
-    draft.lines.append(f"[{kind}.columns]" + ("" if guessed else "   # these are found unaided"))
-    draft.lines += [f"{'' if guessed else '# '}{name} = {_quoted(col)}" for name, col in pairs]
-    for name in missing:
-        draft.lines.append(f'# {name} = "..."   # needed: name its column')
-        if name == "planned":
-            draft.lines += _OFFER_OF_NO_TIMETABLE
-
-
-def _trial(
-    group: Group, table: dict[str, object], columns: dict[str, str], folder: Path, zone: str | None
-) -> str:
-    """Reads the start of the first file as a run would, and returns what stops it, if anything."""
-    look = group.looks[0]
-    source = validate(KINDS[look.kind].source, table | {"columns": columns}, folder)
-
-    def stop(rows: Sized, *_: object) -> None:
-        if len(rows):
-            raise _Enough
 
     with TemporaryDirectory() as scratch:
-        try:
-            Reader(look.kind, source, zone, Path(scratch)).read(look.path, look.path.name, stop)
-        except InputError as error:
-            return str(error)
-        except _Enough:
-            pass
-    return ""
+
+        def reader_with(guess: Guess) -> Reader:
+            source = validate(KINDS[kind].source, table | guess.settings, folder)
+            return Reader(kind, source, timezone, Path(scratch))
+
+        zone = reader_with(Guess()).zone(preset)
+        guess = Guess() if look.recording else choose_columns(look, reader_with)
+        missing = [] if layout or look.recording else guess.lacking(kind)
+        trial = Trial()
+        if guess.doubts or missing:
+            trial.fault = _undecided(guess) or _unfound(look, missing)
+        elif not look.recording:
+            trial = try_reading(reader_with(guess), look.path, preset.name if preset else None)
+
+    said.append(f"times without an offset are in {zone or 'UTC; set timezone if they are not'}")
+    said += layout.notes if layout and not guess.columns else []
+    known = {name: column for name, column in layout.columns.items() if column} if layout else {}
+    order = list(KINDS[kind].aliases)
+    pairs = sorted((known | guess.columns).items(), key=lambda pair: order.index(pair[0]))
+    pairs = [pair for pair in pairs if pair[0] not in guess.computed]
+    renamed = [
+        f"{name} = {column}" for name, column in (*guess.computed.items(), *pairs) if name != column
+    ]
+    guessed = bool(guess.columns or guess.computed)
+    if renamed:
+        said.append(
+            f"{'guessed columns, to be checked' if guessed else 'columns'}: {', '.join(renamed)}"
+        )
+    said += trial.remarks
+    said += ["some trains, as they were read:"] if trial.trains else []
+    shown = [f"  {train}" for train in trial.trains]
+    to_do = [trial.fault] if trial.fault else []
+
+    draft.guesses += [*(f"{group.name}: {text}" for text in said), *shown]
+    draft.guesses += [f"{group.name}: TO DO before it runs: {fault}" for fault in to_do]
+    draft.lines += ["", *(_comment(t) for t in (*said, *shown) if not t.startswith("columns"))]
+    draft.lines += [_comment(f"TO DO: {fault}") for fault in to_do]
+    table |= {"time_format": guess.time_format} if guess.time_format else {}
+    draft.lines += [f"[[{kind}]]", *(f"{key} = {_quoted(value)}" for key, value in table.items())]
+    if not look.recording:
+        draft.lines += KINDS[kind].options
+        draft.lines += _column_lines(kind, guess, pairs, missing)
+
+
+def _undecided(guess: Guess) -> str:
+    reasons: dict[str, list[str]] = {}
+    for column, reason in guess.doubts.items():
+        reasons.setdefault(reason, []).append(column)
+    return " ".join(
+        f"knockon cannot decide on {' and '.join(columns)}: {reason}."
+        for reason, columns in reasons.items()
+    )
+
+
+def _unfound(look: Look, missing: list[str]) -> str:
+    if look.kind != "passages" or missing != ["planned"]:
+        columns = listed(look.sample.column_names)
+        return f"no column seems to be {', '.join(missing)}. The log has: {columns}."
+    return 'no column seems to be planned. Name it, set timetable, or declare planned = "".'
+
+
+def _column_lines(
+    kind: str, guess: Guess, pairs: list[tuple[str, str]], missing: list[str]
+) -> list[str]:
+    lines = [f"[{kind}.columns]" + ("" if guess.columns else "   # these are found unaided")]
+    lines += [
+        f"{'' if name in guess.columns else '# '}{name} = {_quoted(col)}" for name, col in pairs
+    ]
+    for name in missing:
+        lines.append(f'# {name} = "..."   # needed: name its column')
+        if name == "planned" and name not in guess.doubts:
+            lines += _OFFER_OF_NO_TIMETABLE
+    if guess.computed:
+        lines += [f"[{kind}.computed]", *(f"{k} = {_quoted(v)}" for k, v in guess.computed.items())]
+    return lines
 
 
 def _relative(path: Path, folder: Path) -> str:

@@ -10,7 +10,7 @@ import pandas as pd
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from calibration.arrays import Floats, Ints
+from calibration.arrays import Bools, Floats, Ints
 from pipeline.ingest.meaning.day import Day
 
 _LOOK_AHEAD = 4
@@ -30,7 +30,8 @@ def parts_of_runs(day: Day) -> Ints:
     joined = [run[step:] == run[:-step] for step in steps]
     pairs = [point[:-step] * day.n_points + point[step:] for step in steps]
     changes = [value_s[step:] - value_s[:-step] for step in steps]
-    scatter_s = _scatter(*map(np.concatenate, (pairs, changes, joined)), day.n_points)
+    pair, change_s, real = (np.concatenate(each) for each in (pairs, changes, joined))
+    scatter_s = _scatter(pair, change_s, real, day.n_points)
     scatters = np.split(scatter_s, np.cumsum([len(each) for each in pairs[:-1]]))
 
     best_out, best_in = np.full((2, len(rows)), np.inf)
@@ -38,12 +39,15 @@ def parts_of_runs(day: Day) -> Ints:
         np.minimum(best_out[:-step], scatter, out=best_out[:-step])
         np.minimum(best_in[step:], scatter, out=best_in[step:])
 
+    # Nothing is known of a point that few trains call at, so the run is believed there.
+    seldom_used = np.isinf(best_out) & np.isinf(best_in)
+
     def trusted(step: int) -> Ints:
         best_s = np.minimum(best_out[:-step], best_in[step:])
         good = scatters[step - 1] <= _WORSE_BY_TIMES * best_s + _WORSE_BY_S
-        # A pair that too few trains share is trusted only as the very next point.
-        known = np.isfinite(scatters[step - 1]) | (step == 1)
-        return np.flatnonzero(joined[step - 1] & good & known)
+        if step > 1:
+            return np.flatnonzero(good & np.isfinite(scatters[step - 1]))
+        return np.flatnonzero(joined[0] & (good | seldom_used[:-1] | seldom_used[1:]))
 
     if len(trusted(1)) == joined[0].sum():
         return day.run
@@ -57,7 +61,7 @@ def parts_of_runs(day: Day) -> Ints:
     return np.asarray(connected_components(graph, directed=False)[1], np.int64)
 
 
-def _scatter(pair: Ints, change_s: Floats, real: Floats, n_points: int) -> Floats:
+def _scatter(pair: Ints, change_s: Floats, real: Bools, n_points: int) -> Floats:
     """The standard deviation of each pair's changes; infinite where too few trains share it."""
     if n_points**2 > _DENSE_PAIRS:
         pair = pd.factorize(pair)[0]

@@ -1,10 +1,11 @@
 """What the user is told of each fault."""
 
+from pipeline.common.text import counted
 from pipeline.ingest.meaning.judging import Outcome
 
 _OTHER_TRAIN = "Set train under `columns` or `computed` to what tells the trains apart"
 
-SENTENCES: dict[tuple[str, str], str] = {
+_SENTENCES: dict[tuple[str, str], str] = {
     ("follows itself", Outcome.LEFT_OUT): (
         "Trains have several rows for one call, as an arrival and a departure or a pass and a stop "
         "do. One is kept, and {n} {are} left out, such as {example}. `event` chooses which, "
@@ -75,3 +76,13 @@ FAILING = (
     "No fit is ok in {streams}, such as {stream}: too many of the passages fail the check "
     '"{check}". If the log is right as it is, set skip_checks = ["{check}"].'
 )
+
+
+def sentence(check: str, outcome: str, n_passages: int, train: str, point: str, day: object) -> str:
+    """The note on so many passages with one fault, and on the example among them."""
+    return _SENTENCES[check, outcome].format(
+        n=counted(n_passages, "passage"),
+        are="is" if n_passages == 1 else "are",
+        train=train,
+        example=f"train {train} at {point} on {day}",
+    )

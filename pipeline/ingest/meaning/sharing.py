@@ -17,6 +17,7 @@ from pipeline.ingest.meaning.lines import parts_of_runs
 _QUICK_RETURN_S = 20 * 60
 _FEWEST_SWITCHES = 3
 """A run is parted only if it goes to and fro between the parts this often."""
+_LEAST_SHARE = 0.15
 _CLEAR_ZIGZAG_S = 30
 _MOSTLY_FORWARD = 0.65
 
@@ -37,7 +38,7 @@ def part_shared_names(day: Day) -> Parting:
     parting = Parting(np.zeros(len(day), np.int64), *np.zeros((2, len(day)), dtype=bool))
     by_line = parts_of_runs(day)
     returns = day.per_run(np.flatnonzero(day.calls_here > 1)) > 2
-    mixed = _switches(day, by_line) >= _FEWEST_SWITCHES
+    mixed = _alternates(day, by_line)
     unordered = day.per_run(np.flatnonzero(day.continues[1:] & (np.diff(day.place) < 0)) + 1) > 0
     unordered &= _zigzags(day) if unordered.any() else False
     bounds = np.append(np.flatnonzero(~day.continues), len(day))
@@ -67,17 +68,24 @@ def part_shared_names(day: Day) -> Parting:
     return parting
 
 
-def _switches(day: Day, part: Ints) -> Ints:
-    """How often each run comes back to a part that it had left, plus one. Strays do not count."""
-    rows = np.flatnonzero(np.bincount(part)[part] > 1)
+def _alternates(day: Day, part: Ints) -> Bools:
+    """The runs that keep coming back to a part that they had left."""
+    if part is day.run:
+        return np.zeros(day.n_runs, dtype=bool)
+    rows = np.flatnonzero(_is_a_train(part, np.bincount(day.run)[day.run]))
     moves = rows[1:][(np.diff(day.run[rows]) == 0) & (np.diff(part[rows]) != 0)]
-    n_parts = day.per_run(rows[np.unique(part[rows], return_index=True)[1]]) if len(moves) else 0
-    return (day.per_run(moves) - n_parts + 2).astype(np.int64) * (day.per_run(moves) > 0)
+    n_parts = day.per_run(rows[~pd.Series(part[rows]).duplicated().to_numpy()])
+    return day.per_run(moves) >= np.maximum(n_parts + 1, _FEWEST_SWITCHES)
+
+
+def _is_a_train(part: Ints, run_size: Ints | int) -> Bools:
+    """A few misplaced passages of a long run are strays."""
+    return np.bincount(part)[part] >= np.maximum(2, _LEAST_SHARE * run_size)
 
 
 def _without_strays(part: Ints) -> Ints:
     """A passage that fits no part goes with its neighbour."""
-    known = pd.Series(part).where(np.bincount(part)[part] > 1)
+    known = pd.Series(part).where(_is_a_train(part, len(part)))
     return known.ffill().bfill().to_numpy(np.int64)
 
 

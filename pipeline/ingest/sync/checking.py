@@ -69,7 +69,8 @@ def check(
             scope += f" AND service_date IN ({listed})"
         if "duplicates" not in source.skip_checks:
             _count_disagreements(con, scope)
-        columns = con.execute(f"{_PASSAGES} AND {scope}").fetchnumpy()
+        fetched = con.execute(f"{_PASSAGES} AND {scope}").fetchnumpy()
+        columns = {name: np.asarray(column) for name, column in fetched.items()}
         found = [(rows, _judge(columns, rows, source)) for rows in _by_day(columns["day"])]
         _store(con, source.name, columns, found, scope)
 

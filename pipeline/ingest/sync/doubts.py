@@ -15,6 +15,7 @@ from pipeline.store.connection import Connection
 _FAILING_SHARE = 0.25
 """A stream fails a check if more of its passages than this have a fault that is not mended."""
 _NOTABLE_SHARE = 0.1
+_FEWEST = 4
 _OFTEN_EXACT = 0.2
 _REFUSED = (("whole hours", Outcome.UNMEASURED), ("shared name", Outcome.NOT_MENDED))
 """A source in which most passages have one of these faults is set up wrongly."""
@@ -37,9 +38,10 @@ def weigh(con: Connection, source: PassagesSource) -> None:
     faults = faults[~_is_merely_punctual(faults, streams)]
     said = []
     for kind, found in faults.groupby(["check_name", "outcome"]):
-        said.append(_sentence(found))
+        check, outcome, *example = found.iloc[0][["check_name", "outcome", "train", "point", "day"]]
+        said.append(notes.sentence(check, outcome, int(found["n"].sum()), *example))
         if kind in _REFUSED and 2 * found["n"].sum() > streams["n_ran"].sum():
-            skip = f'skip_checks = ["{found["check_name"].iloc[0]}"]'
+            skip = f'skip_checks = ["{check}"]'
             raise InputError(f"Source {source.name!r}: {said[-1]} If the log is right, set {skip}.")
     failing = _failing(faults[faults["outcome"] == Outcome.NOT_MENDED], streams)
     if "unconnected" not in source.skip_checks:
@@ -76,16 +78,6 @@ def _is_merely_punctual(faults: pd.DataFrame, streams: pd.DataFrame) -> "pd.Seri
     return calm & faults["point"].isin(punctual)
 
 
-def _sentence(found: pd.DataFrame) -> str:
-    worst, n_passages = found.iloc[0], int(found["n"].sum())
-    return notes.SENTENCES[worst["check_name"], worst["outcome"]].format(
-        n=counted(n_passages, "passage"),
-        are="is" if n_passages == 1 else "are",
-        train=worst["train"],
-        example=f"train {worst['train']} at {worst['point']} on {worst['day']}",
-    )
-
-
 def _failing(faults: pd.DataFrame, streams: pd.DataFrame) -> list[tuple[object, ...]]:
     """A fault of a passage with no track counts against all the streams of its point."""
     streams = streams.assign(n_at_point=streams.groupby("point")["n_measured"].transform("sum"))
@@ -93,8 +85,10 @@ def _failing(faults: pd.DataFrame, streams: pd.DataFrame) -> list[tuple[object, 
     anywhere = both["track_of_fault"].isna()
     both["share"] = both["n_of_fault"] / both["n_at_point"].where(anywhere, both["n_measured"])
     shares = both[anywhere | (both["track_of_fault"] == both["track"])]
-    total = shares.groupby(["point", "track", "tracked", "check_name"])["share"].sum()
-    failing = total[total > _FAILING_SHARE].index
+    total = shares.groupby(["point", "track", "tracked", "check_name"])[
+        ["share", "n_of_fault"]
+    ].sum()
+    failing = total[(total["share"] > _FAILING_SHARE) & (total["n_of_fault"] >= _FEWEST)].index
     return [(point, track, check) for point, track, _, check in failing]
 
 
@@ -104,7 +98,7 @@ def _on_directions(streams: pd.DataFrame) -> list[str]:
         return [notes.NO_RUNS]
     streams = streams.assign(of=streams.groupby("point")["n"].transform("sum"))
     unknown = streams[streams["track"].str.endswith(UNKNOWN)]
-    notable = unknown[unknown["n"] > _NOTABLE_SHARE * unknown["of"]]
+    notable = unknown[(unknown["n"] > _NOTABLE_SHARE * unknown["of"]) & (unknown["n"] >= _FEWEST)]
     if notable.empty:
         return []
     worst = notable.iloc[int(notable["n"].argmax())]

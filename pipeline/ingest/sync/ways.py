@@ -39,17 +39,14 @@ def directions(ways: dict[Way, int]) -> dict[Way, str]:
         at_point[point][names[way]] += ways[way]
     for lone in ways.keys() - names.keys():
         known, point = at_point[lone[1]], lone[1]
-        usual = min(
-            known, key=lambda name: (not name.startswith("to "), -known[name], name), default=ALL
-        )
+        commonest = sorted(known, key=lambda name: (-known[name], name)) or [ALL]
         sparse = ways[lone] >= _SPARSE_SHARE * (ways[lone] + known.total())
         if sparse and _is_passed_one_way(point, ways):
-            names |= {way: usual for way in ways if way[1] == point}
+            onwards = min(commonest, key=lambda name: not name.startswith("to "))
+            names |= {way: onwards for way in ways if way[1] == point}
         else:
-            one_way = max(known.values(), default=0) >= ONE_WAY_SHARE * known.total()
-            names[lone] = (
-                max(sorted(known), key=known.__getitem__, default=ALL) if one_way else UNKNOWN
-            )
+            one_way = known[commonest[0]] >= ONE_WAY_SHARE * known.total()
+            names[lone] = commonest[0] if one_way else UNKNOWN
     return names
 
 

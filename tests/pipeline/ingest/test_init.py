@@ -2,11 +2,13 @@
 
 import tomllib
 
+import pandas as pd
 import pytest
 
 from pipeline.common.errors import InputError
 from pipeline.ingest.detect.grouping import sources_for
 from pipeline.ingest.detect.proposal import propose
+from tests.pipeline.ingest.meaning.lines import csv, later, line
 from tests.pipeline.ingest.project import HEADER
 
 LOG = HEADER + "1,A,2025-04-01 07:00,2025-04-01 07:01\n"
@@ -85,3 +87,58 @@ def test_the_proposal_for_brussels_runs(project, real_logs):
     proposal = propose([real_logs / "brussels"], project.folder, None)
     assert "SOURCE = TARGET" in proposal.toml
     assert project.run_tables(tomllib.loads(proposal.toml)).counts[1] == 336_936
+
+
+def proposed(project, rows):
+    proposal = propose([project.write("log.csv", csv(rows))], project.folder, "UTC")
+    return tomllib.loads(proposal.toml), "\n".join(proposal.guesses)
+
+
+def test_columns_are_chosen_by_their_cells(project):
+    rows = line(both_ways=True)
+    log = pd.DataFrame(
+        {
+            "c0": rows.index,
+            "c1": "S" + (rows["train"].astype(int) % 2).astype(str),
+            "c2": rows["actual"],
+            "c3": rows.groupby("train").cumcount(),
+            "c4": rows["point"] + "ton",
+            "c5": rows["planned"],
+            "c6": rows["train"],
+        }
+    )
+    tables, said = proposed(project, log)
+    columns = {"train": "c6", "point": "c4", "planned": "c5", "actual": "c2"}
+    assert tables["passages"][0]["columns"] == columns
+    late_s = (rows["actual"] - rows["planned"]).dt.seconds
+    assert f"100 on 2025-03-04: Aton 06:00 +{late_s[0]} s, Bton 06:04 +{late_s[1]} s" in said
+
+
+def test_a_usual_name_gives_way_to_the_column_that_makes_sense(project):
+    rows = line(both_ways=True)
+    tables, _ = proposed(project, rows.assign(Fahrt=rows["train"], train="S1"))
+    assert tables["passages"][0]["columns"] == {"train": "Fahrt"}
+    assert proposed(project, rows.assign(Fahrt=rows["train"]))[0]["passages"][0]["columns"] == {}
+
+
+def test_a_number_that_two_operators_use_is_joined_to_the_operator(project):
+    rows = pd.concat([line("ABC").assign(by="N"), line("XYZ", seed=1, offset_s=90).assign(by="S")])
+    project.run_tables(proposed(project, rows)[0])
+    assert project.passages("train") == (rows["by"] + " " + rows["train"]).tolist()
+
+
+def test_init_says_when_it_cannot_decide(project):
+    rows = line().drop(columns="train")
+    _, said = proposed(project, rows.assign(x=rows.index))
+    assert "cannot decide on train" in said
+    rows = line().set_axis(["train", "point", "track", "t1", "t2"], axis=1)
+    rows["t2"] = rows["t2"].dt.floor("min")
+    _, said = proposed(project, rows.assign(t3=later(rows["t2"], 60 * (rows.index % 3))))
+    assert "cannot decide on planned and actual" in said
+
+
+def test_init_reports_a_check_that_fails(project):
+    rows = line()
+    _, said = proposed(project, rows.assign(actual=later(rows["actual"], 3600)))
+    assert "TO DO" in said
+    assert "different zones" in said

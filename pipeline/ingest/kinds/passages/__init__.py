@@ -39,6 +39,7 @@ KIND = Kind(
         "遅れ分, 遅延分数",
         "delay": "遅延, 遅れ, 遅延時分, 遅延時間, verspätung, retard, vertraging",
         "forecast": "is forecast, is estimate",
+        "occupied": "is occupied",
         "status": "状態, realtime state, realtime status",
         "event": "event type, arr dep, arrival departure, activity type, 着発, 発着",
     },
@@ -92,10 +93,20 @@ KIND = Kind(
         "planned": ((_PLAN,), f"{TRACK_HINT}|delay"),
         "actual": ((_REAL,), f"{TRACK_HINT}|delay"),
         "service_date": ((f"{DATE_HINT}|^dat",), TIME_HINT),
-        "class": (("class|type|categ|種別",), "event|time"),
-        "train": (("train|trein|zug|trip|headcode|service|run|列車",), "date"),
-        "point": (("station|stop|signal|point|loc|halt|gare|tiploc|place|駅|信号",), "seq|time"),
-        "track": ((TRACK_HINT,), TIME_HINT),
+        "class": (("class|type|categ|種別",), "event|time|activ"),
+        "train": (
+            (
+                "train|trein|tren|zug|fahrt|tag|juna|vlak|vonat|trip|journey|headcode|service|run|^rid$|列車",
+            ),
+            "date|day|tag$|type|categ|operator|company|owner|line|delay|length|station",
+        ),
+        "point": (
+            (
+                "sta[tz]ion|estaci|stop|signal|point|loc|halt|bahnhof|gare|asema|berth|place|駅|信号",
+            ),
+            "seq|time|num|delay|dest|origin|final|next|prev",
+        ),
+        "track": ((f"{TRACK_HINT}|direction|richtung",), f"{TIME_HINT}|change$"),
         "cancelled": (("cancel|ausfall|運休",), "reason"),
     },
     options=(

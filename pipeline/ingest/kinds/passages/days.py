@@ -1,7 +1,5 @@
 """Which service date a row of a passage log belongs to."""
 
-import re
-from datetime import date
 
 import numpy as np
 import pandas as pd
@@ -12,21 +10,13 @@ from pipeline.common.errors import InputError
 from pipeline.common.local_time import DAY_S
 from pipeline.ingest.cells import Cells
 from pipeline.ingest.kinds.passages.source import PassagesSource
-from pipeline.ingest.values.dates import readings, seconds_of
-from pipeline.ingest.values.text import floats, tidy
+from pipeline.ingest.values.dates import date_in_name, seconds_of
+from pipeline.ingest.values.text import floats
 from pipeline.ingest.values.times import Times, midnight
-
-_DATE_IN_NAME = re.compile(r"(?<!\d)(\d{4})[-_.年]?(\d\d)[-_.月]?(\d\d)(?!\d)")
 
 
 class DateMissing(InputError):
     """The times are times of day, and nothing gives their date."""
-
-
-def date_in_name(name: str) -> date | None:
-    """The date in the name of a file or sheet, if it has just one."""
-    found = _DATE_IN_NAME.findall(tidy(name.rpartition("/")[2]))
-    return readings("".join(found[0])).get("") if len(found) == 1 else None
 
 
 def given_days(cells: Cells, source: PassagesSource) -> tuple[Floats, Floats]:

@@ -60,7 +60,7 @@ def _find_the_column(cells: Cells) -> None:
     table, layout = cells.batch.cells, cells.layout
     events = _words_of("arrival"), _words_of("departure")
     known = events[0] | events[1] | words("passes")
-    rows = np.unique(np.linspace(0, len(table) - 1, _SAMPLE_ROWS).astype(int)) if len(table) else []
+    rows = np.arange(0, len(table), len(table) // _SAMPLE_ROWS | 1)
     for name in table.column_names:
         if name in layout.columns.values() or table[name].type != pa.string() or not len(rows):
             continue

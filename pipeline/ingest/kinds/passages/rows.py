@@ -11,7 +11,6 @@ from calibration.arrays import Bools
 from pipeline.common.errors import InputError
 from pipeline.ingest.cells import Cells
 from pipeline.ingest.kinds.passages.days import DateMissing as DateMissing
-from pipeline.ingest.kinds.passages.days import date_in_name as date_in_name
 from pipeline.ingest.kinds.passages.events import keep_the_event
 from pipeline.ingest.kinds.passages.source import PassagesSource
 from pipeline.ingest.kinds.passages.timetable import Timetable
@@ -21,14 +20,16 @@ from pipeline.ingest.values.times import dates, instants
 from pipeline.ingest.vocabulary import words
 
 _ROUNDING_S = 60
+_FEW_ROWS = 3
 
 
 def passage_rows(
     cells: Cells, source: PassagesSource, timetable: Timetable | None
 ) -> dict[str, pa.Array]:
     """The stored columns of every row. Rows that make no sense are rejected in `cells`."""
-    other_event = keep_the_event(cells, source)
-    train, point = cells.names("train", required=True), cells.names("point", required=True)
+    has_trains = cells.layout.has_trains
+    other_event = keep_the_event(cells, source) if has_trains else np.zeros(len(cells), bool)
+    train, point = cells.names("train", required=has_trains), cells.names("point", required=True)
     labels = {"track": _track(cells), "class": cells.names("class")}
     cancelled, runs = _cancelled(cells)
     if cells.layout.has_timetable:
@@ -55,6 +56,7 @@ def passage_rows(
         "said_to_run": pa.array(runs),
         "as_planned": pa.array(_as_planned(cells, source, timing)),
         "other_event": pa.array(other_event),
+        **({} if has_trains else {"occupied": pa.array(_occupied(cells))}),
     }
 
 
@@ -79,12 +81,24 @@ def _beside_the_other_event(
     dwell_s = (timing.actual_s - other.actual_s) * (1 if cells.layout.event == "departure" else -1)
     its_fault = (other.actual_s == other.planned_s) & (timing.actual_s != timing.planned_s)
     wrong = (dwell_s < -_ROUNDING_S) & ~its_fault & beside.usable & cells.usable
+    if wrong.sum() > max(_FEW_ROWS, np.count_nonzero(~np.isnan(dwell_s)) / 2):
+        # The row is a section: its arrival is at the next point.
+        return timing
     if wrong.any():
         cells.note(
             "Some trains are logged as leaving over a minute before they arrive. Those passages "
             "are unmeasured."
         )
     return timing._replace(actual_s=np.where(wrong, np.nan, timing.actual_s))
+
+
+def _occupied(cells: Cells) -> Bools:
+    """With no column for a circuit's state, each row is an occupation."""
+    if not cells.layout.has("occupied"):
+        return np.ones(len(cells), dtype=bool)
+    state = cells.flags("occupied", "occupied", "vacant")
+    cells.reject(np.isnan(state), f"{cells.label('occupied')} is empty")
+    return state == 1
 
 
 def _as_planned(cells: Cells, source: PassagesSource, timing: Timing) -> Bools:

@@ -1,0 +1,143 @@
+"""Reads a log's first rows as a run would, and makes the checks of meaning on them."""
+
+from collections import Counter
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from calibration.arrays import Ints
+from pipeline.common.errors import InputError
+from pipeline.common.local_time import to_wall
+from pipeline.common.text import counted
+from pipeline.ingest.formats.sheet import Rejection
+from pipeline.ingest.meaning import notes
+from pipeline.ingest.meaning.day import Day
+from pipeline.ingest.meaning.judging import Outcome, judge
+from pipeline.ingest.presets import presets
+from pipeline.ingest.reading import Reader
+
+_TRIAL_ROWS = 50_000
+_TRAINS_SHOWN, _CALLS_SHOWN = 3, 5
+_NOTABLE_SHARE, _FAILING_SHARE = 0.02, 0.25
+
+
+@dataclass
+class Trial:
+    """What a trial reading showed."""
+
+    fault: str = ""
+    """What must be mended before the log is read rightly."""
+    remarks: list[str] = field(default_factory=list)
+    trains: list[str] = field(default_factory=list)
+    """A few trains as they were read."""
+
+
+class _Enough(Exception):
+    """Ends a trial reading."""
+
+
+def try_reading(reader: Reader, path: Path, preset: str | None) -> Trial:
+    """The start of the file, with the reader's settings."""
+    tables: list[pa.Table] = []
+    reasons: Counter[str] = Counter()
+
+    def keep(rows: pa.Table, rejections: list[Rejection], _: str | None) -> None:
+        tables.append(rows)
+        reasons.update(rejection.reason for rejection in rejections)
+        if sum(map(len, tables)) >= _TRIAL_ROWS:
+            raise _Enough
+
+    try:
+        with suppress(_Enough):
+            reader.read(path, path.name, keep)
+    except InputError as error:
+        return Trial(str(error))
+    trial, n_rows = Trial(), sum(map(len, tables))
+    if not n_rows:
+        return Trial("every row is filtered out. Check where and event.")
+    for reason, n_rejected in reasons.most_common(1):
+        said = f"{counted(n_rejected, 'row')} of {n_rows + reasons.total():,} rejected: {reason}."
+        if n_rejected > n_rows:
+            trial.fault = said
+        else:
+            trial.remarks.append(said)
+    if reader.kind == "passages":
+        rows = to_frame(tables)
+        _check(trial, rows, getattr(reader.source, "event", None) == "arrival")
+        trial.trains = _some_trains(rows, reader.zone(presets().get(preset or "")) or "UTC")
+    return trial
+
+
+def to_frame(tables: list[pa.Table]) -> pd.DataFrame:
+    """The passages that a reader gave, with their times in seconds."""
+    frames = []
+    for rows in filter(len, tables):
+        names = {name: rows[name].cast(pa.string()) for name in ("train", "point", "track")}
+        kept = rows.select(["service_date", "cancelled", "unplanned", "other_event"]).to_pandas()
+        times = {
+            f"{name}_s": rows[f"{name}_at"].cast(pa.int64()).to_numpy() / 1e6
+            for name in ("planned", "actual")
+        }
+        frames.append(kept.assign(**pa.table(names).to_pandas(), **times))
+    return pd.concat(frames, ignore_index=True)
+
+
+def faults_of(rows: pd.DataFrame, arrivals: bool = False) -> dict[tuple[str, Outcome], Ints]:
+    """The rows that fail each check."""
+    found: dict[tuple[str, Outcome], list[Ints]] = {}
+    rows = rows.drop_duplicates(["train", "point", "planned_s"], keep="last")
+    for _, one in rows[~rows["cancelled"]].groupby("service_date"):
+        place = one.index.to_numpy()
+        train, point, track = (pd.factorize(one[name])[0] for name in ("train", "point", "track"))
+        listed_s, actual_s = one["planned_s"].to_numpy(), one["actual_s"].to_numpy()
+        timetabled = not one["unplanned"].any()
+        day = Day(np.arange(len(one)), train, point, track, listed_s, actual_s, place, timetabled)
+        for fault in judge(day, one["other_event"].to_numpy(), arrivals, ()).faults:
+            found.setdefault((fault.check, fault.outcome), []).append(place[fault.rows])
+    return {kind: np.concatenate(places) for kind, places in found.items()}
+
+
+def _check(trial: Trial, rows: pd.DataFrame, arrivals: bool) -> None:
+    if rows["actual_s"].isna().all():
+        trial.fault = notes.NO_MEASUREMENT
+    for (check, outcome), found in faults_of(rows, arrivals).items():
+        first, share = rows.loc[found[0]], len(found) / len(rows)
+        said = notes.sentence(
+            check, outcome, len(found), first["train"], first["point"], first["service_date"]
+        )
+        if share > _FAILING_SHARE and (outcome == Outcome.NOT_MENDED or check == "whole hours"):
+            trial.fault = said
+        elif share > _NOTABLE_SHARE:
+            trial.remarks.append(said)
+    if rows["point"].nunique() > 1 and rows["train"].is_unique:
+        trial.remarks.append(notes.NO_RUNS)
+
+
+def _some_trains(rows: pd.DataFrame, zone: str) -> list[str]:
+    """From the start, the middle and the end of the trial, by choice trains that were measured."""
+    rows = rows.sort_values("planned_s", kind="stable")
+    runs = [run for _, run in rows.groupby(["service_date", "train"], sort=False)]
+    runs = [run for run in runs if run["actual_s"].count() > 1] or runs
+    chosen = np.unique(np.linspace(0, len(runs) - 1, _TRAINS_SHOWN).astype(int))
+    lines = []
+    for run in (runs[number] for number in chosen):
+        calls = [_call(call, zone) for _, call in run.head(_CALLS_SHOWN).iterrows()]
+        calls += [f"and {len(run) - _CALLS_SHOWN:,} more"] if len(run) > _CALLS_SHOWN else []
+        lines.append(f"{run['train'].iloc[0]} on {run['service_date'].iloc[0]}: {', '.join(calls)}")
+    return lines
+
+
+def _call(call: "pd.Series[Any]", zone: str) -> str:
+    clock = pd.to_datetime(to_wall(np.array([call["planned_s"]]), zone)[0], unit="s")
+    text = f"{call['point']} {clock:%H:%M:%S}".removesuffix(":00")
+    if call["unplanned"]:
+        return text
+    if call["cancelled"]:
+        return f"{text} cancelled"
+    late_s = call["actual_s"] - call["planned_s"]
+    return f"{text} unmeasured" if np.isnan(late_s) else f"{text} {late_s:+.0f} s"
