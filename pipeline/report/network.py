@@ -15,7 +15,7 @@ ENDS = ("", "_low", "_high")
 
 
 class Network:
-    """Every row has its stream's `_name`, its page's `_link`, and whether it is `simulated`."""
+    """Every row has its stream's `_name`, `_link` and `_n_passages`, and `simulated`."""
 
     def __init__(self, con: Connection) -> None:
         self.con = con
@@ -27,6 +27,7 @@ class Network:
             self._labels[key] = {
                 "_name": f"{name} ({stream['source']})" if namesakes[name] > 1 else name,
                 "_link": file_stem("stream", *key),
+                "_n_passages": stream["n_passages"],
                 "simulated": bool(stream["simulated"]),
             }
             stream |= self._labels[key]

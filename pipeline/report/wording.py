@@ -53,12 +53,12 @@ def verdict_tags(row: Row) -> tuple[str, ...]:
     return () if is_ok(row) else (row["verdict"],)
 
 
-def main_verdict(fits: Iterable[Row], size: str) -> str:
-    """A sentence on the verdict, other than ok, whose fits have the greatest sum of `size`."""
+def main_verdict(fits: Iterable[Row]) -> str:
+    """A sentence on the verdict, other than ok, whose streams have the most passages."""
     doubtful = grouped((fit for fit in fits if not is_ok(fit)), ["verdict"]).values()
     if not doubtful:
         return ""
-    most = max(doubtful, key=lambda found: sum(fit[size] or 1 for fit in found))
+    most = max(doubtful, key=lambda found: sum(fit["_n_passages"] for fit in found))
     which = "The verdict" if len(doubtful) == 1 else "The verdict that covers the most trains"
     verdict = most[0]["verdict"]
     return sentences(f"{which} is “{verdict}” ({counted(len(most), 'stream')}).", meaning(verdict))

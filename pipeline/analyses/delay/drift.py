@@ -29,6 +29,8 @@ _FEWEST_EPISODES = 6
 
 def look_for_drift(stream: Stream) -> Tables:
     """A row for each parameter that the stream has enough trains to follow from day to day."""
+    if stream.fails_a_check:
+        return {}
     settings, blocks = stream.settings.fit, []
     for model, parameter, days, values in _series(stream):
         known = np.isfinite(values)

@@ -1,5 +1,6 @@
 """What every file format is turned into: a header, and batches of cells with their lines."""
 
+import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
@@ -11,6 +12,7 @@ from numpy.typing import NDArray
 from pipeline.ingest.values.text import fold, tidy
 
 BATCH_ROWS = 200_000
+_MOMENT = re.compile(r"^[\d./ T-]*\d:\d\d")
 
 
 class Rejection(NamedTuple):
@@ -100,6 +102,8 @@ class Wanted:
         for number, row in enumerate(rows):
             filled = [cell for cell in row if cell and not cell.isspace()]
             known = len({fold(cell) for cell in filled if len(cell) < 200} & self.names)
+            if known < 2 and sum(bool(_MOMENT.search(cell[:40])) for cell in filled) >= 2:
+                continue  # a row of data, even if one of its cells is a word like `Zug`
             best = max(best, (number, (known, len(filled))), key=lambda entry: entry[1])
             if known >= 2 and best[0] == number and self.suffices(header_of(row)):
                 break

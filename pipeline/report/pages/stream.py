@@ -42,7 +42,7 @@ _FITS = (
 _SEGMENTS = (
     fields.MODEL,
     Field("When", "segment"),
-    Field("Trains", "n_followers", COUNT),
+    Field("Trains behind another", "n_followers", COUNT),
     fields.LAMBDA,
     fields.K,
     fields.MIN_HEADWAY,

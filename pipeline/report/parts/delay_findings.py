@@ -51,7 +51,7 @@ def _has_measurements(network: Network) -> bool:
 
 def _here_or_before(ranked: list[Row], delay_lines: list[Row]) -> list[Finding]:
     """What the delay lines say in a log whose trains cannot be followed from point to point."""
-    streams, reason = counted(len(delay_lines), "stream"), main_verdict(delay_lines, "n_pairs")
+    streams, reason = counted(len(delay_lines), "stream"), main_verdict(delay_lines)
     if not ranked:
         text = f"No stream can be ranked by knock-on delay: of {streams}, none has a delay line "
         return [Finding(sentences(text + "that the data support.", reason), FITS, caution=True)]
@@ -120,7 +120,7 @@ def match(network: Network) -> list[Finding]:
             f"{_parameters(best)}."
         )
     else:
-        text = sentences(text, main_verdict(network.recovery.values(), "n_followers"))
+        text = sentences(text, main_verdict(network.recovery.values()))
     found.append(Finding(text, FITS, caution=not supported))
     for fit, published in network.one_of_each_published()[:_MOST_NAMED]:
         if fit["k"] is not None:

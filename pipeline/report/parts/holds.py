@@ -58,7 +58,7 @@ def findings(network: Network, all_fits: str) -> list[Finding]:
     held = sorted(filter(is_ok, fits), key=lambda fit: fit["hold_rank"])
     streams = f"{counted(len(fits), 'stream')} that trains reach from an earlier point"
     if not held:
-        reason = main_verdict(fits, "n_passages")
+        reason = main_verdict(fits)
         text = f"No stream can be ranked by its holds: of {streams}, none has holding that the "
         text += "data support."
         return [Finding(sentences(text, reason), all_fits, caution=True), *_rough_guide(fits)]

@@ -142,3 +142,8 @@ def test_init_reports_a_check_that_fails(project):
     _, said = proposed(project, rows.assign(actual=later(rows["actual"], 3600)))
     assert "TO DO" in said
     assert "different zones" in said
+
+
+def test_a_row_of_data_is_not_taken_for_the_header(project):
+    rows = line().assign(kind="Zug").set_axis(list("uvwxyz"), axis=1)
+    assert proposed(project, rows)[0]["passages"][0]["columns"]["planned"] == "x"

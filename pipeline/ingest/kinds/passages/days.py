@@ -1,6 +1,5 @@
 """Which service date a row of a passage log belongs to."""
 
-
 import numpy as np
 import pandas as pd
 import pyarrow as pa

@@ -272,7 +272,8 @@ def test_new_york_s_unrun_trips(project, real_logs):
     project.run(str(log), **settings)
     [(precision, recall)] = project.rows(
         f"""SELECT avg(ghost::INT) FILTER (cancelled), avg(cancelled::INT) FILTER (ghost)
-            FROM '{log}' f JOIN _store.passage_log p USING (train, point) WHERE actual = listed_at"""
+            FROM '{log}' f JOIN _store.passage_log p USING (train, point)
+            WHERE actual = listed_at"""
     )
     assert precision > 0.99
     assert recall > 0.9

@@ -6,6 +6,7 @@ import io
 import pandas as pd
 import pytest
 
+from pipeline.report.wording import main_verdict
 from tests.pipeline.ingest.meaning.lines import later
 from tests.pipeline.ingest.meaning.test_cases import CASES
 from tests.support.projects import HEADER, run_project, simulated_day
@@ -56,6 +57,14 @@ def test_no_fit_is_ok_on_a_stream_that_fails_a_check(run):
 def test_independent_trains_get_no_ok_fit_from_following_themselves(run):
     [(verdict,)] = run.rows("SELECT verdict FROM recovery_fits WHERE source = 'independent'")
     assert verdict == "no better than a constant"
+
+
+def test_the_main_verdict_is_that_of_the_most_trains_rather_than_pairs():
+    fits = [
+        {"verdict": "too few trains", "n_pairs": 0, "_n_passages": 900},
+        {"verdict": "flat delays", "n_pairs": 9, "_n_passages": 10},
+    ]
+    assert "most trains is “too few trains”" in main_verdict(fits)
 
 
 def test_findings_rest_on_more_than_one_passage(tmp_path):
