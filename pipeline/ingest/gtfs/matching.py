@@ -101,6 +101,13 @@ class Matcher:
         return found["clock_s"] + DAY_S * ((middle_s - found["clock_s"]) / DAY_S).round()
 
     @cached_property
+    def latest_s(self) -> float:
+        """The latest time of any service day."""
+        calls, trains = self.schedule.calls, self.schedule.trains
+        ends_s = calls.groupby("trip_id")[["arrival_s", "departure_s"]].max().max(axis=1)
+        return float((trains["trip_id"].map(ends_s) + trains["shift_s"]).max())
+
+    @cached_property
     def _service(self) -> Ints:
         """Each trip's place in the calendar; −1 for one that is not wanted."""
         trips, services = self.schedule.trips, self.schedule.calendar.service_ids
@@ -126,5 +133,4 @@ class Matcher:
     @cached_property
     def _longest_days(self) -> int:
         """How many dates a train of one service day can be seen on, if it is late."""
-        latest_s = self.schedule.calls[["arrival_s", "departure_s"]].max().max()
-        return int((latest_s + self.schedule.trains["shift_s"].max()) / DAY_S + 0.5) + 1
+        return int(self.latest_s / DAY_S + 0.5) + 1

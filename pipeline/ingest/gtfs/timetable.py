@@ -171,15 +171,16 @@ class FeedTimetable:
             f"the date is outside the GTFS feed, which runs from {to_date(first)} to "
             f"{to_date(last)}; set timetable to the feed of that time"
         )
-        train, point = cells.label("train"), cells.label("point")
+        ends_s = self.schedule.origin_s(to_date(last)) + self._matcher.latest_s
+        last_night = (day > last) & (lost["actual_s"] <= ends_s + _USUAL_DELAY_S)
         measured = actual.present | _has_a_delay(cells)
         for chosen, reason in (
             (day.isna(), "the row has no date"),
-            (~day.between(first, last), outside),
-            (~known, f"{train} is no trip_id or trip_short_name of the GTFS feed"),
+            (~day.between(first, last) & ~last_night, outside),
+            (~known, "the GTFS feed has no such trip_id or trip_short_name"),
             (
                 ~lost["place"].isin(meant.stops["name"]),
-                f"{point} is no stop_id, stop_code or stop_name of the GTFS feed",
+                "the GTFS feed has no such stop_id, stop_code or stop_name",
             ),
             (pd.Series(~runs, lost.index), "by the GTFS feed, the train does not run on that day"),
             (known, "by the GTFS feed, the train has no call there near that time"),

@@ -157,8 +157,8 @@ def test_every_row_without_a_call_is_accounted_for(read):
             "w1,b,2026-07-03 08:11",
             "outside the GTFS feed, which runs from 2025-01-01 to 2025-12-31",
         ),
-        ("w9,b,2025-07-03 08:11", "train is no trip_id or trip_short_name"),
-        ("w1,z,2025-07-03 08:11", "point is no stop_id, stop_code or stop_name"),
+        ("w9,b,2026-01-01 00:30", "no such trip_id or trip_short_name"),
+        ("w1,z,2025-07-03 08:11", "no such stop_id, stop_code or stop_name"),
         ("w1,b,2025-07-04 08:11", "does not run on that day"),
         ("r1,c,2025-07-04 09:21", "has no call there"),
     ]

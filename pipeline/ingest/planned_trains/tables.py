@@ -1,12 +1,11 @@
-"""Reads the trains that are to be simulated, by the rules by which a log is read."""
+"""Reads the tables among the timetables, each in whichever layout it has."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass, field, replace
-from datetime import date, timedelta
+from datetime import date
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import numpy as np
 import pandas as pd
@@ -15,17 +14,13 @@ import pyarrow.parquet
 
 from calibration.arrays import Bools
 from pipeline.common.errors import InputError
-from pipeline.common.local_time import to_date, to_day_number
-from pipeline.common.text import counted, short
 from pipeline.ingest.cells import Cells, DatesAmbiguous, Reading
 from pipeline.ingest.expressions import BadExpression, evaluate
 from pipeline.ingest.field_sheet import long_batches
-from pipeline.ingest.finding import Pattern, no_logs, readable
+from pipeline.ingest.finding import readable
 from pipeline.ingest.formats.encoding import first_fault
-from pipeline.ingest.formats.opening import natural, sheets_of
-from pipeline.ingest.formats.sheet import Batch, Place, Rejection, Sheet, Wanted, header_of
-from pipeline.ingest.gtfs.planned import FittedLog, plan_calls
-from pipeline.ingest.gtfs.schedule import is_gtfs, read_schedule
+from pipeline.ingest.formats.opening import sheets_of
+from pipeline.ingest.formats.sheet import Batch, Place, Rejection, Sheet, Wanted
 from pipeline.ingest.kinds.passages.days import DateMissing
 from pipeline.ingest.kinds.passages.rows import passage_rows
 from pipeline.ingest.kinds.passages.source import PassagesSource
@@ -39,94 +34,9 @@ from pipeline.ingest.values.dates import DateOrder
 from pipeline.ingest.values.text import Ambiguous, each_distinct, floats
 from pipeline.ingest.values.times import typed_seconds
 
-_COLUMNS = ["day", "train", "point", "track", "planned_s", "actual_s", "cancelled"]
-_FRAME = "the DataFrame"
-
-
-@dataclass(frozen=True)
-class PlannedTrains:
-    """The passages to simulate, and what the user should know of how they were read."""
-
-    calls: pd.DataFrame
-    """A row for each passage, in the order of the input.
-
-    `day` is the service date in days since 1970, and `track` is "" where none is named.
-    `planned_s` and `actual_s` are seconds since 1970, or NaN. The other columns are `train`,
-    `point` and `cancelled`.
-    """
-    notes: tuple[str, ...]
-
-
-@dataclass(frozen=True)
-class Choice:
-    """Which of a timetable's trains are simulated. Of a GTFS feed, it is never all."""
-
-    read_log: Callable[[], FittedLog]
-    """Called only for a feed, which takes on the log's names."""
-    day: date | None = None
-    setting: str = "--date"
-    """How the user gives the day."""
-    only_one_day: bool = False
-    """Whether even a short feed gives just one day."""
-
-
-def read_planned_trains(
-    given: Sequence[Path] | pd.DataFrame,
-    source: PassagesSource,
-    timezone: str,
-    default_day: date,
-    choice: Choice,
-    *,
-    replay: bool,
-) -> PlannedTrains:
-    """The passages of files, folders, globs and GTFS feeds, or of a DataFrame.
-
-    They may be laid out like the log of `source`, which was read in `timezone`, or have the
-    standard columns. Times with no date fall on `default_day`. Actual times are read only for a
-    `replay`, and only then may a source with no timetable do without planned ones.
-    """
-    source = source.model_copy(update={"timezone": timezone, "date": None})
-    with TemporaryDirectory(prefix="knockon-") as folder:
-        scratch = Path(folder)
-        if isinstance(given, pd.DataFrame):
-            names = {_saved(given, scratch / "frame.parquet"): _FRAME}
-        else:
-            names = {path: readable(short(path)) for path in _files_at(given, source, replay)}
-        feeds = {path: _read_feed(path, source, choice) for path in names if is_gtfs(path)}
-        # Trains with no date that are given beside a feed run on its day.
-        days = [day for feed in feeds.values() for day in feed.batches[0]["day"][:1]]
-        day = choice.day or (to_date(days[0]) if days else default_day)
-        reader = _FileReader(Reader("passages", source, timezone, scratch), day, replay)
-        tables = {path: name for path, name in names.items() if path not in feeds}
-        read = feeds | dict(zip(tables, reader.read_all(tables), strict=True))
-        files = [read[path] for path in names]
-    rows = pd.concat(
-        [batch.assign(file=number) for number, file in enumerate(files) for batch in file.batches],
-        ignore_index=True,
-    )
-    whole = files[0].name + (" and the other files" if len(files) > 1 else "")
-    notes = _notes_on(files)
-    if rows.empty:
-        raise InputError(" ".join([f"There is no usable row in {whole}.", *notes]))
-    if choice.day:
-        rows = _on_the_day(rows, choice, whole, notes)
-    calls = _without_repeats(rows)
-    if n_repeats := len(rows) - len(calls):
-        first = rows.drop(calls.index).iloc[0]
-        notes.append(
-            f"Left out as repeats of a passage with the same train, point and time: "
-            f"{counted(n_repeats, 'row')}, for example train {first.train} at {first.point}."
-        )
-    if replay and calls["actual_s"].isna().all():
-        raise InputError(
-            f"No train in {whole} has an actual time, so there is nothing to replay. Add the "
-            "column actual, or leave out --replay."
-        )
-    return PlannedTrains(calls[_COLUMNS].reset_index(drop=True), tuple(notes))
-
 
 @dataclass
-class _File:
+class ReadFile:
     """The usable rows of a file, and what became of the others."""
 
     name: str
@@ -136,41 +46,17 @@ class _File:
     """The rows that are kept without their actual time, and its fault."""
 
 
-def _read_feed(path: Path, source: PassagesSource, choice: Choice) -> _File:
-    schedule = read_schedule(path, source.route_types)
-    calls, notes = plan_calls(
-        schedule, choice.read_log(), choice.day, choice.setting, only_one=choice.only_one_day
-    )
-    rows = calls.assign(listed_s=calls["planned_s"], actual_s=np.nan, episode_label="")
-    rows = rows.assign(cancelled=False, informative=False)
-    return _File(schedule.name, Account(DateOrder(), notes=set(notes)), [rows])
-
-
-def _on_the_day(rows: pd.DataFrame, choice: Choice, name: str, notes: list[str]) -> pd.DataFrame:
-    assert choice.day
-    chosen = rows[rows["day"] == to_day_number(choice.day)]
-    if chosen.empty:
-        first, last = map(to_date, rows["day"].agg(["min", "max"]))
-        raise InputError(
-            f"There is no train on {choice.day} in {name}, whose days are from {first} to {last}. "
-            f"Choose another with {choice.setting}."
-        )
-    if n_rows := len(rows) - len(chosen):
-        notes.append(f"Left out as not of {choice.day}: {counted(n_rows, 'row')}.")
-    return chosen
-
-
 @dataclass
-class _FileReader:
+class TableReader:
     """Reads files in whichever layout each of their sheets has."""
 
     logs: Reader
     default_day: date
     replay: bool
 
-    def read_all(self, names: dict[Path, str]) -> list[_File]:
+    def read_all(self, names: dict[Path, str]) -> list[ReadFile]:
         """A file that does not show whether day or month comes first is read as the others do."""
-        files: dict[Path, _File] = {}
+        files: dict[Path, ReadFile] = {}
         for path, name in names.items():
             try:
                 files[path] = self._read(path, name, DateOrder())
@@ -189,10 +75,10 @@ class _FileReader:
             )
         return [files[path] for path in names]
 
-    def _read(self, path: Path, name: str, order: DateOrder) -> _File:
+    def _read(self, path: Path, name: str, order: DateOrder) -> ReadFile:
         source = self.logs.source
         assert isinstance(source, PassagesSource)
-        file, chooser = _File(name, Account(order)), Chooser(source, path, self.replay)
+        file, chooser = ReadFile(name, Account(order)), Chooser(source, path, self.replay)
         unfit: list[tuple[Place, Unfit]] = []
         try:
             wanted = self._wanted(chooser, name)
@@ -233,7 +119,7 @@ class _FileReader:
                 return own
         return detected
 
-    def _read_sheet(self, sheet: Sheet, way: Way, file: _File) -> None:
+    def _read_sheet(self, sheet: Sheet, way: Way, file: ReadFile) -> None:
         source, layout, account = way.source, way.layout, file.account
         order = DateOrder(source.date_order) if source.date_order else account.order
         account.notes.update(layout.notes)
@@ -251,7 +137,7 @@ class _FileReader:
                 self._read_batch(batch, reading, timetable, file)
 
     def _read_batch(
-        self, batch: Batch, reading: Reading, timetable: Timetable | None, file: _File
+        self, batch: Batch, reading: Reading, timetable: Timetable | None, file: ReadFile
     ) -> None:
         """Reads the rows, and gives those that lack one of their two times a second chance."""
         source, fitted, place = reading.source, self.logs.source, reading.sheet.place
@@ -367,100 +253,3 @@ def _drop_unused_patterns(batch: Batch, reading: Reading) -> None:
                 times = read_by_pattern(batch.cells[name].combine_chunks(), pattern)
                 if times.unreadable.any() and not times.present.any():
                     del layout.time_formats[column]
-
-
-def _without_repeats(rows: pd.DataFrame) -> pd.DataFrame:
-    """The later row wins, unless only the earlier is measured or cancelled.
-
-    Rows of one file with different episode labels are not repeats.
-    """
-    key = ["train", "point", "listed_s"]
-    suspects = rows[rows.duplicated(key, keep=False)]
-    labels = suspects["episode_label"].mask(suspects["episode_label"] == "")
-    suspects = suspects.assign(label=labels.rank(method="dense", na_option="bottom"))
-    suspects["occurrence"] = suspects.groupby(["file", *key])["label"].rank(method="dense")
-    ranked = suspects.sort_values("informative", kind="stable")
-    return rows.drop(ranked.index[ranked.duplicated([*key, "occurrence"], keep="last")])
-
-
-def _notes_on(files: list[_File]) -> list[str]:
-    """What was assumed, and which rows are left out or changed, over all the files."""
-    accounts = [file.account for file in files]
-    assumed = {note for account in accounts for note in account.notes}
-    # The source's `date` is that of its log, and has no say here.
-    notes = sorted(note.replace("; `date` changes it", "") for note in assumed)
-    if n_filtered := sum(account.n_filtered for account in accounts):
-        notes.append(
-            "Filtered out by `where`, by the preset, or for lack of the event: "
-            f"{counted(n_filtered, 'row')}."
-        )
-    for reason, n_rows in sum((a.reasons for a in accounts), Counter[str]()).most_common():
-        example = next(a.examples[reason] for a in accounts if reason in a.examples)
-        notes.append(f"Rejected ({reason}): {_with_example(n_rows, *example)}")
-    unmeasured = [entry for file in files for entry in file.unmeasured]
-    for reason, n_rows in Counter(rejection.reason for _, rejection in unmeasured).most_common():
-        example = next(entry for entry in unmeasured if entry[1].reason == reason)
-        notes.append(f"Kept with no actual time ({reason}): {_with_example(n_rows, *example)}")
-    return notes
-
-
-def _with_example(n_rows: int, place: Place, rejection: Rejection) -> str:
-    return (
-        f"{counted(n_rows, 'row')}, for example {place}, line {rejection.line_number}: "
-        f"{rejection.text[:200]!r}."
-    )
-
-
-def _files_at(paths: Sequence[Path], source: PassagesSource, replay: bool) -> Iterator[Path]:
-    """The files in the order in which they correct each other."""
-    if not paths:
-        raise InputError("No timetable is given. Name a file of passages.")
-    # A folder of field sheets may hold their timetable too, which is joined to them in a replay.
-    excluded = [source.timetable] if replay and source.timetable else []
-    for pattern in map(Pattern.of, paths):
-        if not pattern.wildcards and is_gtfs(pattern.base):
-            yield pattern.base
-            continue
-        if not (files := pattern.files(excluded)):
-            raise no_logs([pattern])
-        # An unpacked feed counts as one file.
-        feeds = {path.parent for path in files if path.name.lower() == "stop_times.txt"}
-        feeds = set(filter(is_gtfs, feeds))
-        files = [*feeds, *(path for path in files if not _is_of_a_feed(path, feeds))]
-        for path in sorted(files, key=lambda path: natural(readable(path))):
-            if not path.is_file() and path not in feeds:
-                raise InputError(f"{readable(path)} is not a plain file. Save the trains to one.")
-            yield path
-
-
-def _is_of_a_feed(path: Path, feeds: set[Path]) -> bool:
-    return path.parent in feeds and path.suffix.lower() == ".txt"
-
-
-def _saved(frame: pd.DataFrame, path: Path) -> Path:
-    """Writes the frame as Parquet. A named index counts among its columns."""
-    levels = [name for name in frame.index.names if name is not None and name not in frame]
-    frame = frame.reset_index(levels) if levels else frame
-    columns = [_as_cells(column) for _, column in frame.items()]
-    header = header_of([str(name) for name in frame.columns])
-    pyarrow.parquet.write_table(pa.table(columns, names=header), path)
-    return path
-
-
-def _as_cells(column: pd.Series) -> pa.Array:
-    """Numbers and times keep their type. All else becomes text, as a CSV file would have it."""
-    if isinstance(column.dtype, pd.CategoricalDtype | pd.SparseDtype):
-        column = column.astype(object)
-    column = column.infer_objects()
-    if column.dtype.kind in "biufmM" or isinstance(column.dtype, pd.StringDtype):
-        return pa.array(column, from_pandas=True)
-    values = zip(column, column.isna(), strict=True)
-    return pa.array([None if absent else _as_text(value) for value, absent in values], pa.string())
-
-
-def _as_text(value: object) -> str:
-    if isinstance(value, timedelta):
-        minutes, seconds = divmod(abs(value.total_seconds()), 60)
-        sign = "-" if value < timedelta(0) else ""
-        return f"{sign}{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
-    return str(value).removesuffix(".0") if isinstance(value, float) else str(value)
