@@ -3,12 +3,14 @@
 That pipe closes however the parent ends, so even a killed run leaves no server behind.
 """
 
+import gc
 import os
 import socket
 import sys
 import threading
 import time
 
+# Prefect drops the fraction of this interval, and with 0 its server keeps a core busy for ever.
 _FLUSH_S = 1
 _GRACE_S = 10
 
@@ -17,14 +19,22 @@ def main(descriptor: int, scheduling: bool) -> None:
     """Serves the API, and with `scheduling` also turns schedules into runs."""
     os.environ["PREFECT_SERVER_UI_ENABLED"] = "false"
     os.environ["PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL"] = "ERROR"
-    os.environ["PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL"] = str(_FLUSH_S / 4)
+    os.environ["PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL"] = str(_FLUSH_S)
     os.environ.setdefault("PREFECT_SERVER_SERVICES_SCHEDULER_RECENT_DEPLOYMENTS_LOOP_SECONDS", "2")
+    if not scheduling:
+        # A run uses no blocks. With no memo of this, a later server still registers them.
+        os.environ["PREFECT_SERVER_REGISTER_BLOCKS_ON_START"] = "false"
+        os.environ["PREFECT_SERVER_MEMOIZE_BLOCK_AUTO_REGISTRATION"] = "false"
 
+    # What the imports make lives to the end, so searching it for garbage only delays the start.
+    gc.disable()
     import uvicorn
     from prefect.server.api.server import create_app
 
     app = create_app(ephemeral=not scheduling, final=True)
     server = uvicorn.Server(uvicorn.Config(app, log_level="error", timeout_graceful_shutdown=2))
+    gc.freeze()
+    gc.enable()
 
     def stop_with_parent() -> None:
         sys.stdin.buffer.read()
