@@ -1,0 +1,1 @@
+"""Polls a GTFS-Realtime feed into a folder of snapshots."""
