@@ -14,7 +14,7 @@ from pipeline.ingest.formats.opening import is_bystander, log_suffixes, looks_li
 
 _NEVER = (".toml", ".duckdb", ".wal", ".md", ".html", ".pdf", ".tmp", ".part", ".crdownload")
 PROTOBUF_SUFFIXES = (".pb", ".gtfsrt", ".gtfs-rt", ".gtfsr", ".protobuf")
-PROTOBUF_START = re.compile(rb"\n[\x03-\x7f]\n[\x01-\x0a][12]")
+PROTOBUF_START = re.compile(rb"\n([\x03-\x7f]|[\x80-\xff][\x01-\x7f])\n[\x01-\x0a][12]")
 """A GTFS-Realtime message begins with its header, and that with its version."""
 _SNAPSHOTS_TRIED = 10
 
@@ -124,7 +124,7 @@ def _is_protobuf(path: Path) -> bool:
     """Snapshots are saved under many endings, and under none."""
     try:
         with path.open("rb") as file:
-            return bool(PROTOBUF_START.match(file.read(5)))
+            return bool(PROTOBUF_START.match(file.read(6)))
     except OSError:
         return False
 

@@ -19,6 +19,7 @@ _HALF_DAY_S = 43_200
 _SAME_FORECAST_S = 30
 
 _RENAMED = "Some trains changed their trip id on the way. They keep the first, as one train."
+_UNKNOWN = "Some trips are not in the timetable. Check that it is the one that held on their day."
 _NOT_BY_ID = (
     "Some trip ids are not the timetable's. Those trips are matched by the end of the id, or by "
     "route, direction and start time."
@@ -98,7 +99,10 @@ class Identities:
         for run in () if match else absent:
             if _goes_on(run, entity, ahead, now_s):
                 return self._renamed(run, trip)
-        return self._start(trip, match, ahead.time_s or now_s, now_s)
+        run = self._start(trip, match, ahead.time_s or now_s, now_s)
+        if timetable and not match and not run.added:
+            self._rules.notes.add(_UNKNOWN)
+        return run
 
     def _renamed(self, run: Run, trip: Trip) -> Run:
         """Frees the old id, which the feed may give to another train."""
@@ -123,7 +127,8 @@ class Identities:
 
     def _start(self, trip: Trip, match: Match | None, near_s: float, now_s: float) -> Run:
         rules, timetable = self._rules, self._rules.timetable
-        day = to_day(trip.start_date) or datetime.fromtimestamp(near_s, ZoneInfo(rules.zone)).date()
+        wall = datetime.fromtimestamp(near_s - rules.day_starts_s, ZoneInfo(rules.zone))
+        day = to_day(trip.start_date) or wall.date()
         train = self._name(trip, str(day))
         run = Run(
             train, str(day), trip.trip_id, trip.start_time, trip.route_id, trip.direction, now_s

@@ -60,7 +60,14 @@ class RecordingReader:
         """Hands the passages to `sink`, and leaves in `memory` the trains that are under way."""
         source, reader = self._source, self._reader
         event, zone = source.event or "departure", reader.zone(None)
-        rules = Rules(event, source.stale_s, zone or "UTC", self._timetable, self._has_plan)
+        rules = Rules(
+            event,
+            source.stale_s,
+            zone or "UTC",
+            source.day_starts_s,
+            self._timetable,
+            self._has_plan,
+        )
         follower = Follower(memory, rules)
         # A plain table of planned times is looked up by the usual rules.
         table = None if self._has_gtfs else source.timetable
@@ -69,7 +76,11 @@ class RecordingReader:
         batches = rows.batches(_passages(items, follower, memory), header)
         columns = {name: name for name in _STANDARD if name in header}
         columns |= {} if self._has_plan or table else {"planned": ""}
-        columns |= {name: "" for name in ("track", "class") if source.columns.get(name) == ""}
+        columns |= {
+            standard: own
+            for standard, own in source.columns.items()
+            if own in ("", *header) and standard != "planned"
+        }
         own = {"timetable": table, "timezone": zone, "preset": "none", "time_format": None}
         derived = source.model_copy(update=own | {"columns": columns, "event": None})
         sheet = Sheet(Place(name), "GTFS-Realtime", header, batches)

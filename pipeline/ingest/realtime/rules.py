@@ -12,6 +12,7 @@ class Rules:
     event: str
     stale_s: float
     zone: str
+    day_starts_s: float
     timetable: Timetable | None
     has_plan: bool
     """Whether rows have a planned time, from the timetable or from the feed's own delays."""

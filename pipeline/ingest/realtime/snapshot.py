@@ -131,6 +131,7 @@ def to_unix_s(value: float | None) -> float | None:
 
 def to_delay_s(delay_s: float | None, time_s: float | None, plan_s: float | None) -> float | None:
     """An event's delay, which a feed may also give by its scheduled time."""
+    plan_s = to_unix_s(plan_s)
     return time_s - plan_s if delay_s is None and time_s and plan_s else delay_s
 
 

@@ -54,8 +54,26 @@ def trip_update(number, line, n_passed, times_s):
     return gtfs.FeedEntity(id=trip["trip_id"], trip_update=update)
 
 
-def read(folder, database, run_id):
-    config = parse_config({"passages": [{"name": "log", "path": "recording"}]}, folder)
+def simulate_flat(path, hours):
+    """The same feed as Parquet, with its rows in no order of time."""
+    with connect() as con:
+        con.execute(
+            f"""COPY (SELECT now_s AS feed_timestamp, line || '-' || number AS trip_id,
+                             line || '-' || stop AS stop_id, stop AS stop_sequence,
+                             number * {HEADWAY_S} + stop * {LINK_S}
+                                 + (number * 7 + line + stop * stop) % 41 AS departure_time
+                      FROM range({START_S // HEADWAY_S - 12},
+                                 {(START_S + 3600 * hours) // HEADWAY_S + 3}) a(number),
+                           range({LINES}) b(line), range({STOPS}) c(stop),
+                           (SELECT unnest(range(-900, {STOPS * LINK_S}, {EVERY_S})) AS since_s),
+                           LATERAL (SELECT number * {HEADWAY_S} + since_s AS now_s)
+                      WHERE departure_time > now_s AND now_s >= {START_S}
+                        AND now_s < {START_S + 3600 * hours}) TO '{path}'"""
+        )
+
+
+def read(folder, database, run_id, path="recording"):
+    config = parse_config({"passages": [{"name": "log", "path": path}]}, folder)
     with connect(folder / database, memory_mb=config.run.memory_mb) as con:
         upgrade(con, folder / database)
         ingest(con, config, run_id, folder)
@@ -91,6 +109,10 @@ def main():
         show("snapshots of 24 hours, decoded and held", hold_all, folder)
         simulate(folder, 24, 26)
         show("passages after 2 more hours, in a second run", read, folder, "long.duckdb", 2)
+        for hours in (2, 24):
+            name = f"{hours}.parquet"
+            simulate_flat(folder / name, hours)
+            show(f"passages in {hours} hours of Parquet", read, folder, f"{hours}.duckdb", 1, name)
 
 
 if __name__ == "__main__":

@@ -1,7 +1,6 @@
 """Decodes one snapshot from protobuf or JSON."""
 
 import json
-import math
 import re
 from collections.abc import Iterator
 from functools import lru_cache, partial
@@ -165,12 +164,12 @@ def _number(value: Any) -> float | None:
         number = float(value)
     except (TypeError, ValueError, OverflowError):
         return None
-    return number if math.isfinite(number) else None
+    return number if abs(number) < 1e13 else None
 
 
 def _whole(value: Any) -> int | None:
     number = _number(value)
-    return None if number is None else int(number)
+    return None if number is None or abs(number) >= 2**31 else round(number)
 
 
 def _json_trip(trip: Fields) -> Trip:
@@ -196,7 +195,7 @@ def _json_update(update: Fields) -> TripUpdate:
         _json_trip(_part(update, "trip")).duplicated(*copy),
         _json_vehicle(update),
         to_unix_s(_number(update.get("timestamp"))),
-        _number(update.get("delay")),
+        _whole(update.get("delay")),
         lambda: map(_json_stop, _parts(update, "stoptimeupdate", "stoptimeupdates")),
     )
 
@@ -214,7 +213,7 @@ def _json_stop(stop: Fields) -> Stop:
 def _json_event(event: Fields) -> tuple[float | None, float | None]:
     time_s = to_unix_s(_number(event.get("time")))
     planned_s = _number(event["scheduledtime"]) if "scheduledtime" in event else None
-    delay_s = _number(event["delay"]) if "delay" in event else None
+    delay_s = _whole(event["delay"]) if "delay" in event else None
     return time_s, to_delay_s(delay_s, time_s, planned_s)
 
 
