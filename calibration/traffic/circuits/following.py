@@ -1,6 +1,6 @@
 """The steps from events to trains."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import connected_components
 from calibration.arrays import Bools, Floats, Ints
 from calibration.errors import ImpossibleInput
 from calibration.traffic.circuits.matching import match
-from calibration.traffic.circuits.neighbours import propose_links
+from calibration.traffic.circuits.neighbours import pick_leaders, propose_links
 from calibration.traffic.circuits.occupations import (
     SURE_FLICKER_S,
     Occupations,
@@ -18,11 +18,15 @@ from calibration.traffic.circuits.occupations import (
 )
 from calibration.traffic.circuits.timing import NO_LINKS, Links, learn_timing
 
-_HORIZONS_S = (0.0, 900.0)
-"""Circuits that a train occupies together are found first, since they leave the least doubt."""
+_HORIZON_S = 900.0
+"""The longest usual time between neighbours."""
+_NEAR_S = 120.0
+"""Most neighbours are nearer than this, and a short search is much quicker."""
 _MOST_ROUNDS = 8
 _REMATCHES = 3
 _MOST_SKIPPED = 3
+_LOST_SHARE = 0.02
+"""How often a circuit is taken to miss a train."""
 
 
 @dataclass(frozen=True)
@@ -78,12 +82,13 @@ def follow_trains(circuit: Ints, time_s: Floats, occupied: Bools) -> Followed:
         return Followed(train, np.empty(0, np.int64), ())
 
     occupations, reason = find_occupations(circuit, time_s, occupied)
-    links, continued = _mend_breaks(occupations, _link(occupations))
+    occupations, links, continued = _mend_breaks(occupations, _link(occupations))
     skips = _list_skips(occupations, links)
-    ends, starts = links.loose(occupations)
-    across_losses = learn_timing(occupations, links, skips)
-    bridges = match(occupations, across_losses, ends & ~continued, starts & ~continued)
-    links += bridges
+    direct = learn_timing(occupations, links, links)
+    across_losses = learn_timing(occupations, skips, links).less_likely(_LOST_SHARE)
+    for timing in (direct, across_losses):
+        ends, starts = links.loose(occupations)
+        links += match(occupations, timing, ends & ~continued, starts & ~continued)
     links = links.take(~_returns(occupations, links))
 
     ends, starts = links.loose(occupations)
@@ -94,19 +99,50 @@ def follow_trains(circuit: Ints, time_s: Floats, occupied: Bools) -> Followed:
 
 
 def _link(occupations: Occupations) -> Links:
-    links, banned = NO_LINKS, np.empty(0, np.int64)
-    for horizon_s in _HORIZONS_S:
-        for _ in range(_MOST_ROUNDS):
-            proposed = propose_links(occupations, links, horizon_s, banned)
-            if not len(proposed):
-                break
-            timing = learn_timing(occupations, links + proposed)
-            links += match(occupations, timing, *links.loose(occupations))
-            banned = np.append(banned, _backward_legs(occupations, links))
-            links = links.take(~np.isin(links.legs(occupations), banned))
-    every = np.ones(len(occupations), bool)
+    # Circuits that a train occupies together are found first, since they leave the least doubt.
+    overlapping = _extend(occupations, NO_LINKS, horizon_s=0.0)
+    near = _extend(occupations, overlapping, _NEAR_S)
+    links = _rematch(occupations, _extend(occupations, near, _HORIZON_S))
+    # Queues mislead mostly where there is no overlap. The reading with the fewest trains wins.
+    kept = np.count_nonzero(~_returns(occupations, links))
+    if abs(kept - len(overlapping)) <= kept / 100 and kept >= 0.99 * len(links):
+        return links
+    other = _rematch(occupations, _extend(occupations, _follow_leaders(occupations), _HORIZON_S))
+    return other if np.count_nonzero(~_returns(occupations, other)) >= kept else links
+
+
+def _extend(occupations: Occupations, links: Links, horizon_s: float) -> Links:
+    """Adds the links of more legs, until the loose occupations show none."""
+    banned = np.empty(0, np.int64)
+    for _ in range(_MOST_ROUNDS):
+        ends, starts = links.loose(occupations)
+        proposed = propose_links(occupations, ends, starts, horizon_s, banned)
+        if not len(proposed):
+            break
+        timing = learn_timing(occupations, links + proposed, links + proposed)
+        links += match(occupations, timing, ends, starts)
+        banned = np.append(banned, _backward_legs(occupations, links))
+        links = links.take(~np.isin(links.legs(occupations), banned))
+    return links
+
+
+def _follow_leaders(occupations: Occupations) -> Links:
+    """Finds the legs that the heads of queues show, and takes the other trains along them too.
+
+    Within a queue a train's times follow those of the train ahead more closely than its own, so
+    the sharpest peaks lead from one train to the next.
+    """
+    every, leaders = np.ones(len(occupations), bool), pick_leaders(occupations)
+    links = propose_links(occupations, leaders, leaders, _HORIZON_S, np.empty(0, np.int64))
     for _ in range(_REMATCHES):
         links = match(occupations, learn_timing(occupations, links), every, every)
+    return links
+
+
+def _rematch(occupations: Occupations, links: Links) -> Links:
+    every = np.ones(len(occupations), bool)
+    for _ in range(_REMATCHES):
+        links = match(occupations, learn_timing(occupations, links, links), every, every)
     return links
 
 
@@ -144,7 +180,7 @@ def _returns(occupations: Occupations, links: Links) -> Bools:
     return cut[links.after]
 
 
-def _mend_breaks(occupations: Occupations, links: Links) -> tuple[Links, Bools]:
+def _mend_breaks(occupations: Occupations, links: Links) -> tuple[Occupations, Links, Bools]:
     """Joins occupations that a drop or a repeat broke. Also says which only continue another."""
     ends, starts = links.loose(occupations)
     may_continue = occupations.doubtful & starts
@@ -153,7 +189,9 @@ def _mend_breaks(occupations: Occupations, links: Links) -> tuple[Links, Bools]:
     ways_on_before = np.cumsum(~ends) - ~ends
     continued = may_continue & (ends | (ways_on_before == ways_on_before[head]))
     before = np.where(continued[links.before], head[links.before], links.before)
-    return Links(before, links.after), continued
+    clear_s = occupations.clear_s.copy()
+    np.fmax.at(clear_s, head[continued], occupations.clear_s[continued])
+    return replace(occupations, clear_s=clear_s), Links(before, links.after), continued
 
 
 def _list_skips(occupations: Occupations, links: Links) -> Links:

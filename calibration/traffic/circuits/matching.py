@@ -6,7 +6,7 @@ from scipy.sparse.csgraph import connected_components, min_weight_full_bipartite
 
 from calibration.arrays import Bools, Floats, Ints, list_rows, sum_by
 from calibration.traffic.circuits.occupations import Occupations
-from calibration.traffic.circuits.timing import NO_LINKS, Links, Timing
+from calibration.traffic.circuits.timing import LONGEST_LINK_S, NO_LINKS, Links, Timing
 
 _MOST_TRAINS_ON_A_LEG = 8
 _OVERTAKING_LOG_ODDS = 7.0
@@ -48,7 +48,8 @@ def _list_candidates(
         before, after = occupations.rows(source, ends), occupations.rows(target, starts)
         first = np.searchsorted(occupations.enter_s[after], occupations.enter_s[before])
         place = first[:, None] + np.arange(_MOST_TRAINS_ON_A_LEG)
-        exists = place < len(after)
+        latest_s = occupations.enter_s[before] + LONGEST_LINK_S
+        exists = place < np.searchsorted(occupations.enter_s[after], latest_s, "right")[:, None]
         links = Links(np.repeat(before, exists.sum(axis=1)), after[place[exists]])
         score = timing.score(occupations, links, leg)
         found.append(links.take(score > 0))
@@ -89,7 +90,7 @@ def _solve(candidates: Links, score: Floats) -> Links:
 
 
 def _keep_order(occupations: Occupations, timing: Timing, links: Links) -> Links:
-    """Lets trains leave a leg in the order in which they entered, unless the times speak against."""
+    """Lets trains leave a leg in the order in which they entered, if the times allow it."""
     leg = np.searchsorted(timing.legs, links.legs(occupations))
     order = np.argsort(leg * len(occupations) + links.before)
     links, leg = links.take(order), leg[order]

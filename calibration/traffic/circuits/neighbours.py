@@ -12,17 +12,22 @@ from itertools import islice
 import numpy as np
 from scipy.special import rel_entr
 
-from calibration.arrays import Bools, Floats, Ints
+from calibration.arrays import Bools, Floats, Ints, list_rows
 from calibration.traffic.circuits.occupations import Occupations
 from calibration.traffic.circuits.timing import EDGES_S, NO_LINKS, Links, bin_lags
 
 _FEWEST_TRAINS = 3
+_FEWEST_LEADERS = 20
 _SEARCHED, _TESTED = 100, 500
 """How many of a circuit's ends are used to look for peaks, and to test one."""
-_LONGEST_OVERLAP_S = 120.0
+_BRIEF_OVERLAP_S, _LONGEST_OVERLAP_S = 30.0, 120.0
 _WIDTHS = np.array([1, 2, 4, 8, 16])
 """Of a peak, in bins."""
 _PEAKS_TRIED = 8
+_PEAKS_A_PAIR, _FALSE_LEGS = 100, 0.05
+"""Bound how often random events give a leg. The bound is far from tight."""
+_ENOUGH_IF_ALL = 6.0
+"""The log likelihood ratio that will do for a peak that misses no train."""
 _OTHER_TRAINS_S = (1200.0, 4800.0)
 """Lags that are too long for one train, and hold a multiple of any interval up to an hour."""
 _DAY_S = 86400.0
@@ -55,17 +60,19 @@ class _Ends:
         return _Ends(self.rows[kept], self.zero_s[kept], self.cleared)
 
 
-def propose_links(occupations: Occupations, known: Links, horizon_s: float, banned: Ints) -> Links:
+def propose_links(
+    occupations: Occupations, loose_ends: Bools, loose_starts: Bools, horizon_s: float, banned: Ints
+) -> Links:
     """Examples of one more leg from each circuit, among the occupations that are still loose.
 
     Lags up to `horizon_s` are searched. The legs with the `banned` codes are left out.
     """
-    loose_ends, loose_starts = known.loose(occupations)
     starts = np.flatnonzero(loose_starts)
     starts = starts[np.argsort(occupations.enter_s[starts], kind="stable")]
     start_s = occupations.enter_s[starts]
     busy_s = np.minimum(np.diff(np.sort(occupations.enter_s)), _OTHER_TRAINS_S[0]).sum() + 1
     rate = np.bincount(occupations.circuit[starts], minlength=occupations.circuits) / busy_s
+    pairs = int(np.count_nonzero(rate)) ** 2
 
     proposed = NO_LINKS
     for circuit in range(occupations.circuits):
@@ -76,10 +83,19 @@ def propose_links(occupations: Occupations, known: Links, horizon_s: float, bann
         allowed = (p for p in peaks if circuit * occupations.circuits + p.circuit not in banned)
         for peak in islice(allowed, _PEAKS_TRIED):
             entries = occupations.rows(peak.circuit, loose_starts)
-            if _is_leg(occupations, ends, entries, peak):
+            if _is_leg(occupations, ends, entries, peak, pairs):
                 proposed += _links_in(occupations, ends, entries, peak)
                 break
     return proposed
+
+
+def pick_leaders(occupations: Occupations) -> Bools:
+    """On each circuit, those with the longest wait since the one before: the heads of queues."""
+    leaders = np.zeros(len(occupations), bool)
+    for rows in list_rows(occupations.circuit):
+        headway_s = np.diff(occupations.enter_s[rows], prepend=-np.inf)
+        leaders[rows[np.argsort(-headway_s)[: max(len(rows) // 10, _FEWEST_LEADERS)]]] = True
+    return leaders
 
 
 def _time_ends(occupations: Occupations, rows: Ints) -> _Ends:
@@ -157,9 +173,11 @@ def _links_in(occupations: Occupations, ends: _Ends, entries: Ints, peak: _Peak)
     return links.take(_moves_on(occupations, links))
 
 
-def _is_leg(occupations: Occupations, ends: _Ends, entries: Ints, peak: _Peak) -> bool:
-    """Whether trains made the peak, and neither chance nor the timetable."""
+def _is_leg(occupations: Occupations, ends: _Ends, entries: Ints, peak: _Peak, pairs: int) -> bool:
+    """Whether trains made the peak, and not the timetable or a search of so many pairs."""
     tested = ends.thin(_TESTED)
+    overlap = _steady_overlap(occupations, tested, entries, peak)
+    peak = overlap or peak
     links = _links_in(occupations, tested, entries, peak)
     hits, trials = len(links), len(tested.rows)
     most_possible = trials * min(1, len(entries) / len(ends.rows))
@@ -176,17 +194,33 @@ def _is_leg(occupations: Occupations, ends: _Ends, entries: Ints, peak: _Peak) -
     span_s = max(entry_s[-1], tested.zero_s[-1]) - min(entry_s[0], tested.zero_s[0]) + width_s
     per_s = max(np.sum(np.abs(lag_s) < near_s), hits) / min(2 * near_s, span_s)
     by_chance = trials * -np.expm1(-per_s * width_s / trials)
-    peaks_searched = 100 * occupations.circuits**2
-    if _excess(hits, by_chance, trials) < np.log(peaks_searched) + 3:
+    needed = np.log(pairs / _FALSE_LEGS)
+    if overlap:
+        return _excess(hits, by_chance, trials) >= min(needed, _ENOUGH_IF_ALL)
+    if _excess(hits, by_chance, trials) < needed + np.log(_PEAKS_A_PAIR):
         return False
 
-    # An overlap that is this steady counts even where every train runs exactly to time.
-    if peak.to_s < 1 and width_s <= 15 and hits >= 0.4 * trials and ends.cleared:
-        return True
     others_s = lag_s[np.abs(lag_s) > near_s]
     heights = np.searchsorted(others_s, others_s + width_s) - np.arange(len(others_s))
     by_timetable = max(heights.max(initial=0), _hits_on_other_days(tested, entry_s, peak))
-    return hits >= 1.3 * by_timetable and _excess(hits, by_timetable, trials) >= 4.5
+    needed = min(needed, _ENOUGH_IF_ALL) if hits == trials else needed
+    return hits >= 1.3 * by_timetable and _excess(hits, by_timetable, trials) >= needed
+
+
+def _steady_overlap(
+    occupations: Occupations, ends: _Ends, entries: Ints, peak: _Peak
+) -> _Peak | None:
+    """The whole overlap, if nearly every end briefly shares its time with the peak's circuit.
+
+    That marks neighbours even in a short log, or where every train runs exactly to time.
+    """
+    if not ends.cleared or peak.from_s > 0:
+        return None
+    links = _links_in(occupations, ends, entries, _Peak(peak.circuit, -_BRIEF_OVERLAP_S, 0.5))
+    if len(links) < 0.9 * len(ends.rows):
+        return None
+    lag_s = occupations.enter_s[links.after] - occupations.clear_s[links.before]
+    return _Peak(peak.circuit, lag_s.min() - 0.5, lag_s.max() + 0.5)
 
 
 def _hits_on_other_days(ends: _Ends, entry_s: Floats, peak: _Peak) -> int:

@@ -5,13 +5,13 @@ lag runs to the second entry from the first circuit's clearing, which leaves out
 circuit, or from the first entry if the clearing is not known.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 from scipy.signal import lfilter
 
-from calibration.arrays import Bools, Floats, Ints
+from calibration.arrays import Bools, Floats, Ints, sum_by
 from calibration.traffic.circuits.occupations import Occupations
 
 LONGEST_LINK_S = 3600.0
@@ -24,6 +24,8 @@ EDGES_S = _SCALE_S * np.sinh((np.arange(BINS + 1) - _BINS_A_SIDE - 0.5) * _STEP)
 
 _LEAST_LOSS = 0.005
 """On any circuit, at least this share of trains is expected to vanish, and as many to appear."""
+_DOUBT = 3.0
+"""Log odds against a link to an occupation that may be only the rest of an earlier one."""
 _IMPOSSIBLE = -100.0
 
 
@@ -76,6 +78,10 @@ class Timing:
     longest_silence_s: Floats
     """By leg: across a longer stop of the recording, a link would join two different trains."""
 
+    def less_likely(self, factor: float) -> "Timing":
+        """The same legs, with the odds of each link multiplied by the factor."""
+        return replace(self, log_odds=self.log_odds + np.log(factor))
+
     def score(self, occupations: Occupations, links: Links, leg: Ints | int) -> Floats:
         """The log odds of links, given their places in `legs`."""
         enter_s, next_s = occupations.enter_s[links.before], occupations.enter_s[links.after]
@@ -83,6 +89,7 @@ class Timing:
         cleared = ~np.isnan(clear_s)
         lag_s = next_s - np.where(cleared, clear_s, enter_s)
         score = self.log_odds[leg, cleared.astype(np.int64), bin_lags(lag_s)]
+        score -= _DOUBT * occupations.doubtful[links.after]
         run_s = next_s - enter_s
         possible = (run_s >= 0) & (run_s <= LONGEST_LINK_S)
 
@@ -96,13 +103,11 @@ class Timing:
         return np.where(possible, score, _IMPOSSIBLE)
 
 
-def learn_timing(occupations: Occupations, links: Links, skips: Links | None = None) -> Timing:
-    """The timing of the legs that the links take.
+def learn_timing(occupations: Occupations, examples: Links, links: Links | None = None) -> Timing:
+    """The timing of the legs that the examples take.
 
-    With `skips`, it is the timing of those instead: pairs on one train's run with other circuits
-    between them, which become links when the events of those circuits are lost.
+    `links` show how often trains vanish and appear on each circuit. Without them, hardly any do.
     """
-    examples = links if skips is None else skips
     legs, leg, count = np.unique(
         examples.legs(occupations), return_inverse=True, return_counts=True
     )
@@ -112,18 +117,20 @@ def learn_timing(occupations: Occupations, links: Links, skips: Links | None = N
     gaps = _count_lags(leg, next_s - occupations.clear_s[examples.before], len(legs))
     density = np.stack((_smooth(runs), _smooth(gaps)), axis=1) / np.diff(EDGES_S)
 
-    entries = np.maximum(np.diff(occupations.first_row), 1)
-    vanish, appear = (
-        np.maximum(np.bincount(occupations.circuit, loose, len(entries)) / entries, _LEAST_LOSS)
-        for loose in links.loose(occupations)
-    )
-    share = count / entries[source]
-    if skips is not None:
-        share *= np.minimum(vanish[source], 0.1)
+    if links is None:
+        share = count / sum_by(source, count.astype(float))[source]
+        vanish = appear = np.full(occupations.circuits, _LEAST_LOSS)
+    else:
+        entries = np.maximum(np.diff(occupations.first_row), 1)
+        share = count / entries[source]
+        vanish, appear = (
+            np.maximum(sum_by(occupations.circuit, loose, len(entries)) / entries, _LEAST_LOSS)
+            for loose in links.loose(occupations)
+        )
     appear_per_s = appear / _usual_headways(occupations)
     prior_odds = share / (vanish[source] * appear_per_s[target])
-    slow_bin = np.argmax(np.cumsum(runs, axis=1) >= 0.95 * count[:, None], axis=1)
     log_odds = np.log(np.maximum(density * prior_odds[:, None, None], np.exp(_IMPOSSIBLE)))
+    slow_bin = np.argmax(np.cumsum(runs, axis=1) >= 0.95 * count[:, None], axis=1)
     return Timing(legs, log_odds, 2 * EDGES_S[slow_bin + 1])
 
 
