@@ -13,11 +13,13 @@ from calibration.arrays import Bools, Floats, Ints
 
 DAY_S = 86_400
 _EPOCH = date(1970, 1, 1)
+_MANY_TIMES = 1000
 
 
 def to_wall(utc: Floats, zone: str) -> Floats:
     """What the zone's clocks showed."""
-    return utc + _offset_s(utc, zone)
+    steady_s = _steady_offset_s(utc, zone)
+    return utc + (_offset_s(utc, zone) if steady_s is None else steady_s)
 
 
 def to_utc(wall: Floats, zone: str) -> tuple[Floats, Floats]:
@@ -25,6 +27,8 @@ def to_utc(wall: Floats, zone: str) -> tuple[Floats, Floats]:
 
     A time in the hour that spring skips is read on a clock that was not yet put forward.
     """
+    if (steady_s := _steady_offset_s(wall, zone)) is not None:
+        return wall - steady_s, wall - steady_s
     by_old, by_new = (wall - _offset_s(wall + days * DAY_S, zone) for days in (-1, 1))
     old_holds, new_holds = (np.abs(to_wall(utc, zone) - wall) < 1 for utc in (by_old, by_new))
     return np.where(new_holds & ~old_holds, by_new, by_old), np.where(new_holds, by_new, by_old)
@@ -48,6 +52,20 @@ def to_date(day_number: int) -> date:
 def within_window(clock_s: Floats, start_s: int, length_s: int) -> Bools:
     """Whether each time of day lies in a window, which may cross midnight. Its end is outside."""
     return (clock_s - start_s) % DAY_S < length_s
+
+
+def _steady_offset_s(times: Floats, zone: str) -> float | None:
+    """The one offset around these times, unless the clocks change.
+
+    Looking up every row's offset took a quarter of the time of reading a large log.
+    """
+    if np.size(times) < _MANY_TIMES:
+        return None
+    first, last = np.fmin.reduce(times, axis=None), np.fmax.reduce(times, axis=None)
+    if not last - first < np.size(times) * DAY_S / 10:
+        return None
+    offsets_s = _offset_s(np.arange(first - 2 * DAY_S, last + 3 * DAY_S, DAY_S), zone)
+    return None if np.ptp(offsets_s) else float(offsets_s[0])
 
 
 def _offset_s(utc: Floats, zone: str) -> Floats:
