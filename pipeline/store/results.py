@@ -20,20 +20,23 @@ def write_results(
     """
     kept = "".join(f" AND t.source <> {literal(source)}" for source in kept_sources)
     for result, blocks in filled.items():
-        names = [identifier(column.name) for column in result.columns]
-        same = " AND ".join(f"n.{name} IS NOT DISTINCT FROM t.{name}" for name in names)
-        table, rows = f"_store.{result.name}", to_arrow(result.columns, blocks)
+        table, any_new = f"_store.{result.name}", bool(blocks)
+        # Most results of most runs are empty, and planning a comparison of whole rows is slow.
+        any_old = bool(con.execute(f"SELECT 1 FROM {table} LIMIT 1").fetchall())
         ended, added = "true", "true"
-        if result.history and run_id > 1:
+        if result.history and any_old and any_new and run_id > 1:
+            names = [identifier(column.name) for column in result.columns]
+            same = " AND ".join(f"n.{name} IS NOT DISTINCT FROM t.{name}" for name in names)
             ended = f"NOT EXISTS (FROM new_rows n WHERE {same})"
             added = f"NOT EXISTS (FROM {table} t WHERE t.last_run IS NULL AND {same})"
-        con.register("new_rows", rows)
-        retire(con, run_id, result, ended + kept)
-        con.execute(
-            f"INSERT INTO {table} BY NAME SELECT *, ? AS first_run FROM new_rows n WHERE {added}",
-            [run_id],
-        )
-        con.unregister("new_rows")
+        if any_new:
+            con.register("new_rows", to_arrow(result.columns, blocks))
+        if any_old:
+            retire(con, run_id, result, ended + kept)
+        if any_new:
+            new = f"SELECT *, ? AS first_run FROM new_rows n WHERE {added}"
+            con.execute(f"INSERT INTO {table} BY NAME {new}", [run_id])
+            con.unregister("new_rows")
 
 
 def retire(con: Connection, run_id: int, result: Result, where: str) -> None:
