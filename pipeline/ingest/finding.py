@@ -35,11 +35,9 @@ def name_pattern(path: Path) -> str:
 
 
 def feed_files(folder: Path) -> list[Path]:
-    """The tables of a GTFS feed that is a folder, which may hold a recording too."""
-    found = (
-        path for wildcards in ("*", "*/*") for path in folder.glob(f"{wildcards}.[tT][xX][tT]")
-    )
-    return sorted(path for path in found if path.is_file())
+    """The tables of a GTFS feed that is a folder, or of the one folder that it wraps."""
+    own = [path for path in folder.glob("*.[tT][xX][tT]") if not is_bystander(Path(path.name))]
+    return sorted(filter(Path.is_file, own or folder.glob("*/*.[tT][xX][tT]")))
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,7 @@ from pipeline.ingest.values.text import fold
 from pipeline.ingest.vocabulary import words
 
 _GLOBS = 10
+_DAY_FOLDER = re.compile(r"(date=)?\d{4}-?\d\d-?\d\d")
 
 
 @dataclass(frozen=True)
@@ -47,27 +48,15 @@ def sources_for(paths: list[Path], timezone: str | None) -> dict[str, list[dict[
 
 def groups_of(paths: list[Path]) -> list[Group]:
     """Like files of one folder make one source, named after their shared stem or the folder."""
-    found: dict[tuple[Path, object], list[tuple[Pattern, Look]]] = {}
     patterns = list(map(Pattern.of, paths))
     files_of, feeds = _apart_from_feeds(patterns)
-    with TemporaryDirectory() as scratch:
-        for pattern, files in files_of.items():
-            snapshots = among(files)
-            for file in files:
-                look = (
-                    Look.of_recording(file, snapshots[file])
-                    if file in snapshots
-                    else look_at(file, Path(scratch))
-                )
-                folder = file.parent if pattern.is_file else pattern.base
-                found.setdefault((folder, _likeness(look)), []).append((pattern, look))
-
+    found = _alike(files_of)
     groups, names = [], set()
     for (folder, _), members in found.items():
-        looks = [look for _, look in members]
+        looks = [look for own in members.values() for look in own]
         places, whole = [], False
-        for pattern in dict.fromkeys(pattern for pattern, _ in members):
-            files = [look.path for own, look in members if own == pattern]
+        for pattern, own in members.items():
+            files = [look.path for look in own]
             entire = files == files_of[pattern]
             if entire:
                 places.append(pattern.base / pattern.wildcards)
@@ -91,6 +80,27 @@ def groups_of(paths: list[Path]) -> list[Group]:
             "it out, or set timetable in knockon.toml; `knockon init` writes one."
         )
     return groups
+
+
+def _alike(
+    files_of: dict[Pattern, list[Path]],
+) -> dict[tuple[Path, object], dict[Pattern, list[Look]]]:
+    """The looks by folder and likeness, and then by pattern. A recording's days are one folder."""
+    found: dict[tuple[Path, object], dict[Pattern, list[Look]]] = {}
+    snapshots = among(file for files in files_of.values() for file in files)
+    with TemporaryDirectory() as scratch:
+        for pattern, files in files_of.items():
+            folder = above_days = pattern.base.parent if pattern.is_file else pattern.base
+            while len(files_of) > 1 and _DAY_FOLDER.fullmatch(above_days.name):
+                above_days = above_days.parent
+            for file in files:
+                if file in snapshots:
+                    look = Look.of_recording(file, snapshots[file])
+                else:
+                    look = look_at(file, Path(scratch))
+                key = (above_days if look.recording else folder, _likeness(look))
+                found.setdefault(key, {}).setdefault(pattern, []).append(look)
+    return found
 
 
 def _apart_from_feeds(patterns: list[Pattern]) -> tuple[dict[Pattern, list[Path]], list[Path]]:

@@ -167,3 +167,10 @@ def test_a_log_made_from_a_feed_stays_a_log(project):
     row |= {"planned": "2025-03-03 08:00", "actual": "2025-03-03 08:01"}
     project.write("log.parquet", parquet(pa.Table.from_pylist([row])))
     assert project.run("log.parquet").column("SELECT read_as FROM input_files") == ["Parquet"]
+
+
+def test_days_given_one_by_one_make_one_source(project):
+    record(project, {now: RECORDED[now] for now in (0, 30, 330)}, "line/2025-03-03")
+    record(project, {now: RECORDED[now] for now in (360, 630, 660)}, "line/2025-03-04")
+    project.run_unconfigured("line/2025-03-03", "line/2025-03-04")
+    assert measured(project, "source") == [("line", 20), ("line", 350), ("line", 640)]
