@@ -171,7 +171,7 @@ def _returns(occupations: Occupations, links: Links) -> Bools:
     following[links.before] = links.after
     cut = np.zeros(len(occupations), bool)
     for row in np.flatnonzero(starts & np.isin(run, returning)):
-        passed = set()
+        passed: set[int] = set()
         while row >= 0:
             if occupations.circuit[row] in passed:
                 cut[row], passed = True, set()
@@ -186,7 +186,7 @@ def _mend_breaks(occupations: Occupations, links: Links) -> tuple[Occupations, L
     may_continue = occupations.doubtful & starts
     head = np.maximum.accumulate(np.where(may_continue, 0, np.arange(len(occupations))))
     # If several of the pieces lead on, each after the first is a train that begins here.
-    ways_on_before = np.cumsum(~ends) - ~ends
+    ways_on_before: Ints = np.cumsum(~ends) - ~ends
     continued = may_continue & (ends | (ways_on_before == ways_on_before[head]))
     before = np.where(continued[links.before], head[links.before], links.before)
     clear_s = occupations.clear_s.copy()

@@ -192,7 +192,7 @@ def _is_leg(occupations: Occupations, ends: _Ends, entries: Ints, peak: _Peak, p
     end, entry = _pairs_between(entry_s, tested.zero_s - far_s, tested.zero_s + far_s)
     lag_s = np.sort(entry_s[entry] - tested.zero_s[end])
     span_s = max(entry_s[-1], tested.zero_s[-1]) - min(entry_s[0], tested.zero_s[0]) + width_s
-    per_s = max(np.sum(np.abs(lag_s) < near_s), hits) / min(2 * near_s, span_s)
+    per_s = max(int(np.sum(np.abs(lag_s) < near_s)), hits) / min(2 * near_s, span_s)
     by_chance = trials * -np.expm1(-per_s * width_s / trials)
     needed = np.log(pairs / _FALSE_LEGS)
     if overlap:
