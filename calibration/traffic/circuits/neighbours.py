@@ -154,7 +154,9 @@ def _find_peaks(
     evidence[high_enough] = hits * np.log(hits / expected) - hits + expected
 
     best, strength = evidence.argmax(axis=1), evidence.max(axis=1)
-    strong = np.flatnonzero(strength > 0.35 * strength.max())
+    # A stop across a joint blunts the neighbour's peak, but nearly every train still overlaps it.
+    overlaps = (horizon_s == 0) & (below[:, -1] >= 0.9 * len(ends.rows))
+    strong = np.flatnonzero(strength > np.where(overlaps, 0.1, 0.35) * strength.max())
     from_s, to_s = edges_s[low[best]], edges_s[high[best]]
     within = np.searchsorted(circuits, target).clip(max=len(circuits) - 1)
     inside = (circuits[within] == target) & (lag_s >= from_s[within]) & (lag_s < to_s[within])
