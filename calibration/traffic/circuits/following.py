@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
-from calibration.arrays import Bools, Floats, Ints
+from calibration.arrays import Bools, Floats, Ints, sum_by
 from calibration.errors import ImpossibleInput
 from calibration.traffic.circuits.matching import match
 from calibration.traffic.circuits.neighbours import pick_leaders, propose_links
@@ -105,10 +105,20 @@ def _link(occupations: Occupations) -> Links:
     links = _rematch(occupations, _extend(occupations, near, _HORIZON_S))
     # Queues mislead mostly where there is no overlap. The reading with the fewest trains wins.
     kept = np.count_nonzero(~_returns(occupations, links))
-    if abs(kept - len(overlapping)) <= kept / 100 and kept >= 0.99 * len(links):
+    all_overlap = abs(kept - len(overlapping)) <= kept / 100 and kept >= 0.99 * len(links)
+    if all_overlap and not _breaks_midway(occupations, links):
         return links
     other = _rematch(occupations, _extend(occupations, _follow_leaders(occupations), _HORIZON_S))
     return other if np.count_nonzero(~_returns(occupations, other)) >= kept else links
+
+
+def _breaks_midway(occupations: Occupations, links: Links) -> bool:
+    """Whether many runs begin or end on a circuit through which many others go on."""
+    entries = np.maximum(np.diff(occupations.first_row), 1)
+    loose = np.array(
+        [sum_by(occupations.circuit, x, len(entries)) for x in links.loose(occupations)]
+    )
+    return bool((np.abs(loose / entries - 0.5) < 0.4).any())
 
 
 def _extend(occupations: Occupations, links: Links, horizon_s: float) -> Links:
