@@ -69,10 +69,22 @@ def tell_denser(course: Course, denser: Bools) -> list[str]:
     busiest = course.timetable[denser].groupby(["point", "track"]).size()
     busiest = busiest.sort_values(ascending=False, kind="stable")
     places = _some([name_stream(*key) for key in busiest.index], quoted=False)
-    return [
+    notes = [
         f"Denser than any hour in the log at {places}. A point that never held trains may start "
         "to, so delays there may be understated."
     ]
+    if _crowds_a_guessed_track(course, denser):
+        notes.append(
+            "Some of those tracks are guessed. If the trains really spread over parallel tracks, "
+            "their delays are overstated: name the tracks in the timetable."
+        )
+    return notes
+
+
+def _crowds_a_guessed_track(course: Course, denser: Bools) -> bool:
+    crowded = course.timetable[denser]
+    guessed = crowded[crowded["track"] != crowded.get("named_track", crowded["track"])]
+    return bool((course.streams["point"].value_counts()[guessed["point"].unique()] > 1).any())
 
 
 def _some(names: Sequence[str], quoted: bool = True) -> str:

@@ -1,5 +1,6 @@
 """A GTFS feed's trains as the passages to simulate, named as the fitted log names them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 
@@ -9,6 +10,7 @@ import pandas as pd
 from pipeline.common.errors import InputError
 from pipeline.common.local_time import DAY_S, to_day_number
 from pipeline.common.text import counted
+from pipeline.ingest.gtfs.coverage import find_ends, find_other_ways
 from pipeline.ingest.gtfs.days import choose_days, require_trains_on
 from pipeline.ingest.gtfs.feed import among
 from pipeline.ingest.gtfs.names import Namings
@@ -28,6 +30,8 @@ class FittedLog:
     name: str
     calls: pd.DataFrame
     """Its distinct recent train, point, track and clock_s: the planned time of day, or NaN."""
+    routes: Sequence[Sequence[str]]
+    """The points of its recent runs, in order."""
     event: str | None
     """Arrival or departure, where its settings or its preset say so."""
     last_day: date
@@ -67,6 +71,7 @@ def plan_calls(
         *_tell_left_out(schedule, runs, through, whole, stops, log),
         *schedule.notes,
     ]
+    found = _as_far_as_logged(found.reset_index(drop=True), log, event, notes)
     if found["interpolated"].any():
         notes.append(INTERPOLATED)
     if not through["exact"].all():
@@ -129,7 +134,8 @@ def _named(
         for naming in namings.of_trains
     )
     numbers = namings.schedule.trips["short_name"].iloc[runs["trip"]].reset_index(drop=True)
-    numbers = runs["trip"].map(by_number).fillna(numbers).where(runs["train"] == runs["trip_id"])
+    numbers = runs["trip"].map(by_number).astype(str).fillna(numbers)
+    numbers = numbers.where(runs["train"] == runs["trip_id"])
     n_trains = len(runs.assign(number=numbers).dropna().drop_duplicates(["day", "number"]))
     n_by_id, n_by_number = (runs["trip"].isin(known.index).sum() for known in (by_id, by_number))
     of_lines = numbers.count() > _MOST_TRIPS_OF_A_TRAIN * n_trains
@@ -162,6 +168,23 @@ def _one_name_each(calls: pd.DataFrame) -> pd.Series:
     largest = size.groupby([runs["day"], runs["number"]]).transform("idxmax")
     other_name = runs["number"] + " (" + runs["trip_id"].groupby(train).transform("first") + ")"
     return runs["number"].where(train == largest.map(train), other_name)
+
+
+def _as_far_as_logged(
+    calls: pd.DataFrame, log: FittedLog, event: str, notes: list[str]
+) -> pd.DataFrame:
+    other_ways, ends = find_other_ways(calls, log.routes), find_ends(calls, log.calls)
+    ends_there = "ends" if event == "departure" else "begins"
+    for rows, why in (
+        (other_ways, "running in a direction that the log does not have"),
+        (ends & ~other_ways, f"no {event}, since the run {ends_there} there"),
+    ):
+        if rows.any():
+            points = calls.loc[rows, "point"].value_counts().index.tolist()
+            notes.append(f"Left out as {why}: {counted(rows.sum(), 'call')}, at {_some(points)}.")
+    if (other_ways | ends).all():
+        raise InputError(f"No train of the GTFS feed fits {log.name}. {notes[-1]}")
+    return calls[~other_ways & ~ends]
 
 
 def _tell_left_out(

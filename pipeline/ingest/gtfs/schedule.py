@@ -15,6 +15,7 @@ from pipeline.common.local_time import DAY_S, to_day_number
 from pipeline.ingest.gtfs.calendars import Calendar, read_calendar
 from pipeline.ingest.gtfs.feed import Feed, among, is_gtfs
 from pipeline.ingest.gtfs.stations import read_stops, read_translations
+from pipeline.ingest.gtfs.stop_times import read_calls
 
 __all__ = ["Schedule", "is_gtfs", "on_rails", "read_schedule", "read_zone"]
 
@@ -54,7 +55,7 @@ class Schedule:
     translations: pd.DataFrame
     """The stops' names in other languages: stop_id, name."""
     notes: tuple[str, ...] = ()
-    """What was mended."""
+    """What was mended or left out."""
 
     @property
     def span(self) -> tuple[int, int]:
@@ -112,7 +113,7 @@ def read_schedule(path: Path, route_types: Collection[int] | None) -> Schedule:
     calendar = read_calendar(feed, pd.Index(wanted["service_id"].unique()))
     frequencies = _frequencies(feed, wanted.index)
     trips["by_frequency"] = among(trips.index, frequencies["trip_id"])
-    calls, notes = _past_midnight(_calls(feed, wanted.index))
+    calls, notes = read_calls(feed, trips)
     stops = read_stops(feed, calls)
     names = read_translations(feed, stops)
     return Schedule(
@@ -167,46 +168,6 @@ def _trips(feed: Feed, routes: pd.DataFrame) -> pd.DataFrame:
     rows["direction_id"] = pd.to_numeric(rows["direction_id"], errors="coerce").astype(float)
     rows = rows.rename(columns={"trip_short_name": "short_name"})
     return rows.join(routes, on="route_id").set_index("trip_id")
-
-
-def _calls(feed: Feed, trip_ids: pd.Index) -> pd.DataFrame:
-    """Only a batch of the other trips' calls is ever in memory."""
-    file, parts = "stop_times.txt", []
-    required = ["trip_id", "stop_sequence", "stop_id"]
-    others = ["arrival_time", "departure_time", "shape_dist_traveled"]
-    for rows in feed.batches(file, required, others):
-        # A call with no stop is one in an area, on demand.
-        wanted = rows[among(rows["trip_id"], trip_ids) & rows["stop_id"].notna()]
-        parts.append(
-            wanted[required].assign(
-                stop_sequence=feed.whole_numbers(file, wanted["stop_sequence"]),
-                arrival_s=feed.seconds(file, wanted["arrival_time"]),
-                departure_s=feed.seconds(file, wanted["departure_time"]),
-                distance=pd.to_numeric(wanted["shape_dist_traveled"], errors="coerce"),
-            )
-        )
-    if not any(part[["arrival_s", "departure_s"]].notna().any(axis=None) for part in parts):
-        raise InputError(
-            f"The GTFS feed {feed.name} has no time in {file} for any trip of the routes that "
-            "are read. Check the feed, and the source's route_types."
-        )
-    calls = pd.concat(parts).drop_duplicates(required)
-    return calls.sort_values(["trip_id", "stop_sequence"], ignore_index=True)
-
-
-def _past_midnight(calls: pd.DataFrame) -> tuple[pd.DataFrame, tuple[str, ...]]:
-    """Some publishers go from 23:59 to 00:01 within a trip, where GTFS asks for 24:01."""
-    columns = ["arrival_s", "departure_s"]
-    times_s = pd.Series(calls[columns].to_numpy().ravel()).dropna()
-    trip = (calls["trip_id"] != calls["trip_id"].shift()).cumsum().to_numpy()[times_s.index // 2]
-    falls = (times_s.diff() < -DAY_S / 2) & (np.diff(trip, prepend=0) == 0)
-    if not falls.any():
-        return calls, ()
-    times_s += DAY_S * falls.groupby(trip).cumsum()
-    calls[columns] = times_s.reindex(range(2 * len(calls))).to_numpy().reshape(-1, 2)
-    return calls, (
-        "Some of the GTFS feed's trips go back to 0:00 at midnight; it is read as 24:00.",
-    )
 
 
 def _frequencies(feed: Feed, trip_ids: pd.Index) -> pd.DataFrame:

@@ -122,9 +122,8 @@ def test_a_blank_time_is_interpolated(read, distance, planned):
     assert "interpolated" in found.notes
 
 
-@pytest.mark.parametrize("exact", ["0", "1"])
-def test_each_run_of_a_frequency_keeps_its_start_though_it_falls_behind(read, monkeypatch, exact):
-    feed = {"frequencies": FREQUENCIES + f"w1,06:00:00,06:25:00,300,{exact}\n"}
+def test_each_run_of_a_frequency_keeps_its_start_though_it_falls_behind(read, monkeypatch):
+    feed = {"frequencies": FREQUENCIES + "w1,06:00:00,06:25:00,300,0\n"}
     delays_s = {0: (10, 20, 30), 5: (20, 200, 380), 10: (0, 100, 200), 20: (30, 30, 40)}
     log, names, look_up = LOG, [], FeedTimetable.look_up
     for minute, late in delays_s.items():
@@ -141,12 +140,14 @@ def test_each_run_of_a_frequency_keeps_its_start_though_it_falls_behind(read, mo
     found = read(log, feed)
     assert found.passages("delay") == [each for late in delays_s.values() for each in late]
     assert names == [f"w1 06:{minute:02}:00" for minute in delays_s for _ in range(3)]
-    assert ("without exact times" in found.notes) == (exact == "0")
+    assert "without exact times" in found.notes
 
 
 def test_a_log_may_name_the_start_of_a_frequency(read):
     feed = {"frequencies": FREQUENCIES + "w1,06:00:00,06:25:00,300,1\n"}
-    assert read(LOG + "w1 06:05:00,b,2025-07-03 06:26\n", feed).passages("delay") == [660]
+    found = read(LOG + "w1 06:05:00,b,2025-07-03 06:26\n", feed)
+    assert found.passages("delay") == [660]
+    assert "without exact times" not in found.notes
 
 
 def test_every_row_without_a_call_is_accounted_for(read):

@@ -39,7 +39,8 @@ def test_caltrain_has_the_right_trains(real_logs, project, day, n_trains):
     assert len({train for train, _, _ in expected}) == n_trains
 
     logged = pd.DataFrame(expected, columns=["train", "point", "clock_s"]).assign(track="")
-    log = FittedLog("log", logged, None, day)
+    routes = logged.sort_values("clock_s").groupby("train")["point"].agg(list).tolist()
+    log = FittedLog("log", logged, routes, None, day)
     found, _ = plan_calls(read_schedule(path, None), log, day, "--date", only_one=True)
     assert sorted(found[["train", "point", "planned_s"]].itertuples(index=False)) == expected
 

@@ -105,6 +105,11 @@ def test_a_trip_that_goes_back_to_zero_at_midnight_is_mended(read):
     assert "24:00" in found.notes[0]
 
 
+def test_the_calls_of_an_unlisted_trip_are_counted(read):
+    [note] = read(stop_times=FEED["stop_times"] + "W1,11,b,,9:00:00\n").notes
+    assert "trips.txt lacks the trip: 1 row" in note
+
+
 @pytest.mark.parametrize(
     ("changed", "message"),
     [
