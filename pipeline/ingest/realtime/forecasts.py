@@ -194,5 +194,7 @@ class _Listing:
         run.revised = run.revised or time_s != (call.forecast_s or call.planned_s or time_s)
         call.overdue = time_s == self.now_s and time_s > (call.forecast_s or time_s)
         call.forecast_s, call.made_s, call.listed_s = time_s, made_s, self.now_s
-        call.reported = keeps_passed and time_s <= self.now_s
+        # Boston keeps the passed stops of some lines only. A later measurement vouches for them.
+        vouched = self.n_past > 1 and time_s <= (self.update.measured_s or 0)
+        call.reported = (keeps_passed or vouched) and time_s <= self.now_s
         run.moved = run.moved or call.reported

@@ -167,3 +167,9 @@ def test_a_status_that_changes_long_after_the_stop_left_gives_way(read, project)
     positions = {now: [position("T1", "at", "B", 320)] for now in (335, 435, 535)}
     record(project, positions | {595: [position("T1", "to", "C", 590)]}, "recording/positions")
     assert fates(read({now: running("T1", now, T1) for now in TIMES}), "T1")["B"] == 50
+
+
+def test_one_trip_may_keep_its_passed_stops_where_the_others_drop_theirs(read):
+    standing = [update("F", stop("B", 690), start_time=f"08:0{n}:00") for n in range(4)]
+    keeping = update("T1", stop("A", 10), stop("B", 320), stop("C", 695), measured=680)
+    assert measured(read({700: [keeping, *standing]})) == [("T1", "A", 10), ("T1", "B", 320)]
