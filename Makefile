@@ -2,8 +2,10 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/pip install --quiet --disable-pip-version-check --no-compile
 # pip compiles on one core, so compileall does that on all.
-COMPILE := $(BIN)/python -m compileall -qq -j0 -x /tests/ .venv/lib || true
-PYTEST := $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
+COMPILE := $(BIN)/python -m compileall -qq -j0 -x /tests/ .venv/lib calibration pipeline flows || true
+# By default, idle threads of OpenBLAS and OpenMP spin on the core that another test needs.
+NO_SPINNING := OPENBLAS_THREAD_TIMEOUT=4 OMP_WAIT_POLICY=passive
+PYTEST := $(NO_SPINNING) $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 
 .PHONY: install install-dev demo check test lint docs
 

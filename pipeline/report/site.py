@@ -7,6 +7,7 @@ from pathlib import Path
 
 import jinja2
 import plotly
+from jinja2.bccache import Bucket
 from markupsafe import Markup
 from pydantic_core import to_json
 
@@ -20,6 +21,22 @@ INDEX = "index"
 _HERE = Path(__file__).parent
 _PLOTLY_SCRIPT = Path(plotly.__file__).parent / "package_data" / "plotly.min.js"
 _PAGES = "pages"
+
+
+class _CompiledTemplates(jinja2.BytecodeCache):
+    """Spares a process's later reports the compiling, which is a tenth of a small run."""
+
+    def __init__(self) -> None:
+        self._kept: dict[str, bytes] = {}
+
+    def load_bytecode(self, bucket: Bucket) -> None:
+        bucket.bytecode_from_string(self._kept.get(bucket.key, b""))
+
+    def dump_bytecode(self, bucket: Bucket) -> None:
+        self._kept[bucket.key] = bucket.bytecode_to_string()
+
+
+_COMPILED = _CompiledTemplates()
 
 
 class Site:
@@ -38,6 +55,7 @@ class Site:
             trim_blocks=True,
             lstrip_blocks=True,
             auto_reload=False,
+            bytecode_cache=_COMPILED,
         )
         templates.filters["json"] = _script_json
         templates.globals.update(run=run, menu=menu, say=wording)

@@ -33,6 +33,12 @@ def rows(database, sql, *parameters):
         return con.execute(sql, parameters).fetchall()
 
 
+def rows_of_each(database, queries):
+    """The answers to many queries. Opening a database takes longer than most of them."""
+    with duckdb.connect(database, read_only=True) as con:
+        return [con.execute(query).fetchall() for query in queries]
+
+
 def run_project(*paths, **options):
     """A direct run in this process."""
     result = flows.run(*paths, direct=True, **options)

@@ -9,9 +9,12 @@ from tests.support.projects import HEADER, run_project, simulated_day
 
 
 @pytest.fixture(scope="session")
-def awkward_run(tmp_path_factory):
+def awkward_run(made_once):
     """A run in which the title, source, points, tracks, trains and yards have awkward names."""
-    folder = tmp_path_factory.mktemp("awkward")
+    return made_once("awkward", run_with_awkward_names)
+
+
+def run_with_awkward_names(folder):
     markup = AWKWARD_NAMES[0]
     with (folder / "trains.csv").open("w", encoding="utf-8", newline="") as file:
         file.write(HEADER)

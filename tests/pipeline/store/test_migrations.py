@@ -19,7 +19,7 @@ from pipeline.store.layout import is_complete
 from pipeline.store.results import write_results
 from tests.pipeline.store.freeze import frozen_file
 from tests.support.databases import digest
-from tests.support.projects import rows, run_project, small_project
+from tests.support.projects import rows, rows_of_each, run_project, small_project
 
 FORMATS = range(1, migrations.current_format() + 1)
 COLUMNS = """SELECT schema_name || '.' || table_name, list(column_name ORDER BY column_index),
@@ -71,7 +71,7 @@ def test_every_view_of_a_released_format_reads_as_it_did(version, tmp_path):
         for view, columns, _ in rows(database, COLUMNS, ["main", "history"])
         if view != "main.format"
     ]
-    before = [rows(database, query) for query in queries]
+    before = rows_of_each(database, queries)
     with open_database(database) as con:
         assert [con.execute(query).fetchall() for query in queries] == before
     report_again(database, tmp_path / "report")
@@ -101,9 +101,9 @@ def test_a_run_on_a_released_format_keeps_its_history(version, tmp_path):
         f"SELECT count(*) FROM passages WHERE source = '{source}' AND service_date <= '{day}'"
         for source, day in last_days
     ]
-    before = [rows(database, query) for query in queries]
+    before = rows_of_each(database, queries)
     outputs = run_project(copy_example(tmp_path))
-    assert [outputs.rows(query) for query in queries] == before
+    assert rows_of_each(outputs.database, queries) == before
     assert outputs.rows("SELECT run_id FROM runs ORDER BY 1") == [(1,), (2,)]
 
 

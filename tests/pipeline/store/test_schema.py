@@ -4,6 +4,7 @@ import json
 import subprocess
 import sys
 
+import duckdb
 import pytest
 
 from tests.support.store import views
@@ -24,6 +25,13 @@ PROMISED = {
 }
 PLANS = ("margin_plans", "line_capacities", "yard_plans", "inspection_plans")
 ALL_VIEWS = [f"{view.schema}.{view.name}" for view in views()]
+
+
+@pytest.fixture(scope="module", autouse=True)
+def kept_open(example_run):
+    """While one connection is open, the hundreds of others need not load the database again."""
+    with duckdb.connect(example_run.database, read_only=True):
+        yield
 
 
 @pytest.mark.parametrize("view", PROMISED)

@@ -7,10 +7,13 @@ from tests.support.projects import run_project
 
 
 @pytest.fixture(scope="session")
-def fitted_line(tmp_path_factory):
+def fitted_line(made_once):
     """A run on the simulated line with one bottleneck, at B."""
-    folder = tmp_path_factory.mktemp("line")
-    return run_project(railway.project(folder, railway.simulate(railway.Railway())))
+
+    def run(folder):
+        return run_project(railway.project(folder, railway.simulate(railway.Railway())))
+
+    return made_once("line", run)
 
 
 @pytest.fixture
