@@ -22,20 +22,25 @@ def test_counts_and_fits_at_centraal(brussels_run, track):
         [row] = brussels_run.rows(f"{query} WHERE point = 'BRUSSEL-CENTRAAL' AND track = ?", track)
         return row
 
-    expected = CENTRAAL[track]
+    def near(count, for_each=1):
+        return pytest.approx(count, abs=for_each * n_mended)
+
+    # The reference takes every time as logged. A time that the checks disbelieve ends two pairs.
+    expected, [n_mended] = CENTRAAL[track], one("SELECT count(*) - count(actual_at) FROM passages")
+    assert n_mended < 10
     assert one("SELECT count(*), count(*) FILTER (status = 'overtaken') FROM passages") == (
         expected.passages,
-        expected.overtaken,
+        near(expected.overtaken),
     )
-    assert one("SELECT count(*) FROM episode_fits") == (expected.episodes,)
+    assert one("SELECT count(*) FROM episode_fits") == (near(expected.episodes),)
     assert one("SELECT n_episodes, lambda_s, k, verdict FROM recovery_fits") == (
-        expected.episodes,
+        near(expected.episodes),
         pytest.approx(expected.lambda_s, rel=0.02),
         pytest.approx(expected.k, abs=0.01),
         "ok",
     )
     assert one("SELECT n_pairs, k, min_headway_s, verdict FROM delay_line_fits") == (
-        expected.pairs,
+        near(expected.pairs, 2),
         pytest.approx(expected.line_k, abs=0.02),
         pytest.approx(expected.headway_s, abs=10),
         "ok",

@@ -19,13 +19,14 @@ CENTRAAL = {
 }
 
 
-def configuration(real_logs):
+def configuration(real_logs, skip_checks=()):
     return f"""timezone = "Europe/Brussels"
 
 [[passages]]
 name = "brussels"
 path = '{real_logs / "brussels" / "*.parquet"}'
 where = "SOURCE <> TARGET"
+skip_checks = {list(skip_checks)}
 [passages.columns]
 service_date = "DATDEP"
 train = "TRAIN_NO"

@@ -130,7 +130,7 @@ def _try(
     cost += float(np.mean((codes[train[-1]] < 0) | (codes[point] < 0)))
     # Of a station's name and its number, the name is the better to read.
     cost += 0.001 * (contents[point].holds != Holds.NAMES)
-    groupings = run.to_numpy(np.int64), codes[point]
+    groupings = np.asarray(run, np.int64), codes[point]
     return _Reading(train, point, float(senseless.mean()), float(cost), groupings)
 
 

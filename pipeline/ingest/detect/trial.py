@@ -10,14 +10,13 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from calibration.arrays import Ints
 from pipeline.common.errors import InputError
 from pipeline.common.local_time import to_wall
 from pipeline.common.text import counted
 from pipeline.ingest.formats.sheet import Rejection
 from pipeline.ingest.meaning import notes
-from pipeline.ingest.meaning.day import Day
-from pipeline.ingest.meaning.judging import Outcome, judge
+from pipeline.ingest.meaning.frames import Faults, check_frame
+from pipeline.ingest.meaning.judging import Outcome
 from pipeline.ingest.presets import presets
 from pipeline.ingest.reading import Reader
 
@@ -87,19 +86,11 @@ def to_frame(tables: list[pa.Table]) -> pd.DataFrame:
     return pd.concat(frames, ignore_index=True)
 
 
-def faults_of(rows: pd.DataFrame, arrivals: bool = False) -> dict[tuple[str, Outcome], Ints]:
+def faults_of(rows: pd.DataFrame, arrivals: bool = False) -> Faults:
     """The rows that fail each check."""
-    found: dict[tuple[str, Outcome], list[Ints]] = {}
     rows = rows.drop_duplicates(["train", "point", "planned_s"], keep="last")
-    for _, one in rows[~rows["cancelled"]].groupby("service_date"):
-        place = one.index.to_numpy()
-        train, point, track = (pd.factorize(one[name])[0] for name in ("train", "point", "track"))
-        listed_s, actual_s = one["planned_s"].to_numpy(), one["actual_s"].to_numpy()
-        timetabled = not one["unplanned"].any()
-        day = Day(np.arange(len(one)), train, point, track, listed_s, actual_s, place, timetabled)
-        for fault in judge(day, one["other_event"].to_numpy(), arrivals, ()).faults:
-            found.setdefault((fault.check, fault.outcome), []).append(place[fault.rows])
-    return {kind: np.concatenate(places) for kind, places in found.items()}
+    rows = rows.rename(columns={"service_date": "day", "planned_s": "listed_s"})
+    return check_frame(rows, arrivals)[0]
 
 
 def _check(trial: Trial, rows: pd.DataFrame, arrivals: bool) -> None:

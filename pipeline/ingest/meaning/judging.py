@@ -10,7 +10,7 @@ import pandas as pd
 
 from calibration.arrays import Bools, Ints
 from pipeline.ingest.kinds.passages.source import Check
-from pipeline.ingest.meaning import following, sharing, times
+from pipeline.ingest.meaning import coupling, following, sharing, times
 from pipeline.ingest.meaning.day import Day
 
 
@@ -47,7 +47,9 @@ class Judgement:
             self.faults.append(Fault(check, outcome, day.row[found]))
 
 
-def judge(day: Day, other_event: Bools, arrivals: bool, skipped: Collection[Check]) -> Judgement:
+def judge(
+    day: Day, other_event: Bools, arrivals: bool, skipped: Collection[Check], names: coupling.Names
+) -> Judgement:
     """`other_event` marks rows of the event that is not wanted, and `arrivals` says which is."""
     found = Judgement()
     if other_event.any() and not other_event.all():
@@ -66,6 +68,8 @@ def judge(day: Day, other_event: Bools, arrivals: bool, skipped: Collection[Chec
     if "unrun copies" not in skipped:
         outcome = Outcome.UNMEASURED if day.timetabled else Outcome.CANCELLED
         day = _less(found, "unrun copies", outcome, day, times.unrun_copies(day))
+    if day.timetabled and "coupled" not in skipped:
+        day = _less(found, "coupled", Outcome.LEFT_OUT, day, coupling.coupled_portions(day, names))
     if day.timetabled and "no delays" not in skipped:
         found.add("no delays", Outcome.NOT_MENDED, day, times.without_any_delay(day))
     if day.timetabled and "runs backwards" not in skipped:

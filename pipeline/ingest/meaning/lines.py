@@ -30,7 +30,7 @@ def parts_of_runs(day: Day) -> Ints:
     joined = [run[step:] == run[:-step] for step in steps]
     pairs = [point[:-step] * day.n_points + point[step:] for step in steps]
     changes = [value_s[step:] - value_s[:-step] for step in steps]
-    pair, change_s, real = (np.concatenate(each) for each in (pairs, changes, joined))
+    pair, change_s, real = np.concatenate(pairs), np.concatenate(changes), np.concatenate(joined)
     scatter_s = _scatter(pair, change_s, real, day.n_points)
     scatters = np.split(scatter_s, np.cumsum([len(each) for each in pairs[:-1]]))
 

@@ -14,6 +14,11 @@ _SENTENCES: dict[tuple[str, str], str] = {
     ("follows itself", Outcome.NOT_MENDED): (
         "In {n}, a train follows itself within minutes, such as {example}. " + _OTHER_TRAIN + "."
     ),
+    ("coupled", Outcome.LEFT_OUT): (
+        "Some trains run coupled under two names, with the same track and times, such as "
+        "{example}. They count as one train, so {n} {are} left out. "
+        'skip_checks = ["coupled"] keeps both.'
+    ),
     ("shared name", Outcome.RENAMED): (
         "In {n}, one name stands for several trains in different places, such as {example}. They "
         "are parted, and numbered like {train} (2). " + _OTHER_TRAIN + ", if the log has that."

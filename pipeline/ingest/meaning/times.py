@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 from scipy.special import bdtrc
+from scipy.stats import false_discovery_control
 
 from calibration.arrays import Bools
 from pipeline.ingest.meaning.day import Day
@@ -17,7 +18,8 @@ _PLAN_STEP_S = 30
 _FEWEST_LEGS, _FEWEST_OTHER_LEGS = 3, 30
 _COPIED_SHARE = 0.6
 _RARELY = 0.2
-_BY_CHANCE = 0.005
+_BY_CHANCE = 0.01
+"""Of the trips that are taken for copies, at most this share should be real ones."""
 
 _JUMP_TIMES, _JUMP_S = 10, 60
 
@@ -69,7 +71,8 @@ def unrun_copies(day: Day) -> Bools:
     on_time = others & (day.delay_s[legs.start] == 0)
     if day.timetabled and on_time.sum() >= _FEWEST_TRAINS:
         chance = max(chance, as_planned[on_time].mean() - _RARELY)
-    unlikely = bdtrc(n_as_planned - 1, n_legs.astype(np.int64), chance) < _BY_CHANCE
+    by_chance = np.where(alike, bdtrc(n_as_planned - 1, n_legs.astype(np.int64), chance), 1)
+    unlikely = false_discovery_control(by_chance) < _BY_CHANCE
     return (alike & unlikely & (chance <= _RARELY))[day.run] & ~np.isnan(day.actual_s)
 
 
@@ -77,7 +80,8 @@ def out_of_order(day: Day) -> tuple[Bools, Bools]:
     """Of the passages at the ends of legs that run backwards: the wrong ones, and those in doubt.
 
     A time is wrong if its delay jumps away from that of the passages on both sides, if it is the
-    first or last of an otherwise calm run, or if it only repeats the plan.
+    first or last of an otherwise calm run, or if it only repeats the plan. So are the times
+    that go on repeating the plan after it.
     """
     wrong, in_doubt = np.zeros((2, len(day)), dtype=bool)
     legs, backwards = day.legs, day.backwards
@@ -94,10 +98,13 @@ def out_of_order(day: Day) -> tuple[Bools, Bools]:
     before_s, after_s = into_s[start], out_of_s[end]
     early_end = np.abs(after_s - size_s) < size_s / 3
     late_start = np.abs(before_s - size_s) < size_s / 3
-    early_end |= (np.isnan(after_s) & (np.abs(before_s) < size_s / 3)) | (day.delay_s[end] == 0)
-    late_start |= np.isnan(before_s) & (np.abs(after_s) < size_s / 3)
+    as_planned = day.delay_s == 0
+    early_end |= (np.isnan(after_s) & (np.abs(before_s) < size_s / 3)) | as_planned[end]
+    late_start |= np.isnan(before_s) & (np.abs(after_s) < size_s / 3) & ~as_planned[end]
     # A train that was on time before one late passage and is on time after it has one wrong time.
     wrong[start[late_start]] = wrong[end[early_end & ~late_start]] = True
+    stretch = np.cumsum(~(as_planned & np.roll(as_planned, 1) & day.continues))
+    wrong |= np.isin(stretch, stretch[end[as_planned[end] & ~late_start]])
 
     unexplained = backwards & ~wrong[legs.start] & ~wrong[legs.end]
     in_doubt[legs.start[unexplained]] = in_doubt[legs.end[unexplained]] = True

@@ -19,6 +19,7 @@ from pipeline.ingest.gtfs.planned import FittedLog, plan_calls
 from pipeline.ingest.gtfs.schedule import is_gtfs, read_schedule
 from pipeline.ingest.kinds.passages.source import PassagesSource
 from pipeline.ingest.planned_trains.given import files_at, saved
+from pipeline.ingest.planned_trains.mending import mended
 from pipeline.ingest.planned_trains.tables import ReadFile, TableReader
 from pipeline.ingest.reading import Account, Reader
 from pipeline.ingest.values.dates import DateOrder
@@ -101,6 +102,8 @@ def read_planned_trains(
             f"Left out as repeats of a passage with the same train, point and time: "
             f"{counted(n_repeats, 'row')}, for example train {first.train} at {first.point}."
         )
+    tabled = calls["file"].isin([n for n, path in enumerate(names) if path not in feeds])
+    calls = mended(calls, tabled, source, notes)
     if replay and calls["actual_s"].isna().all():
         raise InputError(
             f"No train in {whole} has an actual time, so there is nothing to replay. Add the "
@@ -115,7 +118,7 @@ def _read_feed(path: Path, source: PassagesSource, choice: Choice) -> ReadFile:
         schedule, choice.read_log(), choice.day, choice.setting, only_one=choice.only_one_day
     )
     rows = calls.assign(listed_s=calls["planned_s"], actual_s=np.nan, episode_label="")
-    rows = rows.assign(cancelled=False, informative=False)
+    rows = rows.assign(cancelled=False, informative=False, other_event=False)
     return ReadFile(schedule.name, Account(DateOrder(), notes=set(notes)), [rows])
 
 
@@ -134,7 +137,7 @@ def _on_the_day(rows: pd.DataFrame, choice: Choice, name: str, notes: list[str])
 
 
 def _without_repeats(rows: pd.DataFrame) -> pd.DataFrame:
-    """The later row wins, unless only the earlier is measured or cancelled.
+    """The later row wins, unless only the earlier is of the wanted event, or measured or cancelled.
 
     Rows of one file with different episode labels are not repeats.
     """
@@ -143,7 +146,7 @@ def _without_repeats(rows: pd.DataFrame) -> pd.DataFrame:
     labels = suspects["episode_label"].mask(suspects["episode_label"] == "")
     suspects = suspects.assign(label=labels.rank(method="dense", na_option="bottom"))
     suspects["occurrence"] = suspects.groupby(["file", *key])["label"].rank(method="dense")
-    ranked = suspects.sort_values("informative", kind="stable")
+    ranked = suspects.sort_values(["other_event", "informative"], ascending=[False, True])
     return rows.drop(ranked.index[ranked.duplicated([*key, "occurrence"], keep="last")])
 
 

@@ -191,6 +191,7 @@ def _rows(cells: Cells, timetable: Timetable | None) -> pd.DataFrame:
             "planned_s": listed_s if cells.layout.has_timetable else np.nan,
             "actual_s": actual_s,
             "cancelled": cancelled,
+            "other_event": stored["other_event"].to_numpy(zero_copy_only=False),
             "informative": cancelled | ~np.isnan(actual_s),
         }
     )

@@ -4,8 +4,9 @@ A day's outcome depends on that day's rows alone, and every mending can be undon
 gives what a first run on the same files would.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from datetime import date
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -71,7 +72,8 @@ def check(
             _count_disagreements(con, scope)
         fetched = con.execute(f"{_PASSAGES} AND {scope}").fetchnumpy()
         columns = {name: np.asarray(column) for name, column in fetched.items()}
-        found = [(rows, _judge(columns, rows, source)) for rows in _by_day(columns["day"])]
+        names = cache(partial(_train_names, con, scope))
+        found = [(rows, _judge(columns, rows, source, names)) for rows in _by_day(columns["day"])]
         _store(con, source.name, columns, found, scope)
 
 
@@ -86,7 +88,15 @@ def _by_day(day: Ints) -> list[Ints]:
     return np.split(order, np.flatnonzero(np.diff(day[order])) + 1) if len(day) else []
 
 
-def _judge(columns: Columns, rows: Ints, source: PassagesSource) -> Judgement:
+def _train_names(con: Connection, scope: str) -> dict[int, str]:
+    """By their hash. Few logs need them."""
+    named = f"SELECT DISTINCT hash(train, episode_label), train FROM {_ROWS} WHERE {scope}"
+    return dict(con.execute(named).fetchall())
+
+
+def _judge(
+    columns: Columns, rows: Ints, source: PassagesSource, names: Callable[[], dict[int, str]]
+) -> Judgement:
     train, point, track, row_id, listed_us, actual_us = (
         columns[name][rows]
         for name in ("train", "point", "track", "row_id", "listed_us", "actual_us")
@@ -101,7 +111,13 @@ def _judge(columns: Columns, rows: Ints, source: PassagesSource) -> Judgement:
         place=row_id,
         timetabled=not columns["unplanned"][rows].any(),
     )
-    return judge(day, columns["other_event"][rows], source.event == "arrival", source.skip_checks)
+    return judge(
+        day,
+        columns["other_event"][rows],
+        source.event == "arrival",
+        source.skip_checks,
+        lambda at: [names()[each] for each in train[at].tolist()],
+    )
 
 
 def _store(

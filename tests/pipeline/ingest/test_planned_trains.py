@@ -11,6 +11,8 @@ from pipeline.common.errors import InputError
 from pipeline.common.local_time import to_date
 from pipeline.ingest.kinds.passages.source import PassagesSource
 from pipeline.ingest.planned_trains import Choice, read_planned_trains
+from tests.pipeline.ingest.meaning.lines import csv, line
+from tests.pipeline.ingest.meaning.test_checks import two_railways, with_arrivals
 from tests.support import brussels
 
 ZONE, DAY = "Europe/Brussels", date(2026, 1, 5)
@@ -233,6 +235,18 @@ def test_a_data_frame(read, columns):
     expected = read(ONE + "2025-04-01,702,A,,07:20\n").calls
     assert read(frame).calls.equals(expected)
     assert read(frame.set_index("point"), where="train LIKE '7%'").calls.equals(expected)
+
+
+@pytest.mark.parametrize("words", [("Arrive", "Depart"), ("x1", "x2")])
+def test_a_timetable_goes_through_the_checks_of_meaning(read, project, words):
+    rows, truth = two_railways()
+    both = csv(with_arrivals(rows, words, "event" if words[0] == "Arrive" else "x")[0])
+    trains = read(both, replay=True)
+    assert_as_stored(trains, project.read(both, timezone=ZONE))
+    assert (len(trains.calls), trains.calls["train"].nunique()) == (len(rows), len(truth))
+    assert "They are parted" in said(trains)
+    plan = read(csv(with_arrivals(line(), words)[0], ["actual"]))
+    assert clocks(plan) == line()["planned"].dt.strftime("%m-%d %H:%M").tolist()
 
 
 def test_brussels_is_read_as_ingest_stores_it(read, project, real_logs):

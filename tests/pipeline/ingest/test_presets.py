@@ -81,7 +81,8 @@ def test_a_preset_is_recognised_and_gives_both_events(project, name):
 
 
 def test_brussels(project, real_logs):
-    config = load_config(project.write("knockon.toml", brussels.configuration(real_logs)))
+    as_logged = brussels.configuration(real_logs, ["runs backwards", "unrun copies"])
+    config = load_config(project.write("knockon.toml", as_logged))
     ingest(project.con, config, 1, project.folder)
     assert project.counts == (664_049, 336_936, 327_113, 0, 0)
     streams = project.rows(
@@ -97,7 +98,7 @@ def test_brussels(project, real_logs):
 
 def test_stuttgart_agrees_with_its_own_delay_column(project, real_logs):
     # Its delay column also counts the few departures that lie before their own arrival.
-    project.run(str(real_logs / "stuttgart"), skip_checks=["runs backwards"])
+    project.run(str(real_logs / "stuttgart"), skip_checks=["runs backwards", "coupled"])
     expected = duckdb.execute(
         """SELECT count(*), count(*) FILTER (departure_status = 'c'),
                   sum(departure_delay_m::DOUBLE * 60) FILTER (departure_status IS DISTINCT FROM 'c')

@@ -64,7 +64,11 @@ def test_sql_sees_one_row_and_nothing_else(project, sql):
         ({"columns": {"trian": "Nr"}}, "Did you mean 'train'"),
         ({"columns": COLUMNS, "where": "Orte = 'A'"}, "Did you mean 'Ort'"),
         ({"columns": COLUMNS, "where": "false"}, "no usable row, since 3 are filtered"),
-        ({"columns": COLUMNS | {"planned": "Ort"}}, "no usable row.*Ort is not a time.*line 2"),
+        ({"columns": COLUMNS | {"planned": "Ort"}}, "'Ort' is taken both as point and as planned"),
+        (
+            {"columns": COLUMNS | {"planned": "Ort", "point": "Nr"}},
+            "no usable row.*Ort is not a time.*line 2",
+        ),
         ({"preset": "infrabell"}, "Did you mean 'infrabel'"),
     ],
 )

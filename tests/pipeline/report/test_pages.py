@@ -254,7 +254,8 @@ def test_the_brussels_report_is_small_and_shows_the_reference_values(brussels_ru
     text = Page(brussels_run.report / "index.html").text
     assert "336,936 passages in 55 streams" in text
     for track, known in CENTRAAL.items():
-        counts = f"{known.passages:,} {known.overtaken} {known.episodes}"
-        shown = re.search(rf"CENTRAAL, track {track} {counts} (\S+) \S+ to \S+ (\S+)", text)
-        assert float(shown[1]) == pytest.approx(known.lambda_s, rel=0.02)
-        assert float(shown[2]) == pytest.approx(known.k, abs=0.01)
+        row = rf"CENTRAAL, track {track} {known.passages:,} (\d+) (\d+) (\S+) \S+ to \S+ (\S+)"
+        overtaken, episodes, lambda_s, k = map(float, re.search(row, text).groups())
+        assert (overtaken, episodes) == pytest.approx((known.overtaken, known.episodes), abs=2)
+        assert lambda_s == pytest.approx(known.lambda_s, rel=0.02)
+        assert k == pytest.approx(known.k, abs=0.01)

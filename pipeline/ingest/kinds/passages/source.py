@@ -10,6 +10,7 @@ from pipeline.config.sources import Source
 
 Check = Literal[
     "follows itself",
+    "coupled",
     "shared name",
     "runs backwards",
     "whole hours",

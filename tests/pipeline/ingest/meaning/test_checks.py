@@ -112,6 +112,30 @@ def test_a_name_that_follows_itself_at_a_single_point_fails(project):
 
 
 @pytest.mark.parametrize("order", ORDERS)
+@pytest.mark.parametrize("without", [(), ("track",)])
+def test_portions_that_run_coupled_are_one_train(project, order, without):
+    rows = line()
+    portions = rows[rows["train"] < "110"].assign(train=lambda rows: "0" + rows["train"])
+    branch = portions["point"] == "A"
+    portions.loc[branch, "point"] = "Branch"
+    text = csv(in_order(pd.concat([rows, portions]), order), without)
+    project.read(text)
+    assert checks(project) == {("coupled", "left out as a duplicate"): 50}
+    assert measured(project) == delays(rows) | delays(portions[branch])
+    at_c = project.column("SELECT train FROM _store.passage_log WHERE point = 'C' ORDER BY 1")
+    assert at_c == [f"0{n}" for n in range(100, 110)] + [str(n) for n in range(110, 130)]
+    assert project.read(text, skip_checks=["coupled"]).counts[1] == 240
+
+
+def test_trains_that_are_only_planned_together_are_not_coupled(project):
+    rows = line()
+    behind = rows.assign(train="x" + rows["train"], actual=later(rows["actual"], 90))
+    beside = rows.assign(train="y" + rows["train"], track="fast")
+    crossing = rows[rows["point"] == "C"].assign(train=lambda rows: "z" + rows["train"])
+    assert checks(project.read(csv(pd.concat([rows, behind, beside, crossing])))) == {}
+
+
+@pytest.mark.parametrize("order", ORDERS)
 def test_a_number_that_two_railways_use_is_two_trains(project, order):
     rows, truth = two_railways()
     project.read(csv(in_order(rows, order), ["track"]))
@@ -189,6 +213,24 @@ def test_trips_that_copy_the_timetable(project):
     assert measured(project.read(csv(rows))) == delays(rows[~copies])
     project.read(csv(rows, ["planned"]), columns={"planned": ""})
     assert project.passages("cancelled") == copies.tolist()
+
+
+def test_trips_that_keep_round_times_by_chance_are_no_copies(project):
+    rows = line("ABCD", trains=150, days=10)
+    rng = np.random.default_rng(0)
+    lost_s = pd.Series(rng.integers(0, 8, len(rows))).groupby(rows.index // 4).cumsum()
+    rows["actual"] = later(rows["planned"], lost_s + rows.index // 4 % 50)
+    assert (lost_s.groupby(rows.index // 4).nunique() == 1).any()
+    assert checks(project.read(csv(rows))) == {}
+    assert checks(project.read(csv(rows, ["planned"]), columns={"planned": ""})) == {}
+
+
+def test_a_late_train_whose_later_times_repeat_the_plan(project):
+    rows = line()
+    rows.loc[6, "actual"] = later(rows.loc[6, "actual"], 1500)
+    rows.loc[7:9, "actual"] = rows.loc[7:9, "planned"]
+    rows.loc[10:11, "actual"] = later(rows.loc[10:11, "actual"], 1500)
+    assert measured(project.read(csv(rows))) == delays(rows.drop([7, 8, 9]))
 
 
 def test_trains_that_never_run_early_are_no_copies(project):

@@ -49,9 +49,10 @@ def test_no_fit_is_ok_on_a_stream_that_fails_a_check(run):
     )
     assert {"delay_line_fits", "recovery_fits"} <= set(ok["sound"]) & set(ok["accepted"])
     assert ok.get("backwards") is None
-    assert run.rows("SELECT DISTINCT verdict FROM delay_line_fits WHERE source = 'backwards'") == [
-        ("log fails a check",)
-    ]
+    assert run.rows(
+        """SELECT DISTINCT b.verdict FROM delay_line_fits a JOIN delay_line_fits b USING (point)
+           WHERE a.source = 'accepted' AND a.verdict = 'ok' AND b.source = 'backwards'"""
+    ) == [("log fails a check",)]
 
 
 def test_independent_trains_get_no_ok_fit_from_following_themselves(run):
