@@ -31,7 +31,9 @@ class Block:
 
     def __init__(self, text: str, first_line_number: int) -> None:
         self.text, self.first_line_number = text, first_line_number
-        self.n_lines = text.count("\n")
+        self.data = text.encode()
+        # NumPy counts four times as fast as str does.
+        self.n_lines = int(np.count_nonzero(np.frombuffer(self.data, np.uint8) == ord("\n")))
 
     @cached_property
     def lines(self) -> list[str]:
@@ -58,7 +60,7 @@ def blocks_of(path: Path, place: Place, encoding: str) -> Iterator[Block]:
                             break
                     text += "".join(more)
                 _check_line_lengths(text, first_line_number, place)
-                text = text.replace("\0", "").removesuffix("\x1a")
+                text = (text.replace("\0", "") if "\0" in text else text).removesuffix("\x1a")
                 block = Block(text if text.endswith("\n") else text + "\n", first_line_number)
                 first_line_number += block.n_lines
                 yield block
@@ -141,11 +143,10 @@ def _regular(block: Block, separator: str, header: list[str]) -> pa.Table | None
     ):
         return None
     with suppress(pa.ArrowInvalid):
-        data = text.encode()
         table = pyarrow.csv.read_csv(
-            pa.BufferReader(data),
+            pa.BufferReader(block.data),
             pyarrow.csv.ReadOptions(
-                column_names=header, use_threads=False, block_size=len(data) + 1
+                column_names=header, use_threads=False, block_size=len(block.data) + 1
             ),
             pyarrow.csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
             pyarrow.csv.ConvertOptions(

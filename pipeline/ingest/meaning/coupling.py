@@ -29,8 +29,9 @@ def coupled_portions(day: Day, names: Names) -> Bools:
     stays, or else the first by name, so that it is the same one on every day.
     """
     found = np.zeros(len(day), dtype=bool)
-    if day.n_runs < _FEWEST_TRAINS or (pairs := _planned_together(day)).empty:
+    if day.n_runs < _FEWEST_TRAINS or not len(suspects := _suspects(day)):
         return found
+    pairs = _planned_together(day, suspects)
     apart_s = (pairs["actual_s"] - pairs["actual_s_other"]).abs()
     by_runs = pairs.assign(agree=apart_s <= _SAME_MOMENT_S, apart_s=apart_s).groupby(
         ["run", "run_other"]
@@ -49,15 +50,16 @@ def coupled_portions(day: Day, names: Names) -> Bools:
     return found
 
 
-def _planned_together(day: Day) -> pd.DataFrame:
-    """The pairs of passages of two runs that have one point, track and planned time."""
-    # Most days have none, which one sort of a mixed key shows. Grouping takes ten times as long.
+def _suspects(day: Day) -> Ints:
+    """The rows that may be planned together. Most days have none, and are spared the grouping."""
     mixed = (day.listed_s.astype(np.int64) * day.n_points + day.point) ^ (day.track << 1)
     ordered = np.sort(mixed)
     shared = ordered[1:][np.diff(ordered) == 0]
-    if not len(shared):
-        return pd.DataFrame()
-    rows = np.flatnonzero(pd.Series(mixed).isin(shared))
+    return np.flatnonzero(pd.Series(mixed).isin(shared)) if len(shared) else shared
+
+
+def _planned_together(day: Day, rows: Ints) -> pd.DataFrame:
+    """The pairs of passages of two runs that have one point, track and planned time."""
     slot = ["point", "track", "listed_s"]
     calls = pd.DataFrame({name: getattr(day, name)[rows] for name in (*slot, "run", "actual_s")})
     calls = calls.assign(row=rows)[calls.groupby(slot)["run"].transform("size") <= _MOST_PORTIONS]

@@ -4,9 +4,11 @@ A day's outcome depends on that day's rows alone, and every mending can be undon
 gives what a first run on the same files would.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from datetime import date
-from functools import cache, partial
+from functools import partial
+from threading import Lock
 from typing import Any
 
 import numpy as np
@@ -17,7 +19,7 @@ from numpy.typing import NDArray
 from calibration.arrays import Ints
 from pipeline.ingest.kinds.passages.source import PassagesSource
 from pipeline.ingest.meaning.day import Day
-from pipeline.ingest.meaning.judging import Judgement, Outcome, judge
+from pipeline.ingest.meaning.judging import Fault, Judgement, Outcome, judge
 from pipeline.ingest.sync.duplicates import Span
 from pipeline.ingest.sync.writing import of_files
 from pipeline.store.connection import Connection
@@ -26,13 +28,20 @@ _ROWS = "_store.passage_rows"
 _ROWS_AT_ONCE = 1_000_000
 _EPOCH = "DATE '1970-01-01'"
 # Labelled episodes may each number their trains anew, and may share a passage.
+_TRAIN = "hash(train, episode_label)"
 _PASSAGES = f"""
     SELECT rowid AS address, row_id, (service_date - {_EPOCH})::INTEGER AS day,
-           hash(train, episode_label) AS train, hash(point) AS point,
+           {_TRAIN} AS train, hash(point) AS point,
            if(tracked, hash(track), 0::UBIGINT) AS track, epoch_us(planned_at) AS listed_us,
            coalesce(epoch_us(actual_at), -1) AS actual_us,
            unplanned IS TRUE AS unplanned, other_event IS TRUE AS other_event
     FROM {_ROWS} WHERE kept AND NOT cancelled"""
+
+_CHANGES = {
+    Outcome.LEFT_OUT: "kept = false",
+    Outcome.UNMEASURED: "actual_at = NULL",
+    Outcome.CANCELLED: "actual_at = NULL, cancelled = true",
+}
 
 Columns = dict[str, NDArray[Any]]
 
@@ -49,14 +58,14 @@ def service_dates(con: Connection, source: str, spans: list[Span]) -> dict[date,
 def undo(con: Connection, source: str, dates: list[date]) -> None:
     """Puts the rows of these service dates back as they were read."""
     scope = "source = $1 AND service_date IN (SELECT unnest($2::DATE[]))"
-    con.execute(f"DELETE FROM _store.checks WHERE {scope}", [source, dates])
     con.execute(
-        f"""UPDATE {_ROWS} SET mended = NULL, kept = true, cancelled = false,
-                   train = coalesce(logged_train, train), logged_train = NULL,
-                   actual_at = coalesce(logged_actual_at, actual_at), logged_actual_at = NULL
-            WHERE mended AND {scope}""",
+        f"""UPDATE {_ROWS} p
+            SET kept = true, cancelled = false, train = m.train, actual_at = m.actual_at
+            FROM (FROM _store.mended WHERE {scope}) m WHERE p.row_id = m.row_id""",
         [source, dates],
     )
+    for table in ("_store.mended", "_store.checks"):
+        con.execute(f"DELETE FROM {table} WHERE {scope}", [source, dates])
 
 
 def check(
@@ -72,9 +81,13 @@ def check(
             _count_disagreements(con, scope)
         fetched = con.execute(f"{_PASSAGES} AND {scope}").fetchnumpy()
         columns = {name: np.asarray(column) for name, column in fetched.items()}
-        names = cache(partial(_train_names, con, scope))
-        found = [(rows, _judge(columns, rows, source, names)) for rows in _by_day(columns["day"])]
-        _store(con, source.name, columns, found, scope)
+        days = _by_day(columns["day"])
+        # NumPy frees the other core, which takes a tenth off the ingest of a large log.
+        with ThreadPoolExecutor(2) as threads:
+            judged = threads.map(partial(_judge, columns, source, _Names(con, scope)), days)
+            found = list(zip(days, judged, strict=True))
+        _count(con, columns, found, scope)
+        _mend(con, columns["address"], found, scope)
 
 
 def _in_portions(dates: dict[date, int]) -> Iterator[list[date]]:
@@ -88,15 +101,22 @@ def _by_day(day: Ints) -> list[Ints]:
     return np.split(order, np.flatnonzero(np.diff(day[order])) + 1) if len(day) else []
 
 
-def _train_names(con: Connection, scope: str) -> dict[int, str]:
-    """By their hash. Few logs need them."""
-    named = f"SELECT DISTINCT hash(train, episode_label), train FROM {_ROWS} WHERE {scope}"
-    return dict(con.execute(named).fetchall())
+class _Names:
+    """The trains' names by their hashes. Few logs need them, so they are read on first use."""
+
+    def __init__(self, con: Connection, scope: str) -> None:
+        self._con, self._scope, self._lock = con, scope, Lock()
+        self._names: dict[int, str] = {}
+
+    def of(self, hashes: Ints) -> list[str]:
+        with self._lock:
+            if not self._names:
+                named = f"SELECT DISTINCT {_TRAIN}, train FROM {_ROWS} WHERE {self._scope}"
+                self._names = dict(self._con.execute(named).fetchall())
+        return [self._names[each] for each in hashes.tolist()]
 
 
-def _judge(
-    columns: Columns, rows: Ints, source: PassagesSource, names: Callable[[], dict[int, str]]
-) -> Judgement:
+def _judge(columns: Columns, source: PassagesSource, names: _Names, rows: Ints) -> Judgement:
     train, point, track, row_id, listed_us, actual_us = (
         columns[name][rows]
         for name in ("train", "point", "track", "row_id", "listed_us", "actual_us")
@@ -116,22 +136,20 @@ def _judge(
         columns["other_event"][rows],
         source.event == "arrival",
         source.skip_checks,
-        lambda at: [names()[each] for each in train[at].tolist()],
+        lambda at: names.of(train[at]),
     )
 
 
-def _store(
-    con: Connection, source: str, columns: Columns, found: list[tuple[Ints, Judgement]], scope: str
+def _faults(found: list[tuple[Ints, Judgement]]) -> list[tuple[Ints, Fault]]:
+    return [(rows[fault.rows], fault) for rows, day in found for fault in day.faults]
+
+
+def _count(
+    con: Connection, columns: Columns, found: list[tuple[Ints, Judgement]], scope: str
 ) -> None:
-    faults = [(rows[fault.rows], fault) for rows, day in found for fault in day.faults]
-    if not faults:
+    if not (faults := _faults(found)):
         return
-    address = columns["address"]
-    counts = [
-        _counted(columns, rows) | {"check_name": f.check, "outcome": str(f.outcome)}
-        for rows, f in faults
-    ]
-    con.register("counts", pd.concat(map(pd.DataFrame, counts)))
+    con.register("counts", pa.concat_tables(_counted(columns, *each) for each in faults))
     con.execute(
         f"""INSERT INTO _store.checks
             SELECT source, service_date, point, if(tracked, track, NULL), check_name, outcome,
@@ -139,32 +157,36 @@ def _store(
             FROM (SELECT rowid AS address, * FROM {_ROWS} WHERE {scope})
             JOIN counts USING (address)"""
     )
-    changes = {
-        Outcome.LEFT_OUT: "kept = false",
-        Outcome.UNMEASURED: "logged_actual_at = actual_at, actual_at = NULL",
-        Outcome.CANCELLED: "logged_actual_at = actual_at, actual_at = NULL, cancelled = true",
-    }
+    con.unregister("counts")
+
+
+def _mend(con: Connection, address: Ints, found: list[tuple[Ints, Judgement]], scope: str) -> None:
+    if not (faults := _faults(found)):
+        return
     updates = [
         (change, {"address": address[np.concatenate(chosen)]})
-        for outcome, change in changes.items()
+        for outcome, change in _CHANGES.items()
         if (chosen := [rows for rows, fault in faults if fault.outcome == outcome])
     ]
     renamed = np.concatenate([rows[day.renamed] for rows, day in found])
     if len(renamed):
         suffix = np.concatenate([day.suffix for _, day in found])
-        change = "logged_train = train, train = train || ' (' || suffix || ')'"
+        change = "train = train || ' (' || suffix || ')'"
         updates.append((change, {"address": address[renamed], "suffix": suffix}))
+    if not updates:
+        return
+    con.register("due", pa.concat_tables(pa.table(rows).select([0]) for _, rows in updates))
+    con.execute(
+        f"""INSERT INTO _store.mended SELECT source, service_date, row_id, train, actual_at
+            FROM {_ROWS} WHERE {scope} AND rowid IN (FROM due)"""
+    )
     for change, rows in updates:
         con.register("due", pa.table(rows))
-        con.execute(
-            f"""UPDATE {_ROWS} p SET mended = true, {change} FROM due
-                WHERE p.rowid = address AND {scope}"""
-        )
-        con.unregister("due")
-    con.unregister("counts")
+        con.execute(f"UPDATE {_ROWS} p SET {change} FROM due WHERE p.rowid = address AND {scope}")
+    con.unregister("due")
 
 
-def _counted(columns: Columns, rows: Ints) -> dict[str, Any]:
+def _counted(columns: Columns, rows: Ints, fault: Fault) -> pa.Table:
     """Of each stream's passages among these, how many there are, and one as an example."""
     stream = pd.factorize(columns["point"][rows] ^ (columns["track"][rows] >> np.uint64(1)))[0]
     listed_us = columns["listed_us"][rows]
@@ -174,7 +196,9 @@ def _counted(columns: Columns, rows: Ints) -> dict[str, Any]:
     earliest = np.flatnonzero(listed_us == first_us[stream])
     earliest = earliest[np.argsort(columns["train"][rows[earliest]])]
     example[stream[earliest]] = rows[earliest]
-    return {"address": columns["address"][example], "n_passages": np.bincount(stream)}
+    kind = {"check_name": fault.check, "outcome": str(fault.outcome)}
+    counts = {"address": columns["address"][example], "n_passages": np.bincount(stream)}
+    return pa.table(counts | {name: pa.repeat(text, len(example)) for name, text in kind.items()})
 
 
 def _count_disagreements(con: Connection, scope: str) -> None:

@@ -93,6 +93,17 @@ DEFINITIONS: tuple[Definition, ...] = (
         (SOURCE, FILE_ID, _NOTE),
     ),
     Table("checks", "The faults that the checks of meaning found.", _CHECKED),
+    Table(
+        "mended",
+        "The passages that a check has changed or left out, as they were read.",
+        (
+            SOURCE,
+            SERVICE_DATE,
+            count("row_id", "The row in _store.passage_rows."),
+            text("train", "The train as the log names it."),
+            instant("actual_at", "The log's actual time."),
+        ),
+    ),
     Table("failing_streams", "The streams that fail a check of meaning.", (*STREAM, _CHECK)),
     *(kind.table for kind in KINDS.values()),
     *(kind.view for kind in KINDS.values() if kind is not passages.KIND),
