@@ -79,16 +79,17 @@ VIEWS = (
             _PLANNED,
             instant("actual_at", "Measured time; NULL where there is no measurement."),
             number("delay_s", "Actual minus planned time; NULL if either is, or if cancelled."),
-            text("status", "'measured', 'overtaken', 'cancelled' or 'unmeasured'."),
+            text("status", "'measured', 'overtaken', 'cancelled', 'unmeasured' or 'coupled'."),
         ),
         """SELECT p.source, p.service_date, p.train, p.point, p.track, p.class,
                   p.planned_at, p.actual_at,
                   CASE WHEN NOT p.cancelled
                        THEN (epoch_us(p.actual_at) - epoch_us(p.planned_at)) / 1e6 END,
-                  CASE WHEN p.cancelled THEN 'cancelled'
+                  CASE WHEN p.cancelled THEN 'cancelled' WHEN p.coupled THEN 'coupled'
                        WHEN p.actual_at IS NULL THEN 'unmeasured'
                        WHEN o.passage_id IS NOT NULL THEN 'overtaken' ELSE 'measured' END
-           FROM _store.passage_log p LEFT JOIN _store.overtaken o ON o.passage_id = p.passage_id""",
+           FROM _store.kept_passages p
+           LEFT JOIN _store.overtaken o ON o.passage_id = p.passage_id""",
     ),
     View(
         "fitted_vs_measured",

@@ -13,7 +13,7 @@ from pipeline.ingest.detect.choosing import choose_columns
 from pipeline.ingest.detect.grouping import Group, groups_of
 from pipeline.ingest.detect.guessing import Guess
 from pipeline.ingest.detect.recognising import Look
-from pipeline.ingest.detect.trial import Trial, try_reading
+from pipeline.ingest.detect.trial import Trial, try_reading, try_recording
 from pipeline.ingest.finding import absolute, readable
 from pipeline.ingest.kinds import KINDS
 from pipeline.ingest.reading import Reader
@@ -81,10 +81,11 @@ def _add_source(draft: _Draft, group: Group, folder: Path, timezone: str | None)
         zone = reader_with(Guess()).zone(preset)
         guess = Guess() if look.recording else choose_columns(look, reader_with)
         missing = [] if layout or look.recording else guess.lacking(kind)
-        trial = Trial()
         if guess.doubts or missing:
-            trial.fault = _undecided(guess) or _unfound(look, missing)
-        elif not look.recording:
+            trial = Trial(_undecided(guess) or _unfound(look, missing))
+        elif look.recording:
+            trial = try_recording(reader_with(guess), [each.path for each in group.looks])
+        else:
             trial = try_reading(reader_with(guess), look.path, preset.name if preset else None)
 
     said.append(f"times without an offset are in {zone or 'UTC; set timezone if they are not'}")

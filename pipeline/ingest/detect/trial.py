@@ -1,8 +1,11 @@
 """Reads a log's first rows as a run would, and makes the checks of meaning on them."""
 
 from collections import Counter
-from contextlib import suppress
+from collections.abc import Callable
+from contextlib import closing, suppress
 from dataclasses import dataclass, field
+from functools import partial
+from itertools import accumulate, islice
 from pathlib import Path
 from typing import Any
 
@@ -14,13 +17,19 @@ from pipeline.common.errors import InputError
 from pipeline.common.local_time import to_wall
 from pipeline.common.text import counted
 from pipeline.ingest.formats.sheet import Rejection
+from pipeline.ingest.kinds.passages.source import PassagesSource
 from pipeline.ingest.meaning import notes
 from pipeline.ingest.meaning.frames import Faults, check_frame
 from pipeline.ingest.meaning.judging import Outcome
 from pipeline.ingest.presets import presets
-from pipeline.ingest.reading import Reader
+from pipeline.ingest.reading import Reader, Sink
+from pipeline.ingest.realtime.files.playing import File, Player, survey
+from pipeline.ingest.realtime.reading import RecordingReader
+from pipeline.ingest.realtime.runs import Memory
+from pipeline.ingest.realtime.snapshot import YEAR_2100_S, Contents
 
 _TRIAL_ROWS = 50_000
+_TRIAL_SNAPSHOTS, _TRIAL_BYTES = 240, 20 * 10**6
 _TRAINS_SHOWN, _CALLS_SHOWN = 3, 5
 _NOTABLE_SHARE, _FAILING_SHARE = 0.02, 0.25
 
@@ -42,6 +51,29 @@ class _Enough(Exception):
 
 def try_reading(reader: Reader, path: Path, preset: str | None) -> Trial:
     """The start of the file, with the reader's settings."""
+    return _try(reader, partial(reader.read, path, path.name), preset) or Trial(
+        "every row is filtered out. Check where and event."
+    )
+
+
+def try_recording(reader: Reader, paths: list[Path]) -> Trial:
+    """The first snapshots of a GTFS-Realtime recording."""
+    source, scratch = reader.source, reader.scratch
+    assert isinstance(source, PassagesSource)
+    # A large file is a whole day, and is read through to find its first snapshot.
+    before = accumulate((path.stat().st_size for path in paths[:_TRIAL_SNAPSHOTS]), initial=0)
+    first = [path for path, size in zip(paths, before, strict=False) if size < _TRIAL_BYTES]
+    files = [File(path.name, path, survey(path, path.name, scratch)) for path in first]
+    gives_plan = sum((file.contents for file in files), Contents()).gives_plan
+    recording = RecordingReader(reader, source, gives_plan=gives_plan and not source.timetable)
+    with closing(Player(scratch)) as player:
+        items = islice(player.play(files, 0, YEAR_2100_S), _TRIAL_SNAPSHOTS)
+        trial = _try(reader, partial(recording.read, items, Memory(), paths[0].name), None)
+    return trial or Trial(remarks=["its first snapshots show no train passing a stop."])
+
+
+def _try(reader: Reader, read: Callable[[Sink], object], preset: str | None) -> Trial | None:
+    """None if the reading gives no row."""
     tables: list[pa.Table] = []
     reasons: Counter[str] = Counter()
 
@@ -53,12 +85,12 @@ def try_reading(reader: Reader, path: Path, preset: str | None) -> Trial:
 
     try:
         with suppress(_Enough):
-            reader.read(path, path.name, keep)
+            read(keep)
     except InputError as error:
         return Trial(str(error))
     trial, n_rows = Trial(), sum(map(len, tables))
     if not n_rows:
-        return Trial("every row is filtered out. Check where and event.")
+        return None
     for reason, n_rejected in reasons.most_common(1):
         said = f"{counted(n_rejected, 'row')} of {n_rows + reasons.total():,} rejected: {reason}."
         if n_rejected > n_rows:

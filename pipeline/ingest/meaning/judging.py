@@ -18,10 +18,14 @@ class Outcome(StrEnum):
     """What is done about a passage. The texts are stored in the view `data_checks`."""
 
     LEFT_OUT = "left out as a duplicate"
+    SET_ASIDE = "left out of the fits"
     RENAMED = "train renamed"
     UNMEASURED = "unmeasured"
     CANCELLED = "cancelled"
     NOT_MENDED = "not mended"
+
+
+OUT_OF_THE_STREAM = (Outcome.LEFT_OUT, Outcome.SET_ASIDE)
 
 
 class Fault(NamedTuple):
@@ -69,7 +73,7 @@ def judge(
         outcome = Outcome.UNMEASURED if day.timetabled else Outcome.CANCELLED
         day = _less(found, "unrun copies", outcome, day, times.unrun_copies(day))
     if day.timetabled and "coupled" not in skipped:
-        day = _less(found, "coupled", Outcome.LEFT_OUT, day, coupling.coupled_portions(day, names))
+        day = _less(found, "coupled", Outcome.SET_ASIDE, day, coupling.coupled_portions(day, names))
     if day.timetabled and "no delays" not in skipped:
         found.add("no delays", Outcome.NOT_MENDED, day, times.without_any_delay(day))
     if day.timetabled and "runs backwards" not in skipped:
@@ -84,7 +88,7 @@ def _less(found: Judgement, check: Check, outcome: Outcome, day: Day, rows: Bool
     if not rows.any():
         return day
     found.add(check, outcome, day, rows)
-    if outcome == Outcome.LEFT_OUT:
+    if outcome in OUT_OF_THE_STREAM:
         return day.take(~rows)
     return replace(day, actual_s=np.where(rows, np.nan, day.actual_s))
 

@@ -14,10 +14,9 @@ _SENTENCES: dict[tuple[str, str], str] = {
     ("follows itself", Outcome.NOT_MENDED): (
         "In {n}, a train follows itself within minutes, such as {example}. " + _OTHER_TRAIN + "."
     ),
-    ("coupled", Outcome.LEFT_OUT): (
+    ("coupled", Outcome.SET_ASIDE): (
         "Some trains run coupled under two names, with the same track and times, such as "
-        "{example}. They count as one train, so {n} {are} left out. "
-        'skip_checks = ["coupled"] keeps both.'
+        "{example}. They count as one train, so {n} {are} left out of the fits."
     ),
     ("shared name", Outcome.RENAMED): (
         "In {n}, one name stands for several trains in different places, such as {example}. They "

@@ -6,7 +6,7 @@ import pandas as pd
 from pipeline.common.local_time import to_date
 from pipeline.ingest.kinds.passages.source import PassagesSource
 from pipeline.ingest.meaning.frames import check_frame
-from pipeline.ingest.meaning.judging import Outcome
+from pipeline.ingest.meaning.judging import OUT_OF_THE_STREAM, Outcome
 from pipeline.ingest.meaning.notes import sentence
 
 
@@ -30,5 +30,5 @@ def mended(
             calls.loc[list(found), "actual_s"] = np.nan
             calls.loc[list(found), "cancelled"] = outcome == Outcome.CANCELLED
     calls.loc[suffixes.index, "train"] += suffixes
-    left_out = [found for (_, outcome), found in faults.items() if outcome == Outcome.LEFT_OUT]
+    left_out = [found for (_, outcome), found in faults.items() if outcome in OUT_OF_THE_STREAM]
     return calls.drop(np.concatenate(left_out)) if left_out else calls

@@ -39,6 +39,7 @@ _PASSAGES = f"""
 
 _CHANGES = {
     Outcome.LEFT_OUT: "kept = false",
+    Outcome.SET_ASIDE: "coupled = true",
     Outcome.UNMEASURED: "actual_at = NULL",
     Outcome.CANCELLED: "actual_at = NULL, cancelled = true",
 }
@@ -60,7 +61,8 @@ def undo(con: Connection, source: str, dates: list[date]) -> None:
     scope = "source = $1 AND service_date IN (SELECT unnest($2::DATE[]))"
     con.execute(
         f"""UPDATE {_ROWS} p
-            SET kept = true, cancelled = false, train = m.train, actual_at = m.actual_at
+            SET kept = true, cancelled = false, coupled = NULL,
+                train = m.train, actual_at = m.actual_at
             FROM (FROM _store.mended WHERE {scope}) m WHERE p.row_id = m.row_id""",
         [source, dates],
     )

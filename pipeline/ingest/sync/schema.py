@@ -66,6 +66,7 @@ _REJECTION = (
     text("row_text", "The row as the file has it, cut at 2,000 characters."),
     text("part", "Sheet of the workbook or member of the zip file; else NULL."),
 )
+_PASSAGE = (_PASSAGE_ID, *passages.KIND.view.columns, _LISTED_AT)
 
 
 DEFINITIONS: tuple[Definition, ...] = (
@@ -109,13 +110,20 @@ DEFINITIONS: tuple[Definition, ...] = (
     *(kind.view for kind in KINDS.values() if kind is not passages.KIND),
     # The view `passages` needs the streams' results too, and so builds on this one.
     View(
-        "passage_log",
+        "kept_passages",
         passages.KIND.comment,
-        (_PASSAGE_ID, *passages.KIND.view.columns, _LISTED_AT),
-        f"""SELECT row_id, {column_list(passages.KIND.view.columns)}, listed_at
+        (*_PASSAGE, flag("coupled", "Whether another portion stands for the train here.")),
+        f"""SELECT row_id, {column_list(passages.KIND.view.columns)}, listed_at, coupled IS TRUE
             FROM (SELECT * EXCLUDE (planned_at), planned_at AS listed_at,
                          CASE WHEN unplanned IS NOT TRUE THEN planned_at END AS planned_at
                   FROM _store.passage_rows WHERE kept)""",
+        schema="_store",
+    ),
+    View(
+        "passage_log",
+        "The passages that are fitted: of coupled portions, only one.",
+        _PASSAGE,
+        f"SELECT {column_list(_PASSAGE)} FROM _store.kept_passages WHERE NOT coupled",
         schema="_store",
     ),
     View(

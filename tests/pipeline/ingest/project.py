@@ -69,7 +69,7 @@ class Project:
         rows = self.rows(
             f"""SELECT {columns} FROM (
                     SELECT *, epoch(actual_at - planned_at) AS delay,
-                           planned_at::TIMESTAMP::VARCHAR AS planned FROM _store.passage_log)
+                           planned_at::TIMESTAMP::VARCHAR AS planned FROM _store.kept_passages)
                 ORDER BY passage_id"""
         )
         return [row[0] if len(row) == 1 else row for row in rows]

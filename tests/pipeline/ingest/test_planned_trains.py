@@ -60,7 +60,7 @@ def assert_as_stored(trains, project):
                   CASE WHEN tracked THEN track ELSE '' END AS track,
                   CASE WHEN NOT unplanned THEN epoch(planned_at) END AS planned_s,
                   epoch(actual_at) AS actual_s, cancelled
-           FROM _store.passage_rows WHERE kept ORDER BY row_id"""
+           FROM _store.passage_rows WHERE kept AND coupled IS NULL ORDER BY row_id"""
     ).df()
     pd.testing.assert_frame_equal(trains.calls, stored, rtol=0, atol=1e-5)
 

@@ -98,7 +98,7 @@ def test_brussels(project, real_logs):
 
 def test_stuttgart_agrees_with_its_own_delay_column(project, real_logs):
     # Its delay column also counts the few departures that lie before their own arrival.
-    project.run(str(real_logs / "stuttgart"), skip_checks=["runs backwards", "coupled"])
+    project.run(str(real_logs / "stuttgart"), skip_checks=["runs backwards"])
     expected = duckdb.execute(
         """SELECT count(*), count(*) FILTER (departure_status = 'c'),
                   sum(departure_delay_m::DOUBLE * 60) FILTER (departure_status IS DISTINCT FROM 'c')
@@ -108,7 +108,7 @@ def test_stuttgart_agrees_with_its_own_delay_column(project, real_logs):
         [str(real_logs / "stuttgart" / "*.csv")],
     ).fetchall()
     found = "count(*), count(*) FILTER (cancelled), sum(epoch(actual_at - planned_at))"
-    assert project.rows(f"SELECT {found} FROM _store.passage_log") == expected
+    assert project.rows(f"SELECT {found} FROM _store.kept_passages") == expected
     assert project.counts[0] == 70_418
 
 

@@ -135,7 +135,7 @@ def measured(project, columns="train, point"):
 def fates(project, train):
     """By point: the train's delay, or else "cancelled" or None."""
     rows = project.rows(
-        f"""SELECT point, epoch(actual_at - planned_at), cancelled FROM _store.passage_log
+        f"""SELECT point, epoch(actual_at - planned_at), cancelled FROM _store.kept_passages
             WHERE train = '{train}'"""
     )
     assert len(rows) == len({point for point, *_ in rows})

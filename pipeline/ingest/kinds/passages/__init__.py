@@ -78,6 +78,7 @@ KIND = Kind(
         flag("said_to_run", "Whether the row says that the train is not cancelled."),
         flag("as_planned", "Whether the actual time may be a mere copy of the planned one."),
         flag("other_event", "True for an arrival that stands in for departures, or the reverse."),
+        flag("coupled", "True where the train ran coupled to another, which stands for both."),
         text("line", "Where no track is named: the line, if the log names that."),
         text("came_from", "Where some train has no track: the train's previous point, or ''."),
         text("goes_to", "Where some train has no track: the train's next point, or ''."),

@@ -120,11 +120,13 @@ def test_portions_that_run_coupled_are_one_train(project, order, without):
     portions.loc[branch, "point"] = "Branch"
     text = csv(in_order(pd.concat([rows, portions]), order), without)
     project.read(text)
-    assert checks(project) == {("coupled", "left out as a duplicate"): 50}
-    assert measured(project) == delays(rows) | delays(portions[branch])
+    assert checks(project) == {("coupled", "left out of the fits"): 50}
+    assert project.counts == (240, 240, 0, 0, 0)
+    assert project.column("SELECT count(*) FROM passages WHERE status = 'coupled'") == [50]
     at_c = project.column("SELECT train FROM _store.passage_log WHERE point = 'C' ORDER BY 1")
     assert at_c == [f"0{n}" for n in range(100, 110)] + [str(n) for n in range(110, 130)]
-    assert project.read(text, skip_checks=["coupled"]).counts[1] == 240
+    project.run("log.csv", skip_checks=["coupled"])
+    assert project.column("SELECT count(*) FROM _store.passage_log") == [240]
 
 
 def test_trains_that_are_only_planned_together_are_not_coupled(project):
@@ -292,7 +294,7 @@ def test_mending_gives_the_same_in_any_order_of_arrival(project, laid_out):
     rows["track"] = rows["track"].mask((rows["train"] == "104") & (rows["planned"].dt.day == 6))
     files = {
         "1.csv": rows[rows["point"] <= "F"],
-        "2.csv": rows[rows["point"] > "F"],
+        "2.csv": pd.concat([rows[rows["point"] > "F"], rows[:6].assign(train="099")]),
         "3.csv": with_arrivals(rows[rows["planned"].dt.day == 5])[1],
     }
     for step in ("1.csv", "3.csv", "2.csv", "-3.csv", "-2.csv", "2.csv"):

@@ -3,6 +3,7 @@
 import gzip
 import io
 import json
+import re
 import zipfile
 
 import pandas as pd
@@ -13,6 +14,7 @@ from google.protobuf.json_format import MessageToJson
 
 from pipeline.common.errors import InputError
 from pipeline.ingest.detect.grouping import groups_of
+from pipeline.ingest.detect.proposal import propose
 from pipeline.ingest.realtime.files import flat
 from tests.support.feeds.snapshots import (
     ZERO_S,
@@ -100,6 +102,8 @@ def test_every_way_of_saving_gives_the_same(project, monkeypatch, way):
     project.run_unconfigured("recording")
     assert fates(project, "T1") == {"A": 20, "B": 50, "C": 40}
     assert fates(project, "T2") == dict.fromkeys("ABC", "cancelled")
+    shown = propose([project.folder / "recording"], project.folder, None).toml
+    assert re.search(r"T1 on \S+ A \S+ \+20 s, B \S+ \+50 s, C \S+ \+40 s", shown)
 
 
 def test_damaged_and_repeated_snapshots_are_counted_and_do_no_harm(project):
