@@ -79,13 +79,20 @@ def guess_by_name(kind: str, contents: dict[str, Content]) -> Guess:
             and contents[free[name]].filled
         ]
         if fitting and column not in found:
-            found[column] = free.pop(min(fitting, key=_aside))
+            found[column] = free.pop(
+                min(fitting, key=_aside_as_plan if "plan" in column else _aside)
+            )
     return Guess(found)
 
 
 def _aside(name: str) -> tuple[bool, bool]:
     """Of several columns, a departure's goes first, and then one that is not only the plan."""
     return not re.search("dep|td$|abfahrt|vertrek", fold(name)), "plan" in fold(name)
+
+
+def _aside_as_plan(name: str) -> tuple[bool, bool]:
+    """Of several plans, a departure's goes first, and then the working one before the public."""
+    return _aside(name)[0], bool(re.search("gbtt|public|advertis|commercial", fold(name)))
 
 
 def guess_times(guess: Guess, contents: dict[str, Content]) -> None:
@@ -177,7 +184,7 @@ def _find_a_measure(guess: Guess, free: dict[str, Content]) -> None:
     bare = [name for alias in bare_time_aliases() for name in free if fold(name) == alias]
     plans = [n for n in times if (s := free[n].seconds) is not None and _roundness(s) == 1]
     if delays and ("planned" in columns or plans) and not guess.doubts:
-        columns.setdefault("planned", min(reversed(plans), key=_aside, default=""))
+        columns.setdefault("planned", min(reversed(plans), key=_aside_as_plan, default=""))
         columns["delay"] = min(delays, key=_aside)
     elif "planned" not in columns and "actual" not in guess.doubts and (bare or len(times) == 1):
         columns["actual"] = (bare or times)[0]

@@ -121,6 +121,15 @@ def test_a_usual_name_gives_way_to_the_column_that_makes_sense(project):
     assert proposed(project, rows.assign(Fahrt=rows["train"]))[0]["passages"][0]["columns"] == {}
 
 
+@pytest.mark.parametrize("step", [1, -1])
+def test_the_working_timetable_goes_before_the_public_one(project, step):
+    rows = line().rename(columns={"planned": "planned_timestamp", "actual": "actual_timestamp"})
+    rows = rows.assign(gbtt_timestamp=rows["planned_timestamp"].dt.floor("5min"), loc_type="S")
+    columns = proposed(project, rows.iloc[:, ::step])[0]["passages"][0]["columns"]
+    assert columns["planned"] == "planned_timestamp"
+    assert "class" not in columns
+
+
 def test_a_number_that_two_operators_use_is_joined_to_the_operator(project):
     rows = pd.concat([line("ABC").assign(by="N"), line("XYZ", seed=1, offset_s=90).assign(by="S")])
     project.run_tables(proposed(project, rows)[0])

@@ -91,7 +91,7 @@ KIND = Kind(
         "planned": ((_PLAN,), f"{TRACK_HINT}|delay"),
         "actual": ((_REAL,), f"{TRACK_HINT}|delay"),
         "service_date": ((f"{DATE_HINT}|^dat",), TIME_HINT),
-        "class": (("class|type|categ|種別",), "event|time|activ"),
+        "class": (("class|type|categ|種別",), "event|time|activ|loc|stop|station"),
         "train": (
             (
                 "train|trein|tren|zug|fahrt|tag|juna|vlak|vonat|trip|journey|headcode|service|run|^rid$|列車",
