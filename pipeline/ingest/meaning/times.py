@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 from scipy.special import bdtrc
-from scipy.stats import false_discovery_control
 
 from calibration.arrays import Bools
 from pipeline.ingest.meaning.day import Day
@@ -72,6 +71,9 @@ def unrun_copies(day: Day) -> Bools:
     if day.timetabled and on_time.sum() >= _FEWEST_TRAINS:
         chance = max(chance, as_planned[on_time].mean() - _RARELY)
     by_chance = np.where(alike, bdtrc(n_as_planned - 1, n_legs.astype(np.int64), chance), 1)
+    # scipy.stats takes a third of a second to import, and most runs never come this far.
+    from scipy.stats import false_discovery_control
+
     unlikely = false_discovery_control(by_chance) < _BY_CHANCE
     return (alike & unlikely & (chance <= _RARELY))[day.run] & ~np.isnan(day.actual_s)
 
