@@ -7,7 +7,6 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from calibration.traffic.circuits import Reason, follow_trains
 from pipeline.common.errors import InputError
 from pipeline.common.local_time import to_wall
 from pipeline.common.text import counted
@@ -21,6 +20,9 @@ def with_trains(events: pa.Table, place: Place, zone: str) -> tuple[pa.Table, st
 
     A train is named after the time and the circuit at which it is first seen.
     """
+    # It brings most of SciPy, which the reading of any other log can do without.
+    from calibration.traffic.circuits import Reason, follow_trains
+
     circuit, names = pd.factorize(events["point"].cast(pa.string()).to_numpy(), sort=True)
     time_s = typed_seconds(events["actual_at"].combine_chunks())
     found = follow_trains(circuit, time_s, mask(events["occupied"].combine_chunks()))

@@ -7,7 +7,6 @@ the same clock, or NaN.
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import linear_sum_assignment
 
 from calibration.arrays import Floats, Ints
 from pipeline.ingest.gtfs.times import without_joints
@@ -78,6 +77,8 @@ def choose_starts(candidates: pd.DataFrame, starts: pd.DataFrame) -> pd.DataFram
 
 def _share_out(seen_s: Floats, shifts_s: Floats, delays_s: Floats) -> Ints:
     """Each time's place among the starts, or −1 if no start is left within reach."""
+    from scipy.optimize import linear_sum_assignment
+
     start = np.full(len(seen_s), -1)
     if len(seen_s) * len(shifts_s) > _MOST_PAIRS:
         return start

@@ -7,8 +7,6 @@ different lines, which only a shared name joins, it scatters.
 
 import numpy as np
 import pandas as pd
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from calibration.arrays import Bools, Floats, Ints
 from pipeline.ingest.meaning.day import Day
@@ -51,6 +49,9 @@ def parts_of_runs(day: Day) -> Ints:
 
     if len(trusted(1)) == joined[0].sum():
         return day.run
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
     starts = [trusted(step) for step in steps]
     ends = [start + step for start, step in zip(starts, steps, strict=True)]
     # An unmeasured passage goes with the one before it.

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pandas as pd
-from scipy.special import bdtrc
 
 from calibration.arrays import Bools
 from pipeline.ingest.meaning.day import Day
@@ -65,15 +64,16 @@ def unrun_copies(day: Day) -> Bools:
     others = ~alike[day.run[legs.end]]
     if not alike.any() or others.sum() < _FEWEST_OTHER_LEGS:
         return np.zeros(len(day), dtype=bool)
+    # SciPy is slow to import, and most runs never come this far.
+    from scipy.special import bdtrc
+    from scipy.stats import false_discovery_control
+
     chance = as_planned[others].mean()
     # Where early trains are logged as on time, a punctual train stays at exactly no delay.
     on_time = others & (day.delay_s[legs.start] == 0)
     if day.timetabled and on_time.sum() >= _FEWEST_TRAINS:
         chance = max(chance, as_planned[on_time].mean() - _RARELY)
     by_chance = np.where(alike, bdtrc(n_as_planned - 1, n_legs.astype(np.int64), chance), 1)
-    # scipy.stats takes a third of a second to import, and most runs never come this far.
-    from scipy.stats import false_discovery_control
-
     unlikely = false_discovery_control(by_chance) < _BY_CHANCE
     return (alike & unlikely & (chance <= _RARELY))[day.run] & ~np.isnan(day.actual_s)
 

@@ -1,5 +1,7 @@
 """Sources from bare paths, and the proposed knockon.toml."""
 
+import subprocess
+import sys
 import tomllib
 
 import pandas as pd
@@ -156,3 +158,12 @@ def test_init_reports_a_check_that_fails(project):
 def test_a_row_of_data_is_not_taken_for_the_header(project):
     rows = line().assign(kind="Zug").set_axis(list("uvwxyz"), axis=1)
     assert proposed(project, rows)[0]["passages"][0]["columns"]["planned"] == "x"
+
+
+def test_ingest_starts_without_scipy():
+    code = """
+import sys
+import pipeline.ingest.detect.proposal, pipeline.ingest.sync.syncing
+print("scipy" in sys.modules)
+"""
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"
