@@ -40,6 +40,8 @@ class Preset(Mapping):
     """Texts that stand for an empty cell, in every column."""
     derived: dict[str, str] = {}
     """More columns for the preset's SQL. Each may read those above it, and use a window."""
+    revises: bool = False
+    """Whether an actual time that equals the plan is news, and no filler."""
     timezone: Zone | None = None
     time_format: dict[str, str] = {}
     event: Literal["departure", "arrival"] | None = None

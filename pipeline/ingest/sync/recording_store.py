@@ -8,42 +8,11 @@ from typing import Any, NamedTuple
 import pyarrow as pa
 from pydantic import TypeAdapter
 
-from pipeline.common.sql import literal
 from pipeline.ingest.realtime.runs import Memory
 from pipeline.ingest.realtime.snapshot import Contents
+from pipeline.ingest.sync.schema import RECORDING_FILES, RECORDING_PARTS
 from pipeline.ingest.sync.writing import insert, of_files
-from pipeline.store.columns import Column, count, number, text
 from pipeline.store.connection import Connection
-from pipeline.store.definitions import FILE_ID, Table
-
-_PARTS = Table(
-    "recording_parts",
-    "The entries of _store.files that stand for a day of a GTFS-Realtime recording.",
-    (
-        FILE_ID,
-        count("day", "Days since 1970 in UTC; NULL for the files that cannot be read."),
-        number("last_s", "Unix time of the last snapshot that has been read."),
-        Column("memory", "BLOB", "The trains under way at that time, as compressed JSON."),
-        text("memory_sha256", "Its hash, which the next part has as its stamp."),
-    ),
-)
-_FILES = Table(
-    "recording_files",
-    "The files of each part of a recording.",
-    (
-        FILE_ID,
-        text("file", "Path of the file."),
-        text("stamp", "Size and times of the file when it was hashed."),
-        text("sha256", "Hash of the file's bytes."),
-        number("first_s", "Unix time of its first snapshot."),
-        number("last_s", "Unix time of its last snapshot."),
-        Column("days", "BIGINT[]", "The days on which it has snapshots."),
-        count("n_timed", "Stops with a time, in a sample."),
-        count("n_with_delay", "Those that have a delay too."),
-        count("n_late", "Those whose delay is not zero."),
-    ),
-)
-DEFINITIONS = (_PARTS, _FILES)
 
 _MEMORY = TypeAdapter(Memory)
 
@@ -65,23 +34,13 @@ class Hashed(NamedTuple):
     sha256: str
 
 
-def create_tables(con: Connection) -> None:
-    """Adds the tables to a database that was laid out without them."""
-    for table in DEFINITIONS:
-        columns = ", ".join(f"{column.name} {column.type}" for column in table.columns)
-        con.execute(f"CREATE TABLE IF NOT EXISTS {table.path} ({columns})")
-        con.execute(f"COMMENT ON TABLE {table.path} IS {literal(table.comment)}")
-
-
 def load_parts(con: Connection) -> dict[int, Part]:
     """Every stored part, by file_id. Those whose entries have gone are deleted."""
-    if not con.execute("FROM duckdb_tables() WHERE table_name = ?", [_PARTS.name]).fetchall():
-        return {}
-    for table in DEFINITIONS:
+    for table in (RECORDING_PARTS, RECORDING_FILES):
         con.execute(
             f"DELETE FROM {table.path} WHERE file_id NOT IN (SELECT file_id FROM _store.files)"
         )
-    rows = con.execute(f"SELECT {', '.join(Part._fields)} FROM {_PARTS.path}").fetchall()
+    rows = con.execute(f"SELECT {', '.join(Part._fields)} FROM {RECORDING_PARTS.path}").fetchall()
     return {row[0]: Part(*row) for row in rows}
 
 
@@ -93,26 +52,26 @@ def to_bytes(memory: Memory) -> bytes:
 def save_part(con: Connection, part: Part, memory: bytes) -> None:
     """Stores a part that has just been read."""
     row = part._asdict() | {"memory": zlib.compress(memory)}
-    insert(con, _PARTS.path, pa.Table.from_pylist([row]))
+    insert(con, RECORDING_PARTS.path, pa.Table.from_pylist([row]))
 
 
 def load_memory(con: Connection, part: Part) -> Memory:
     """The trains that were under way at the end of the part."""
-    query = f"SELECT memory FROM {_PARTS.path} WHERE file_id = ?"
+    query = f"SELECT memory FROM {RECORDING_PARTS.path} WHERE file_id = ?"
     [(packed,)] = con.execute(query, [part.file_id]).fetchall()
     return _MEMORY.validate_json(zlib.decompress(packed))
 
 
 def save_files(con: Connection, file_id: int, files: dict[Hashed, Contents]) -> None:
     """Makes these the files of the part."""
-    con.execute(f"DELETE FROM {_FILES.path} WHERE file_id = ?", [file_id])
+    con.execute(f"DELETE FROM {RECORDING_FILES.path} WHERE file_id = ?", [file_id])
     rows = [
         {"file_id": file_id, "file": file.name, "stamp": file.stamp, "sha256": file.sha256}
         | vars(contents)
         | {"days": sorted(contents.days)}
         for file, contents in files.items()
     ]
-    insert(con, _FILES.path, pa.Table.from_pylist(rows))
+    insert(con, RECORDING_FILES.path, pa.Table.from_pylist(rows))
 
 
 class StoredFiles:
@@ -157,7 +116,8 @@ class StoredFiles:
             return []
         self._con.register("given", pa.table({"value": pa.array(list(given), pa.string())}))
         rows = self._con.execute(
-            f"SELECT {columns} FROM {_FILES.path} WHERE {of_files(self._file_ids)} AND {condition}"
+            f"""SELECT {columns} FROM {RECORDING_FILES.path}
+                WHERE {of_files(self._file_ids)} AND {condition}"""
         ).fetchall()
         self._con.unregister("given")
         return rows

@@ -61,7 +61,6 @@ class Recording:
 
     def sync(self, names: list[str], store_rows: Store) -> list[Entry]:
         """The recording's entries from now on, given the names of its files."""
-        store.create_tables(self.con)
         known = store.StoredFiles(self.con, [part.file_id for _, part in self.stored])
         files = self._hashed(names, known)
         hashes = {file.sha256 for file in files}

@@ -5,7 +5,7 @@ from typing import get_args
 from pipeline.ingest.kinds import KINDS, passages
 from pipeline.ingest.kinds.passages.source import Check
 from pipeline.ingest.meaning.judging import Outcome
-from pipeline.store.columns import column_list, count, day, flag, instant, number, text
+from pipeline.store.columns import Column, column_list, count, day, flag, instant, number, text
 from pipeline.store.definitions import (
     FILE_ID,
     POINT,
@@ -67,6 +67,33 @@ _REJECTION = (
     text("part", "Sheet of the workbook or member of the zip file; else NULL."),
 )
 _PASSAGE = (_PASSAGE_ID, *passages.KIND.view.columns, _LISTED_AT)
+RECORDING_PARTS = Table(
+    "recording_parts",
+    "The entries of _store.files that stand for a day of a GTFS-Realtime recording.",
+    (
+        FILE_ID,
+        count("day", "Days since 1970 in UTC; NULL for the files that cannot be read."),
+        number("last_s", "Unix time of the last snapshot that has been read."),
+        Column("memory", "BLOB", "The trains under way at that time, as compressed JSON."),
+        text("memory_sha256", "Its hash, which the next part has as its stamp."),
+    ),
+)
+RECORDING_FILES = Table(
+    "recording_files",
+    "The files of each part of a recording.",
+    (
+        FILE_ID,
+        text("file", "Path of the file."),
+        text("stamp", "Size and times of the file when it was hashed."),
+        text("sha256", "Hash of the file's bytes."),
+        number("first_s", "Unix time of its first snapshot."),
+        number("last_s", "Unix time of its last snapshot."),
+        Column("days", "BIGINT[]", "The days on which it has snapshots."),
+        count("n_timed", "Stops with a time, in a sample."),
+        count("n_with_delay", "Those that have a delay too."),
+        count("n_late", "Those whose delay is not zero."),
+    ),
+)
 
 
 DEFINITIONS: tuple[Definition, ...] = (
@@ -93,6 +120,8 @@ DEFINITIONS: tuple[Definition, ...] = (
         "Notes on files. Those with no file_id are on a source, and each run writes them anew.",
         (SOURCE, FILE_ID, _NOTE),
     ),
+    RECORDING_PARTS,
+    RECORDING_FILES,
     Table("checks", "The faults that the checks of meaning found.", _CHECKED),
     Table(
         "mended",

@@ -102,8 +102,7 @@ def _occupied(cells: Cells) -> Bools:
 
 
 def _as_planned(cells: Cells, source: PassagesSource, timing: Timing) -> Bools:
-    # Deutsche Bahn's changed times are empty where there is no news, and are revised to on time.
-    revised = cells.layout.preset is not None and cells.layout.preset.name == "deutsche-bahn"
+    revised = cells.layout.preset is not None and cells.layout.preset.revises
     trusted = revised or "duplicates" in source.skip_checks or not cells.layout.has_timetable
     return (timing.actual_s == timing.planned_s) & (not trusted)
 
