@@ -45,6 +45,13 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
+def some(names: Sequence[str], *, quoted: bool = True) -> str:
+    """The first three names, and how many more there are. Unquoted ones may hold commas."""
+    shown = [repr(name) if quoted else name for name in names[:3]]
+    more = f" and {len(names) - len(shown):,} more" if len(names) > len(shown) else ""
+    return (", " if quoted else "; ").join(shown) + more
+
+
 def short(path: Path) -> str:
     """The path from the working folder, if it lies within it."""
     return str(path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path)

@@ -104,15 +104,10 @@ class Seeker:
             return None
 
         def same(column: str) -> bool:
-            return (
-                len(
-                    {
-                        each.computed.get(column) or each.columns.get(column)
-                        for each in (layout, other)
-                    }
-                )
-                == 1
+            ours, theirs = (
+                x.computed.get(column) or x.columns.get(column) for x in (layout, other)
             )
+            return ours == theirs
 
         return replace(other, filters=[]) if same("point") and not same("planned") else None
 

@@ -9,7 +9,7 @@ from calibration.network.simulation.matching import Course, settle
 from calibration.network.simulation.network import name_stream
 from pipeline.common.errors import InputError
 from pipeline.common.names import did_you_mean
-from pipeline.common.text import counted
+from pipeline.common.text import counted, some
 from pipeline.ingest.planned_trains import PlannedTrains
 from pipeline.what_if.loading import FittedSource, to_timetable
 
@@ -32,8 +32,8 @@ def require_a_known_point(planned: PlannedTrains, points: Collection[str], sourc
         raise InputError("Every train of the timetable is cancelled, so there is nothing to run.")
     if not set(theirs) & set(points):
         raise InputError(
-            f"The timetable matches nothing in {source}: its points are {_some(theirs)}, and the "
-            f"log's are {_some(sorted(points))}.{did_you_mean(theirs[0], points)} Name the points "
+            f"The timetable matches nothing in {source}: its points are {some(theirs)}, and the "
+            f"log's are {some(sorted(points))}.{did_you_mean(theirs[0], points)} Name the points "
             "as the log does, or choose another source."
         )
 
@@ -68,7 +68,7 @@ def tell_denser(course: Course, denser: Bools) -> list[str]:
         return []
     busiest = course.timetable[denser].groupby(["point", "track"]).size()
     busiest = busiest.sort_values(ascending=False, kind="stable")
-    places = _some([name_stream(*key) for key in busiest.index], quoted=False)
+    places = some([name_stream(*key) for key in busiest.index], quoted=False)
     notes = [
         f"Denser than any hour in the log at {places}. A point that never held trains may start "
         "to, so delays there may be understated."
@@ -85,9 +85,3 @@ def _crowds_a_guessed_track(course: Course, denser: Bools) -> bool:
     crowded = course.timetable[denser]
     guessed = crowded[crowded["track"] != crowded.get("named_track", crowded["track"])]
     return bool((course.streams["point"].value_counts()[guessed["point"].unique()] > 1).any())
-
-
-def _some(names: Sequence[str], quoted: bool = True) -> str:
-    shown = [repr(name) if quoted else name for name in names[:_MOST_NAMED]]
-    more = f" and {len(names) - len(shown):,} more" if len(names) > len(shown) else ""
-    return (", " if quoted else "; ").join(shown) + more

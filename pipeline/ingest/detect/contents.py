@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from calibration.arrays import Floats, Ints
+from pipeline.common.local_time import DAY_S
 from pipeline.ingest.values.dates import DateOrder
 from pipeline.ingest.values.numeric_times import guess_format, read_numeric
 from pipeline.ingest.values.text import Ambiguous, distinct, fold, mask, without_placeholders
@@ -48,11 +49,6 @@ class Content:
     def filled(self) -> float:
         """The share of its cells that are not empty."""
         return float(np.mean(self.codes >= 0)) if len(self.codes) else 0.0
-
-    @property
-    def n_distinct(self) -> int:
-        """How many different cells it has."""
-        return len(np.unique(self.codes[self.codes >= 0]))
 
 
 def contents_of(sample: pa.Table) -> dict[str, Content]:
@@ -105,6 +101,6 @@ def _stamps(numbers: Floats) -> Times | None:
 def _as_times(times: Times | None, codes: Ints, numbers: Floats) -> Content | None:
     if times is None or times.present[codes >= 0].mean() < _MOST:
         return None
-    clock_s = times.seconds[times.present & times.timed] % 86_400
+    clock_s = times.seconds[times.present & times.timed] % DAY_S
     holds = Holds.TIMES if clock_s.any() else Holds.DATES
     return Content(holds, codes, numbers, times.seconds)

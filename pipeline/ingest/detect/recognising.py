@@ -15,7 +15,6 @@ from pipeline.ingest.formats.sheet import Sheet, Wanted
 from pipeline.ingest.kinds import KINDS
 from pipeline.ingest.kinds.passages.source import PassagesSource
 from pipeline.ingest.layout import Layout
-from pipeline.ingest.realtime.files.recognising import format_of
 from pipeline.ingest.seeking import Seeker, Unfit
 
 _SAMPLE_ROWS = 2_000
@@ -50,8 +49,6 @@ def _seekers(path: Path) -> dict[str, Seeker]:
 
 def look_at(path: Path, scratch: Path) -> Look:
     """The first sheet that has some kind's columns, or else the one that comes nearest."""
-    if read_as := format_of(path):
-        return Look.of_recording(path, read_as)
     seekers = _seekers(path)
     names = frozenset().union(*(seeker.wanted().names for seeker in seekers.values()))
 

@@ -20,18 +20,19 @@ from pipeline.ingest.formats.sheet import Rejection
 from pipeline.ingest.kinds.passages.source import PassagesSource
 from pipeline.ingest.meaning import notes
 from pipeline.ingest.meaning.frames import Faults, check_frame
-from pipeline.ingest.meaning.judging import Outcome
+from pipeline.ingest.meaning.judging import FAILING_SHARE, Outcome
 from pipeline.ingest.presets import presets
 from pipeline.ingest.reading import Reader, Sink
 from pipeline.ingest.realtime.files.playing import File, Player, survey
 from pipeline.ingest.realtime.reading import RecordingReader
 from pipeline.ingest.realtime.runs import Memory
 from pipeline.ingest.realtime.snapshot import YEAR_2100_S, Contents
+from pipeline.ingest.values.times import typed_seconds
 
 _TRIAL_ROWS = 50_000
 _TRIAL_SNAPSHOTS, _TRIAL_BYTES = 240, 20 * 10**6
 _TRAINS_SHOWN, _CALLS_SHOWN = 3, 5
-_NOTABLE_SHARE, _FAILING_SHARE = 0.02, 0.25
+_NOTABLE_SHARE = 0.02
 
 
 @dataclass
@@ -65,7 +66,7 @@ def try_recording(reader: Reader, paths: list[Path]) -> Trial:
     first = [path for path, size in zip(paths, before, strict=False) if size < _TRIAL_BYTES]
     files = [File(path.name, path, survey(path, path.name, scratch)) for path in first]
     gives_plan = sum((file.contents for file in files), Contents()).gives_plan
-    recording = RecordingReader(reader, source, gives_plan=gives_plan and not source.timetable)
+    recording = RecordingReader(reader, source, gives_plan=gives_plan)
     with closing(Player(scratch)) as player:
         items = islice(player.play(files, 0, YEAR_2100_S), _TRIAL_SNAPSHOTS)
         trial = _try(reader, partial(recording.read, items, Memory(), paths[0].name), None)
@@ -111,7 +112,7 @@ def to_frame(tables: list[pa.Table]) -> pd.DataFrame:
         names = {name: rows[name].cast(pa.string()) for name in ("train", "point", "track")}
         kept = rows.select(["service_date", "cancelled", "unplanned", "other_event"]).to_pandas()
         times = {
-            f"{name}_s": rows[f"{name}_at"].cast(pa.int64()).to_numpy() / 1e6
+            f"{name}_s": typed_seconds(rows[f"{name}_at"].combine_chunks())
             for name in ("planned", "actual")
         }
         frames.append(kept.assign(**pa.table(names).to_pandas(), **times))
@@ -133,7 +134,7 @@ def _check(trial: Trial, rows: pd.DataFrame, arrivals: bool) -> None:
         said = notes.sentence(
             check, outcome, len(found), first["train"], first["point"], first["service_date"]
         )
-        if share > _FAILING_SHARE and (outcome == Outcome.NOT_MENDED or check == "whole hours"):
+        if share > FAILING_SHARE and (outcome == Outcome.NOT_MENDED or check == "whole hours"):
             trial.fault = said
         elif share > _NOTABLE_SHARE:
             trial.remarks.append(said)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from calibration.arrays import Floats, Ints
-from pipeline.common.local_time import DAY_S, to_utc
+from pipeline.common.local_time import DAY_S, to_date
 from pipeline.ingest.gtfs.choosing import choose_calls, choose_starts
 from pipeline.ingest.gtfs.schedule import Schedule
 from pipeline.ingest.gtfs.times import timed_calls
@@ -83,8 +83,7 @@ class Matcher:
     def origins_s(self, days: Ints) -> Floats:
         """The Unix times from which these service days count."""
         distinct, places = np.unique(days, return_inverse=True)
-        noon_s = to_utc((distinct + 0.5) * DAY_S, self.schedule.zone)[0]
-        return (noon_s - DAY_S / 2)[places]
+        return np.array([self.schedule.origin_s(to_date(day)) for day in distinct])[places]
 
     def _stations(self, stops: pd.DataFrame) -> pd.DataFrame:
         """The `station` of each `place`, and the `named_stop` if it names just one platform."""

@@ -9,7 +9,7 @@ import pandas as pd
 
 from pipeline.common.errors import InputError
 from pipeline.common.local_time import DAY_S, to_day_number
-from pipeline.common.text import counted
+from pipeline.common.text import counted, some
 from pipeline.ingest.gtfs.coverage import find_ends, find_other_ways
 from pipeline.ingest.gtfs.days import choose_days, require_trains_on
 from pipeline.ingest.gtfs.feed import among
@@ -17,7 +17,6 @@ from pipeline.ingest.gtfs.names import Namings
 from pipeline.ingest.gtfs.schedule import Schedule
 from pipeline.ingest.gtfs.times import INTERPOLATED, NOMINAL, timed_calls, without_joints
 
-_MOST_NAMED = 3
 _CLEARLY = 0.15
 _MOST_TRIPS_OF_A_TRAIN = 4
 """A short name that more trips have on a day, on average, is that of a line."""
@@ -98,7 +97,7 @@ def _stops_in_the_log(namings: Namings, log: FittedLog) -> pd.DataFrame:
         theirs = sorted(stops.loc[stops["served"], "station"].unique())
         raise InputError(
             f"The GTFS feed {namings.schedule.name} matches nothing in {log.name}: its stations "
-            f"are {_some(theirs)}, and the log's points are {_some(points.tolist())}. A point must "
+            f"are {some(theirs)}, and the log's points are {some(points.tolist())}. A point must "
             "be a stop's name, stop_id or stop_code. Rename the points under the source's "
             "`computed`, or choose another source."
         )
@@ -181,7 +180,7 @@ def _as_far_as_logged(
     ):
         if rows.any():
             points = calls.loc[rows, "point"].value_counts().index.tolist()
-            notes.append(f"Left out as {why}: {counted(rows.sum(), 'call')}, at {_some(points)}.")
+            notes.append(f"Left out as {why}: {counted(rows.sum(), 'call')}, at {some(points)}.")
     if (other_ways | ends).all():
         raise InputError(f"No train of the GTFS feed fits {log.name}. {notes[-1]}")
     return calls[~other_ways & ~ends]
@@ -208,18 +207,13 @@ def _tell_left_out(
     if names := sorted(stations.unique()):
         notes.append(
             f"Left out as not in the log: the calls at {counted(len(names), 'station')}, "
-            f"{_some(names)}."
+            f"{some(names)}."
         )
     points = log.calls["point"].drop_duplicates()
     used = stops.loc[stops.index.isin(called), "point"]
     if names := sorted(points[~among(points, used)]):
         notes.append(
             f"No train of the feed calls at {counted(len(names), 'point')} of the log, so none is "
-            f"held there: {_some(names)}."
+            f"held there: {some(names)}."
         )
     return notes
-
-
-def _some(names: list[str]) -> str:
-    more = f" and {len(names) - _MOST_NAMED:,} more" if len(names) > _MOST_NAMED else ""
-    return ", ".join(map(repr, names[:_MOST_NAMED])) + more

@@ -88,7 +88,7 @@ class Schedule:
         trains = first_s.rename("first_s").reset_index()
         trains = trains.merge(_starts(self.frequencies), on="trip_id", how="left")
         repeated = trains["start_s"].notna()
-        clocks = trains.loc[repeated, "start_s"].map(_clock).astype(str)
+        clocks = trains.loc[repeated, "start_s"].map(to_clock).astype(str)
         start_s = trains["start_s"].fillna(trains["first_s"])
         service_ids = pd.Index(trains["trip_id"].map(self.trips["service_id"]))
         return pd.DataFrame(
@@ -204,6 +204,7 @@ def _starts(frequencies: pd.DataFrame) -> pd.DataFrame:
     return starts[["trip_id", "start_s", "exact"]].drop_duplicates(["trip_id", "start_s"])
 
 
-def _clock(seconds: float) -> str:
+def to_clock(seconds: float) -> str:
+    """A frequency's start, as it stands in the name of its train."""
     minutes, second = divmod(int(seconds), 60)
     return f"{minutes // 60:02}:{minutes % 60:02}:{second:02}"

@@ -26,6 +26,8 @@ class Outcome(StrEnum):
 
 
 OUT_OF_THE_STREAM = (Outcome.LEFT_OUT, Outcome.SET_ASIDE)
+FAILING_SHARE = 0.25
+"""A stream fails a check if more of its passages than this have a fault that is not mended."""
 
 
 class Fault(NamedTuple):

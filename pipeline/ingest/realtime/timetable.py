@@ -7,7 +7,7 @@ from datetime import date, datetime, timedelta
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
-from pipeline.ingest.gtfs.schedule import Schedule
+from pipeline.ingest.gtfs.schedule import Schedule, to_clock
 from pipeline.ingest.realtime.runs import Call
 from pipeline.ingest.realtime.snapshot import Trip
 
@@ -129,8 +129,7 @@ class Timetable:
         if named in self._first_s and (trip.copy_of or named in self._by_frequency):
             if start_s is None:
                 return None
-            clock = f"{start_s // 3600:02}:{start_s // 60 % 60:02}:{start_s % 60:02}"
-            train = trip.trip_id if trip.copy_of else f"{named} {clock}"
+            train = trip.trip_id if trip.copy_of else f"{named} {to_clock(start_s)}"
             return Match(named, train, day, origin_s + start_s - self._first_s[named], True)
         if named in self._first_s and start_s in (None, self._first_s[named]):
             return Match(named, named, day, origin_s, True)

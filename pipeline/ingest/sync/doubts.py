@@ -7,13 +7,11 @@ from pipeline.common.errors import InputError
 from pipeline.common.text import counted
 from pipeline.ingest.kinds.passages.source import PassagesSource
 from pipeline.ingest.meaning import notes
-from pipeline.ingest.meaning.judging import Outcome
+from pipeline.ingest.meaning.judging import FAILING_SHARE, Outcome
 from pipeline.ingest.sync.ways import ALL, UNKNOWN
 from pipeline.ingest.sync.writing import insert
 from pipeline.store.connection import Connection
 
-_FAILING_SHARE = 0.25
-"""A stream fails a check if more of its passages than this have a fault that is not mended."""
 _NOTABLE_SHARE = 0.1
 _FEWEST = 4
 _OFTEN_EXACT = 0.2
@@ -88,7 +86,7 @@ def _failing(faults: pd.DataFrame, streams: pd.DataFrame) -> list[tuple[object, 
     total = shares.groupby(["point", "track", "tracked", "check_name"])[
         ["share", "n_of_fault"]
     ].sum()
-    failing = total[(total["share"] > _FAILING_SHARE) & (total["n_of_fault"] >= _FEWEST)].index
+    failing = total[(total["share"] > FAILING_SHARE) & (total["n_of_fault"] >= _FEWEST)].index
     return [(point, track, check) for point, track, _, check in failing]
 
 

@@ -10,7 +10,6 @@ import pyarrow.compute as pc
 from calibration.arrays import Bools
 from pipeline.common.errors import InputError
 from pipeline.ingest.cells import Cells
-from pipeline.ingest.kinds.passages.days import DateMissing as DateMissing
 from pipeline.ingest.kinds.passages.events import keep_the_event
 from pipeline.ingest.kinds.passages.source import PassagesSource
 from pipeline.ingest.kinds.passages.timetable import Timetable
