@@ -7,7 +7,9 @@ the jackknife that gives the intervals, since all tracks share a day's weather a
 """
 
 import math
+import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -74,7 +76,7 @@ def fit_yard_factor(days: TrackDays, *, test_exponent: bool = True) -> YardFit:
     Notes
     -----
     1. Each track's days are pooled into 5 to 12 spans.
-    2. Gamma regression gives α, b and f from the spans' means.
+    2. statsmodels' Gamma regression gives α, b and f from the spans' means.
     3. The intervals come from leaving out one span at a time, on all tracks at once.
 
     References
@@ -177,7 +179,7 @@ def _mean_ratio(y: Floats, x: Floats, cells: _Cells, uncut_y: Floats | None = No
     def jackknifed(values: Floats) -> tuple[float, float, int]:
         mean_y, mean_x, size = cells.means(values), cells.means(x), cells.size
         return _jackknife(
-            lambda kept: _gamma_ratio(mean_y[kept], mean_x[kept], size[kept]), cells.group
+            lambda kept: _regress(mean_y[kept], mean_x[kept], size[kept]), cells.group
         )
 
     ratio, error, freedom = jackknifed(y)
@@ -191,27 +193,25 @@ def _mean_ratio(y: Floats, x: Floats, cells: _Cells, uncut_y: Floats | None = No
 def _exponent(y: Floats, x: Floats, cells: _Cells) -> tuple[Estimate, float]:
     """b of the Gamma GLM y = a·x^b, and the p-value of b = 1.
 
-    A cell's mean of x^b is not its mean x to the power b, so the former is what a cell is expected
-    to have. With a taken out, the GLM's equations leave one: the cells' ratios of measured to
-    expected have no trend in log x. Solving that saves some thirty whole fits for each yard.
+    A cell's mean of x^b is not its mean x to the power b. Their ratio is the GLM's offset. Since
+    that depends on b, the answer is the b whose offset gives it back.
     """
-    from scipy.optimize import brentq
+    from scipy.optimize import root_scalar
 
     mean_y, log_x = cells.means(y), np.log(cells.means(x))
+    design = np.column_stack((np.ones(len(log_x)), log_x))
 
     def power(kept: Bools) -> float:
-        size = cells.size[kept]
-        centred = log_x[kept] - np.average(log_x[kept], weights=size)
-
-        def trend(b: float) -> float:
-            ratios = size * (mean_y / cells.means(x**b))[kept]
-            return float(ratios @ centred / ratios.sum())
+        def miss(b: float) -> float:
+            if not abs(b) < _LARGEST_EXPONENT:
+                return math.nan
+            offset = np.log(cells.means(x**b)) - b * log_x
+            return _regress(mean_y[kept], design[kept], cells.size[kept], offset[kept]) - b
 
         if log_x[kept].std() < _MIN_LOG_SPREAD:
             return math.nan
-        if not trend(-_LARGEST_EXPONENT) > 0 > trend(_LARGEST_EXPONENT):
-            return math.nan
-        return float(brentq(trend, -_LARGEST_EXPONENT, _LARGEST_EXPONENT))
+        found = root_scalar(miss, x0=1.0, x1=1.1, xtol=1e-7, method="secant")
+        return float(found.root) if found.converged else math.nan
 
     value, error, freedom = _jackknife(power, cells.group)
     half = _half_width(error, freedom)
@@ -220,14 +220,21 @@ def _exponent(y: Floats, x: Floats, cells: _Cells) -> tuple[Estimate, float]:
     return Estimate(value, value - half, value + half), float(p_value)
 
 
-def _gamma_ratio(y: Floats, x: Floats, n_rows: Ints) -> float:
-    """The Gamma GLM of y = ratio·x for means of `n_rows` rows each; NaN if an x or every y is 0.
+def _regress(y: Floats, design: Floats, n_rows: Ints, offset: Floats | None = None) -> float:
+    """The last coefficient of a Gamma GLM for means of `n_rows` rows each; NaN if it diverges.
 
-    Its exact solution is the weighted mean of y/x, so nothing needs iterating.
+    With an `offset` the link is the logarithm, and else the identity.
     """
-    if not ((x > 0).all() and y.any()):
-        return math.nan
-    return float(np.average(y / x, weights=n_rows))
+    from statsmodels.genmod.api import GLM, families
+
+    link = families.links.Identity() if offset is None else families.links.Log()
+    # statsmodels warns of the identity link, and of the exact fit that a single cell gives.
+    with warnings.catch_warnings(action="ignore"), suppress(ValueError):
+        model = GLM(y, design, families.Gamma(link), offset, var_weights=n_rows)
+        fit = model.fit(scale=1.0, tol=1e-9, rtol=1e-9, tol_criterion="params")
+        if fit.converged:
+            return float(fit.params[-1])
+    return math.nan
 
 
 def _peak_ratios(days: TrackDays) -> tuple[Estimate, float]:
