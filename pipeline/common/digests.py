@@ -32,7 +32,9 @@ def fitting_files() -> list[Path]:
 def reading_files() -> list[Path]:
     """The files behind `reading_digest`."""
     own = _files("pipeline", "report", "analyses", "streams", "what_if")
-    return [*own, *_files("calibration.traffic.circuits")]
+    # Naming that package would import it, and with it most of SciPy.
+    circuits = (file for file in _files("calibration") if file.parent.name == "circuits")
+    return [*own, *circuits]
 
 
 def _files(package: str, *left_out: str) -> Iterator[Path]:

@@ -164,6 +164,7 @@ def test_ingest_starts_without_scipy():
     code = """
 import sys
 import pipeline.ingest.detect.proposal, pipeline.ingest.sync.syncing
+pipeline.common.digests.reading_digest()
 print("scipy" in sys.modules)
 """
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"
