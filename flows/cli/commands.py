@@ -158,7 +158,11 @@ def query(
     printer = {Format.TABLE: print_table, Format.CSV: print_csv, Format.JSON: print_json}[style]
     if style != Format.TABLE and isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")
-    with answer(output_paths(database)[0], sys.stdin.read() if sql == "-" else sql) as result:
+    if sql == "-":
+        if isinstance(sys.stdin, io.TextIOWrapper):
+            sys.stdin.reconfigure(errors="surrogateescape")
+        sql = sys.stdin.read().removeprefix("\ufeff")
+    with answer(output_paths(database)[0], sql) as result:
         printer(*result)
 
 

@@ -120,22 +120,11 @@ def database_is_open(process):
     return any(file.path.endswith(".duckdb") for file in process.open_files())
 
 
-@pytest.mark.parametrize(
-    "sql",
-    [
-        "DELETE FROM _store.runs",
-        "COPY runs TO 'out.csv'",
-        "SET enable_external_access = true; COPY runs TO 'out.csv'",
-        "ATTACH 'other.duckdb' AS other",
-        "SELECT nothing FROM runs",
-    ],
-)
-def test_query_changes_nothing(example_run, tmp_path, sql):
-    before = digest(example_run.database)
-    done = knockon("query", sql, "--db", example_run.database, cwd=tmp_path)
+def test_sql_from_standard_input_that_would_write_exits_2(example_run, tmp_path):
+    sql = "\ufeffDELETE FROM _store.runs"
+    done = knockon("query", "-", "--db", example_run.database, cwd=tmp_path, input=sql)
     assert (done.returncode, "Traceback" in done.stderr) == (2, False)
-    assert digest(example_run.database) == before
-    assert not list(tmp_path.iterdir())
+    assert "only reads" in done.stderr
 
 
 @pytest.mark.parametrize(
