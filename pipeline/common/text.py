@@ -45,6 +45,13 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
+def span(hours: float) -> str:
+    """A length of time in the unit that suits it: "40 min", "26 h", "3 days"."""
+    if hours < 2:
+        return f"{hours * 60:.0f} min"
+    return f"{hours:.0f} h" if hours < 72 else f"{hours / 24:,.0f} days"
+
+
 def some(names: Sequence[str], *, quoted: bool = True) -> str:
     """The first three names, and how many more there are. Unquoted ones may hold commas."""
     shown = [repr(name) if quoted else name for name in names[:3]]

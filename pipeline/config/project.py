@@ -26,6 +26,14 @@ class RunSettings(Section):
     dask_address: str | None = Field(
         None, description="Fit and simulate on this Dask cluster. Needs the `dask` extra."
     )
+    dask_wait_s: float = Field(
+        20, gt=0, le=86_400, description="How long the cluster may be silent or have no worker."
+    )
+    timeout_s: float = Field(
+        43_200,
+        ge=0,
+        description="`knockon run` and `serve` stop a run that takes longer; 0 sets no limit.",
+    )
     wait_s: float = Field(
         30, ge=0, description="How long to wait for another run or a read-write connection."
     )
@@ -43,6 +51,11 @@ class Config(PlanningTables):
     title: str = Field("Delay propagation", description="The report's heading.")
     timezone: Zone | None = Field(
         None, description="Zone of times with no offset, unless source or preset has one; else UTC."
+    )
+    max_age_hours: float | None = Field(
+        None,
+        ge=0,
+        description="A source whose newest row is older gets a warning, and fails `knockon status`.",
     )
     seed: int = Field(0, ge=0, lt=2**63, description="Seeds every resampling and simulation.")
     database: ConfigPath = Field(
@@ -67,6 +80,13 @@ class Config(PlanningTables):
         for kind, tables in self:
             if isinstance(tables, list):
                 yield from ((kind, table) for table in tables if isinstance(table, Source))
+
+    def max_ages(self) -> dict[str, float | None]:
+        """The `max_age_hours` that holds for each source."""
+        return {
+            each.name: self.max_age_hours if each.max_age_hours is None else each.max_age_hours
+            for _, each in self.sources()
+        }
 
     def default_stream_settings(self, timezone: str = "UTC") -> StreamSettings:
         """The settings of a stream that no `[[streams]]` entry matches."""

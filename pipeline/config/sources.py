@@ -62,6 +62,9 @@ class Source(Section):
     keep_archived: bool = Field(
         True, description="Whether the rows of a file that has gone from `path` stay in use."
     )
+    max_age_hours: float | None = Field(
+        None, ge=0, description="Overrides the top-level `max_age_hours`; 0 exempts the source."
+    )
     simulated: bool = Field(False, description="Labels the source as simulated everywhere.")
 
     @field_validator("path", mode="before")

@@ -21,6 +21,7 @@ def list_definitions() -> list[Definition]:
     # These load every estimator, which would double the time of a query that needs none.
     from pipeline.analyses.network import behaviour
     from pipeline.analyses.registry import all_results
+    from pipeline.ingest.sync import freshness
     from pipeline.ingest.sync import schema as inputs
     from pipeline.streams import cause_schema as causes
     from pipeline.what_if import schema as what_if
@@ -28,6 +29,7 @@ def list_definitions() -> list[Definition]:
     return [
         *runs.DEFINITIONS,
         *inputs.DEFINITIONS,
+        *freshness.DEFINITIONS,
         *all_results(),
         streams.STATES,
         *streams.BY_PASSAGE,

@@ -23,12 +23,16 @@ def as_plain_text(summary: "Summary", database: Path, report: Path) -> str:
     for title, items in (("Notes on the data", summary.warnings), ("Findings", summary.findings)):
         if items:
             lines += ["", title, *(f"- {printable(item)}" for item in items)]
+    if summary.stale:
+        lines += ["", *(f"Warning: {printable(warning)}" for warning in summary.stale)]
     return "\n".join([*lines, "", f"Database: {short(database)}", f"Report:   {short(report)}"])
 
 
 def as_markdown(summary: "Summary", database: Path, report: Path) -> str:
     """Findings first, then the notes on the data, then the tables."""
     lines = [f"# {_text(summary.title)}", "", summary.headline]
+    for warning in summary.stale:
+        lines += ["", f"**Warning:** {_text(warning)}"]
     for title, items in (("Findings", summary.findings), ("Notes on the data", summary.warnings)):
         if items:
             lines += ["", f"## {title}", "", *(f"- {_text(item)}" for item in items)]

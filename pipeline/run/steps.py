@@ -15,6 +15,7 @@ from typing import Any
 from pipeline.analyses.registry import Analysis
 from pipeline.common.report_folder import ReportFolder, claim_report
 from pipeline.config.project import Config
+from pipeline.ingest.sync.freshness import Visit, store_freshness
 from pipeline.ingest.sync.syncing import ingest
 from pipeline.report import write_report
 from pipeline.run.database import list_definitions
@@ -69,6 +70,7 @@ def ingest_logs(run: Run) -> None:
     with run.session.connected() as con:
         upgrade(con, run.config.database, list_definitions())
         ingest(con, run.config, _run_id(con), _scratch(run))
+        store_freshness(con, run.config, Visit(_run_id(con), run.started_at))
 
 
 def link_train_runs(run: Run) -> TrainRuns:

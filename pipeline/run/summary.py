@@ -33,11 +33,18 @@ class Summary:
     run_id: int
     title: str
     headline: str
+    stale: list[str]
+    """A warning on each source that is out of date or has stopped delivering."""
     listings: list[Listing]
     warnings: list[str]
     findings: list[str]
     plans: pd.DataFrame = field(compare=False)
     """The view `margin_plans`."""
+
+    @property
+    def line(self) -> str:
+        """How the run went, for somebody who reads one line."""
+        return " ".join([self.headline, *(f"Warning: {warning}" for warning in self.stale)])
 
 
 def summarise(con: Connection) -> Summary:
@@ -55,7 +62,9 @@ def summarise(con: Connection) -> Summary:
         headline += f" Streams: {fitted:,} fitted, {reused:,} unchanged."
     listings = [listing for listing in _listings(con) if listing.rows]
     plans = con.sql("FROM margin_plans ORDER BY knock_on_rank, source, point, track").df()
-    return Summary(run_id, title, headline, listings, _warnings(con), findings(con), plans)
+    stale = con.execute("SELECT warning FROM freshness WHERE warning NOT NULL ORDER BY source")
+    overdue = [warning for (warning,) in stale.fetchall()]
+    return Summary(run_id, title, headline, overdue, listings, _warnings(con), findings(con), plans)
 
 
 def _listings(con: Connection) -> list[Listing]:

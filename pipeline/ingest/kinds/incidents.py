@@ -67,6 +67,7 @@ KIND = Kind(
         "end": "end time, ended at, 復旧日時, 復旧時刻",
     },
     required=(("time", "date"),),
+    dated_by="occurred_at",
     read_rows=_read_rows,
     comment="Each dated event.",
     stored=(

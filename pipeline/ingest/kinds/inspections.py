@@ -50,6 +50,7 @@ KIND = Kind(
         "result": "結果, 判定",
     },
     required=(("unit",), ("time", "date"), ("failed", "result")),
+    dated_by="checked_at",
     read_rows=_read_rows,
     comment="Each check of a unit.",
     stored=(

@@ -60,6 +60,8 @@ class Kind:
     repeats: Repeats
     private: tuple[Column, ...] = ()
     """Stored columns that the view leaves out."""
+    dated_by: str = "NULL"
+    """SQL on the stored columns for when a row happened, by which a source's age is known."""
     times: tuple[str, ...] = ()
     """The standard columns that hold times, which `time_format` is about."""
     numbers: tuple[str, ...] = ()

@@ -45,6 +45,7 @@ KIND = Kind(
         "pulled_date": "pull date, 引上日",
     },
     required=(("yard",), ("track",), ("car",), ("arrived",), ("pulled",)),
+    dated_by="greatest(arrived_at, pulled_at)",
     read_rows=_read_rows,
     comment="Each stay of a car on a track.",
     stored=(

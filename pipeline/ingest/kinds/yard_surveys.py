@@ -42,6 +42,7 @@ KIND = Kind(
         "peak_cars": "max cars, 最大滞留車数",
     },
     required=(("yard",), ("track",), ("mean_cars",), ("cars_per_day",), ("pulls_per_day",)),
+    dated_by="date",
     read_rows=_read_rows,
     comment="Each surveyed day.",
     stored=(

@@ -19,7 +19,8 @@ from pipeline.ingest.values.dates import date_in_name
 from pipeline.store.connection import Connection
 
 _NOT_ABOUT_READING = {
-    *("name", "path", "timetable", "keep_archived", "simulated", "units", "first_day", "last_day")
+    *("name", "path", "timetable", "keep_archived", "simulated", "units", "first_day", "last_day"),
+    "max_age_hours",
 }
 # A file written this recently can change again and keep its stamp.
 _SETTLED_S = 3

@@ -15,9 +15,10 @@ STEM, TITLE = "data", "Data and provenance"
 
 _FATES = ("read", "kept", "filtered", "duplicate", "rejected")
 _TOTALS = f"""(
-    SELECT source, kind, preset, timezone, count(file) AS n_files,
+    SELECT source, kind, preset, timezone, newest_at, warning AS _stale, count(file) AS n_files,
            {", ".join(f"coalesce(sum(rows_{f}), 0)::BIGINT AS rows_{f}" for f in _FATES)}
-    FROM sources LEFT JOIN input_files USING (source) GROUP BY ALL)"""
+    FROM sources LEFT JOIN freshness USING (source) LEFT JOIN input_files USING (source)
+    GROUP BY ALL)"""
 _REASONS = """(
     SELECT source, reason, count(*) AS n_rows, min((file, line))[1] AS first_file,
            min((file, line))[2] AS first_line
@@ -46,6 +47,10 @@ class Quality:
         self.simulated = [source["source"] for source in self.sources if source["simulated"]]
         self._reasons = labelled_rows(network.con, _REASONS, "n_rows DESC, source, reason")
         self._notes = labelled_rows(network.con, "data_notes", "source, file NULLS FIRST, note")
+
+    def stale(self) -> list[Finding]:
+        """The sources that no longer deliver. Every figure from them may be out of date."""
+        return [Finding(s["_stale"], caution=True) for s in self.sources if s["_stale"]]
 
     def warnings(self) -> Iterator[Finding]:
         """What a reader should know about the data before trusting the figures."""
@@ -90,6 +95,7 @@ class Quality:
             Field("Kind", "kind"),
             Field("Format", "preset"),
             Field("Time zone", "timezone"),
+            Field("Newest row", "newest_at"),
             Field("Files", "n_files", COUNT),
             *_ROWS,
         )
@@ -110,6 +116,7 @@ class Quality:
         counts = (STREAM_NAME, *by_status, Field("Rounded to", "resolution_s", SECONDS))
         streams = sorted(self._network.streams.values(), key=lambda s: -s["n_passages"])
         quality: list[Block] = [
+            *self.stale(),
             *(Finding(warning.text, caution=True) for warning in self.warnings()),
             self.totals(),
             Table(

@@ -93,7 +93,7 @@ class Overview:
 
     def page(self, title: str, quality: Quality, routes: Table, curves: ChartData) -> Page:
         """The findings, and then the evidence for each question."""
-        sections = [Section("", self._tiles(), summary=True)]
+        sections = [Section("", [*quality.stale(), *self._tiles()], summary=True)]
         sections += [Section(q, found, summary=True) for q, found in self.findings().items()]
         sections.append(Section("What is amiss in the data?", quality.warnings(), summary=True))
         if self.network.streams:

@@ -44,6 +44,7 @@ KIND = Kind(
         "event": "event type, arr dep, arrival departure, activity type, 着発, 発着",
     },
     required=(("train",), ("point",), ("planned",), ("actual", "delay_s", "delay_min", "delay")),
+    dated_by="actual_at",
     read_rows=passage_rows,
     comment="Each passage once, with corrections applied.",
     stored=(
