@@ -1,6 +1,7 @@
 """Runs a configuration from Python."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -9,11 +10,13 @@ from typing import TYPE_CHECKING
 from markdown_it import MarkdownIt
 
 from pipeline.common.progress import listening, silent
+from pipeline.run.journal import Log, explanation, folder_of, log_failure, logged
 from pipeline.run.showing import as_markdown, as_plain_text
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
+    from pipeline.config.project import Config
     from pipeline.run.summary import Summary
 
 StrPath = str | PathLike[str]
@@ -79,27 +82,48 @@ def run(
         For bad input or configuration.
     RunError
         For a fault of the machine. After either, the database and the report are as they were.
+        `knockon status` shows how every run went, and where its log is.
     """
-    from pipeline.run.configuration import configuration_for
+    config = configured(paths, database, report, timezone)
+    with listening(progress), logged(config.database) as log:
+        return execute(config, direct, log)
 
-    config = configuration_for(
-        [Path(path) for path in paths],
-        Path(database) if database else None,
-        Path(report) if report else None,
-        timezone,
-    )
-    with listening(progress):
-        if direct:
-            from flows.orchestration.direct import DirectExecutor
-            from flows.ordering import run_steps
 
-            summary = run_steps(config, DirectExecutor())
-        else:
-            from flows.orchestration.prefect_server import prefect_api
+def configured(
+    paths: Sequence[StrPath], database: StrPath | None, report: StrPath | None, timezone: str | None
+) -> "Config":
+    """The run's configuration. A fault in it is a failed run of a project that has run before."""
+    from pipeline.run.configuration import configuration_for, database_meant
 
-            with prefect_api():
-                from flows.orchestration.prefect_flow import run_now
+    named, file = [Path(path) for path in paths], Path(database) if database else None
+    try:
+        return configuration_for(named, file, Path(report) if report else None, timezone)
+    except Exception as error:
+        with suppress(OSError, ValueError):
+            meant = database_meant(named, file)
+            if meant.is_file() or folder_of(meant).is_dir():
+                log_failure(meant, *explanation(error))
+        raise
 
-                summary = run_now(config)
+
+def execute(config: "Config", direct: bool, log: Log) -> RunResult:
+    """Runs the steps, and ends the log as soon as their results are published."""
+
+    def published(summary: "Summary") -> None:
+        log.end(True, summary.line)
+
+    if direct:
+        from flows.orchestration.direct import DirectExecutor
+        from flows.ordering import run_steps
+
+        summary = run_steps(config, DirectExecutor())
+        published(summary)
+    else:
+        from flows.orchestration.prefect_server import prefect_api
+
+        with prefect_api():
+            from flows.orchestration.prefect_flow import outlasting_the_server, run_now
+
+            summary = outlasting_the_server(lambda: run_now(config), published)
     index = config.report / "index.html"
     return RunResult(summary.run_id, config.database, index, tuple(summary.findings), summary)

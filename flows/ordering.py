@@ -2,7 +2,7 @@
 
 import pickle
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Generator, Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import AbstractContextManager, ExitStack, closing
 from contextvars import copy_context
@@ -27,6 +27,7 @@ from pipeline.streams.worker import compute_remotely, files_in, fit_remotely, pu
 from pipeline.what_if.study import Job
 
 T = TypeVar("T")
+Item = TypeVar("Item")
 Key = TypeVar("Key", bound=Hashable)
 
 
@@ -38,6 +39,8 @@ class Cluster:
     """How many tasks it can execute at once."""
     send: Callable[[str, Callable[..., Any], dict[str, Any]], Any]
     """Has a worker call a function with these arguments, as a task of this name."""
+    give_up: Callable[[], None]
+    """Ends the wait for every task that has been sent."""
 
     def fit(self, batch: Batch) -> None:
         """Has a worker fit the batch, and writes its results where a local fit would."""
@@ -63,8 +66,8 @@ class Executor(ABC):
             return work(*args)
 
     @abstractmethod
-    def cluster(self, address: str) -> AbstractContextManager[Cluster]:
-        """Connects to a Dask cluster."""
+    def cluster(self, address: str, wait_s: float) -> AbstractContextManager[Cluster]:
+        """Connects to a Dask cluster, and waits `wait_s` for it or for a worker."""
 
 
 def run_steps(config: Config, executor: Executor) -> Summary:
@@ -107,49 +110,73 @@ def run_steps(config: Config, executor: Executor) -> Summary:
 
 
 def _fit_streams(config: Config, changes: Changes, executor: Executor) -> None:
-    with ExitStack() as stack:
-        if config.run.dask_address:
-            cluster = stack.enter_context(executor.cluster(config.run.dask_address))
-            at_once, fit = config.run.workers or cluster.size, cluster.fit
-        else:
-            cores = Cores(config.run.workers, cost(changes.jobs), len(changes.batches))
-            at_once = stack.enter_context(closing(cores)).count
+    batches, sizes = dict(enumerate(changes.batches)), []
 
-            def fit(batch: Batch) -> None:
-                executor.call("fit streams", cores.fit, batch, repeatable=True)
+    def ended(number: int, _: None) -> None:
+        sizes.append(len(batches[number].jobs))
+        detail(f"{sum(sizes):,} of {len(changes.jobs):,} streams")
 
-        fits = {number: partial(fit, batch) for number, batch in enumerate(changes.batches)}
-        done = 0
-        for number, _ in stack.enter_context(closing(_as_they_end(fits, at_once))):
-            done += len(changes.batches[number].jobs)
-            detail(f"{done:,} of {len(changes.jobs):,} streams")
+    if config.run.dask_address:
+        _on_the_cluster(config, executor, Cluster.fit, batches, ended)
+        return
+    with closing(Cores(config.run.workers, cost(changes.jobs), len(batches))) as cores:
+        fit = partial(executor.call, "fit streams", cores.fit, repeatable=True)
+        _side_by_side(fit, batches, cores.count, ended, cores.close)
 
 
 def _simulate(config: Config, jobs: Mapping[Key, Job], executor: Executor) -> dict[Key, Any]:
     """The compiled loop frees the interpreter, so threads are enough to use every core."""
-    with ExitStack() as stack:
-        compute: Callable[[Job], Any]
-        if config.run.dask_address:
-            cluster = stack.enter_context(executor.cluster(config.run.dask_address))
-            at_once, compute = config.run.workers or cluster.size, cluster.compute
-        else:
-            stack.enter_context(threadpool_limits(1))
-            at_once = config.run.workers or cpu_count()
-            compute = partial(executor.call, "simulate", repeatable=True)
+    done: dict[Key, Any] = {}
 
-        work, done = {key: partial(compute, job) for key, job in jobs.items()}, {}
-        for key, result in stack.enter_context(closing(_as_they_end(work, at_once))):
-            done[key] = result
-            detail(f"{len(done):,} of {len(jobs):,} simulations")
+    def ended(key: Key, result: Any) -> None:
+        done[key] = result
+        detail(f"{len(done):,} of {len(jobs):,} simulations")
+
+    if config.run.dask_address:
+        _on_the_cluster(config, executor, Cluster.compute, jobs, ended)
         return done
+    with threadpool_limits(1):
+        compute = partial(executor.call, "simulate", repeatable=True)
+        _side_by_side(compute, jobs, config.run.workers or cpu_count(), ended)
+    return done
 
 
-def _as_they_end(work: Mapping[Key, Job], at_once: int) -> Generator[tuple[Key, Any], None, None]:
-    """Does the work in threads. Closing it drops what has not begun, and waits for the rest."""
+def _on_the_cluster(
+    config: Config,
+    executor: Executor,
+    work: Callable[[Cluster, Item], T],
+    items: Mapping[Key, Item],
+    ended: Callable[[Key, T], None],
+) -> None:
+    """After a passing fault, another try connects anew and does only what is left."""
+    settings, left = config.run, dict(items)
+
+    def tick_off(key: Key, result: T) -> None:
+        del left[key]
+        ended(key, result)
+
+    def do_what_is_left() -> None:
+        with executor.cluster(settings.dask_address or "", settings.dask_wait_s) as cluster:
+            at_once = settings.workers or cluster.size
+            _side_by_side(partial(work, cluster), left, at_once, tick_off, cluster.give_up)
+
+    executor.call("use the cluster", do_what_is_left, repeatable=True)
+
+
+def _side_by_side(
+    work: Callable[[Item], T],
+    items: Mapping[Key, Item],
+    at_once: int,
+    ended: Callable[[Key, T], None],
+    give_up: Callable[[], None] = lambda: None,
+) -> None:
+    """Works on the items in threads. After an error, `give_up` frees those that wait on others."""
     threads = ThreadPoolExecutor(at_once)
     try:
-        keys = {threads.submit(copy_context().run, job): key for key, job in work.items()}
+        keys = {threads.submit(copy_context().run, work, item): key for key, item in items.items()}
         for future in as_completed(keys):
-            yield keys[future], future.result()
+            ended(keys[future], future.result())
     finally:
-        threads.shutdown(cancel_futures=True)
+        threads.shutdown(wait=False, cancel_futures=True)
+        give_up()
+        threads.shutdown()

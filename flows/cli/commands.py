@@ -1,6 +1,7 @@
 """The command line. Each command imports what it needs when it runs, so that --help is quick."""
 
 import io
+import logging
 import signal
 import sys
 from enum import StrEnum
@@ -13,10 +14,13 @@ from calibration.errors import ImpossibleInput
 from flows import api, simulation
 from flows.cli import calc
 from flows.cli.record import record
+from flows.cli.status import status
 from flows.cli.terminal import shown_progress
+from flows.orchestration.watchdog import bound_the_exit, watched
 from pipeline.common.errors import InputError, RunError
 from pipeline.common.progress import listening
 from pipeline.common.text import printable, short
+from pipeline.run.journal import INTERRUPTED, logged
 
 app = typer.Typer(
     help="Measures how delay passes from train to train in a railway's own logs, and says what "
@@ -117,15 +121,10 @@ def run(
     direct: Direct = False,
 ) -> None:
     """Read the logs, fit, plan, and write the database and the report."""
-    with shown_progress() as progress:
-        result = api.run(
-            *paths or (),
-            database=database,
-            report=report,
-            timezone=timezone,
-            direct=direct,
-            progress=progress,
-        )
+    with shown_progress() as progress, listening(progress):
+        config = api.configured(paths or (), database, report, timezone)
+        with logged(config.database) as log, watched(log, config.run.timeout_s):
+            result = api.execute(config, direct, log)
     print(result)
 
 
@@ -231,6 +230,7 @@ def serve(
     serve_schedule(config, cron, name)
 
 
+app.command()(status)
 app.command()(record)
 app.add_typer(calc.app, name="calc")
 
@@ -241,6 +241,18 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    logging.raiseExceptions = False  # Prefect would complain of each line that misses its server.
+    exit_status = 1
+    try:
+        _dispatch()
+    except SystemExit as stop:
+        exit_status = 1 if isinstance(stop.code, str) else stop.code or 0
+        raise
+    finally:
+        bound_the_exit(exit_status)
+
+
+def _dispatch() -> None:
     try:
         app(prog_name="knockon")
     except (InputError, ImpossibleInput, RunError) as error:
@@ -248,9 +260,9 @@ def main() -> None:
         sys.exit(1 if isinstance(error, RunError) else 2)
     except RuntimeError as error:
         if str(error) == "Query interrupted":  # DuckDB's form of KeyboardInterrupt.
-            sys.exit("Interrupted.")
+            sys.exit(INTERRUPTED)
         raise
     except SystemExit as stop:
         if stop.code == 128 + signal.SIGINT:
-            sys.exit("Interrupted.")
+            sys.exit(INTERRUPTED)
         raise

@@ -9,6 +9,7 @@ import socket
 import sys
 import threading
 import time
+from importlib.machinery import FileFinder
 
 # Prefect drops the fraction of this interval, and with 0 its server keeps a core busy for ever.
 _FLUSH_S = 1
@@ -21,10 +22,14 @@ def main(descriptor: int, scheduling: bool) -> None:
     os.environ["PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL"] = "ERROR"
     os.environ["PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL"] = str(_FLUSH_S)
     os.environ.setdefault("PREFECT_SERVER_SERVICES_SCHEDULER_RECENT_DEPLOYMENTS_LOOP_SECONDS", "2")
-    if not scheduling:
+    if scheduling:
+        os.environ["PREFECT_SERVER_SERVICES_SCHEDULER_ENABLED"] = "true"
+    else:
         # A run uses no blocks. With no memo of this, a later server still registers them.
         os.environ["PREFECT_SERVER_REGISTER_BLOCKS_ON_START"] = "false"
         os.environ["PREFECT_SERVER_MEMOIZE_BLOCK_AUTO_REGISTRATION"] = "false"
+
+    sys.path_hooks.insert(0, _find_nothing_here)
 
     # What the imports make lives to the end, so searching it for garbage only delays the start.
     gc.disable()
@@ -45,6 +50,13 @@ def main(descriptor: int, scheduling: bool) -> None:
 
     threading.Thread(target=stop_with_parent, daemon=True).start()
     server.run(sockets=[socket.socket(fileno=descriptor)])
+
+
+def _find_nothing_here(entry: str) -> FileFinder:
+    """Prefect's migrations put "." on the import path, where the user's own modules may lie."""
+    if entry != ".":
+        raise ImportError
+    return FileFinder(os.devnull)
 
 
 if __name__ == "__main__":

@@ -27,7 +27,7 @@ class RunSettings(Section):
         None, description="Fit and simulate on this Dask cluster. Needs the `dask` extra."
     )
     dask_wait_s: float = Field(
-        20, gt=0, le=86_400, description="How long the cluster may be silent or have no worker."
+        20, gt=0, le=86_400, description="How long to wait for the cluster, or for a worker in it."
     )
     timeout_s: float = Field(
         43_200,
@@ -55,7 +55,7 @@ class Config(PlanningTables):
     max_age_hours: float | None = Field(
         None,
         ge=0,
-        description="A source whose newest row is older gets a warning, and fails `knockon status`.",
+        description="A source whose newest row is older gets a warning and fails `knockon status`.",
     )
     seed: int = Field(0, ge=0, lt=2**63, description="Seeds every resampling and simulation.")
     database: ConfigPath = Field(

@@ -1,6 +1,7 @@
 """From what the user named to a validated configuration."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from types import GenericAlias
 from typing import Any
@@ -58,6 +59,20 @@ def configuration_for(
         "timezone": timezone,
     }
     return config.model_copy(update={key: value for key, value in overrides.items() if value})
+
+
+def database_meant(paths: Sequence[Path], database: Path | None) -> Path:
+    """The database that a run on these paths would write, even if their configuration is faulty."""
+    if database:
+        return database.expanduser().absolute()
+    named = Config.model_fields["database"].default
+    path = next((p for p in paths or [DEFAULT_CONFIG] if p.suffix.lower() == ".toml"), None)
+    if not path:
+        return Path.cwd() / named
+    with suppress(InputError):
+        if isinstance(given := read_toml(path).get("database"), str):
+            named = Path(given).expanduser()
+    return path.absolute().parent / named
 
 
 def output_paths(database: Path | None, report: Path | None = None) -> tuple[Path, Path]:

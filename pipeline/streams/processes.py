@@ -4,7 +4,9 @@ import os
 import signal
 import threading
 import time
+from collections.abc import Iterator
 from concurrent.futures import BrokenExecutor
+from contextlib import contextmanager
 from queue import SimpleQueue
 
 import loky
@@ -19,6 +21,7 @@ _ENVIRONMENT = {
     # loky would take a large batch for a leak, and restart the process with a warning.
     "LOKY_MAX_MEMORY_LEAK_SIZE": "1e12",
 }
+_STARTING = threading.Lock()
 
 
 class Cores:
@@ -38,11 +41,13 @@ class Cores:
         number = self._free.get()
         try:
             if number:
-                self._process(number).submit(fit_batch, batch).result()
+                with _safe_path():
+                    fitting = self._process(number).submit(fit_batch, batch)
+                fitting.result()
             else:
                 fit_batch(batch)
         except BrokenExecutor:
-            del self._others[number]  # A retry starts another.
+            self._others.pop(number, None)  # A retry starts another.
             raise
         finally:
             self._free.put(number)
@@ -58,6 +63,23 @@ class Cores:
                 1, initializer=_follow, initargs=(os.getpid(),), env=_ENVIRONMENT
             )
         return self._others[number]
+
+
+@contextmanager
+def _safe_path() -> Iterator[None]:
+    """Keeps the working folder off the import path of the processes that start in this block.
+
+    loky starts its workers and its helpers with `python -m` and `python -c`, and takes no flags.
+    """
+    with _STARTING:
+        before = os.environ.get("PYTHONSAFEPATH")
+        os.environ["PYTHONSAFEPATH"] = "1"
+        try:
+            yield
+        finally:
+            del os.environ["PYTHONSAFEPATH"]
+            if before is not None:
+                os.environ["PYTHONSAFEPATH"] = before
 
 
 def _follow(parent: int) -> None:

@@ -10,12 +10,18 @@ import time
 import pytest
 
 from pipeline.common.errors import InputError, RunError
-from tests.support.databases import digest, leftovers
-from tests.support.projects import add_day, run_project, small_project
+from pipeline.run import steps
+from pipeline.run.journal import read_attempts
+from tests.pipeline.store.test_migrations import COLUMNS, selection, thawed
+from tests.support.databases import RESULT_VIEWS, contents, digest, leftovers
+from tests.support.projects import add_day, rows, rows_of_each, run_project, small_project
 
 pytestmark = pytest.mark.slow
 
-KILLS = 25
+KILLS, MIGRATION_KILLS = 20, 8
+LINE = {"points": "ABC", "trains": 40}
+SCENARIO = 'scenarios = [{ name = "fewer", cancel = ["T3"] }]'
+VIEWS = (*RESULT_VIEWS, "scenarios")
 
 
 def state(outputs):
@@ -25,47 +31,100 @@ def state(outputs):
     return run_id, passages
 
 
-def test_a_run_killed_at_any_moment(tmp_path):
-    # Each run is forked with its imports done, so that the kills fall within the work.
+@pytest.fixture(scope="module")
+def forks():
+    """Each run is forked with its imports done, so that the kills fall within the work."""
     context = multiprocessing.get_context("forkserver")
-    context.set_forkserver_preload(["flows.ordering", "tests.support.projects", "statsmodels.api"])
-    config = small_project(tmp_path, days=2, settings="[run]\nkeep_runs = 2", points="A")
-    outputs = run_project(config)
-    pages = set(digest(outputs.report))
+    context.set_forkserver_preload(["flows.ordering", __name__, "statsmodels.api"])
+    return context
 
-    def started():
-        process = context.Process(target=run_project, args=(config,))
-        process.start()
-        return process, time.monotonic()
 
-    process, since = started()
+def kill_within(process, moments, length_s):
+    """Whether the process was still there to be killed."""
+    process.join(moments.uniform(0, length_s))
+    process.kill()
     process.join()
-    length_s = time.monotonic() - since
+    return process.exitcode != 0
 
-    moments, days, killed = random.Random(0), 2, 0
-    while killed < KILLS:
-        (run_id, passages), before = state(outputs), digest(outputs.database)
-        report_before = digest(outputs.report)
-        add_day(tmp_path, days, points="A")
+
+def test_a_run_with_holds_and_scenarios_killed_at_any_moment(tmp_path, forks):
+    folder, days = tmp_path / "killed", 8
+    config = small_project(folder, days, f"{SCENARIO}\n[run]\nkeep_runs = 2", **LINE)
+    outputs = run_project(config)
+
+    def start_with_a_new_day():
+        nonlocal days
+        add_day(folder, days, **LINE)
         days += 1
-        process, _ = started()
-        process.join(moments.uniform(0, length_s))
-        process.kill()
-        process.join()
-        killed += process.exitcode != 0
+        process = forks.Process(target=run_project, args=(config,))
+        process.start()
+        return process
 
+    process, since = start_with_a_new_day(), time.monotonic()
+    process.join()
+    length_s, pages = time.monotonic() - since, set(digest(outputs.report))
+
+    moments, killed = random.Random(0), 0
+    while killed < KILLS:
+        run_id, before = state(outputs)[0], digest(outputs.database)
+        report_before = digest(outputs.report)
+        killed += kill_within(start_with_a_new_day(), moments, 1.1 * length_s)
         if digest(outputs.database) == before:
             assert digest(outputs.report) == report_before
         else:
-            assert state(outputs) == (run_id + 1, passages + 60)
+            assert state(outputs) == (run_id + 1, 120 * days)
         assert set(digest(outputs.report)) >= pages
         assert (outputs.report / "index.html").read_text().rstrip().endswith("</html>")
 
+    run_project(config)
+    assert not leftovers(folder)
+    assert outputs.rows("SELECT count(mean_delay_s) FROM scenarios") == [(2,)]
+    assert outputs.rows("FROM hold_causes LIMIT 1")
+    unharmed = run_project(small_project(tmp_path / "unharmed", days, SCENARIO, **LINE))
+    assert contents(outputs.database, VIEWS) == contents(unharmed.database, VIEWS)
+
+
+def migrate(config, begun, ended):
+    upgrade = steps.upgrade
+
+    def announced(*arguments):
+        begun.send(None)
+        upgrade(*arguments)
+        ended.send(None)
+        time.sleep(600)
+
+    steps.upgrade = announced
+    run_project(config)
+
+
+def test_a_migration_from_format_1_killed_at_any_moment(tmp_path, forks):
+    config, database = small_project(tmp_path, days=1), thawed(1, tmp_path)
+    queries = [
+        f"{selection(view, columns)} WHERE run_id = 1 ORDER BY ALL"
+        for view, columns, _ in rows(database, COLUMNS, ["history"])
+    ]
+    history, before = rows_of_each(database, queries), digest(database)
+
+    moments, length_s, killed = random.Random(0), None, 0
+    while killed < MIGRATION_KILLS:
+        (begun, begins), (ended, ends) = forks.Pipe(False), forks.Pipe(False)
+        process = forks.Process(target=migrate, args=(config, begins, ends))
+        process.start()
+        assert begun.poll(120)
         since = time.monotonic()
-        run_project(config)
-        length_s = time.monotonic() - since
-        assert state(outputs)[1] == 60 * days
-        assert not leftovers(tmp_path)
+        if length_s:
+            kill_within(process, moments, length_s)
+        else:
+            assert ended.poll(120)
+            length_s = time.monotonic() - since
+            kill_within(process, moments, 0)
+        killed += not ended.poll()
+        assert digest(database) == before
+
+    outputs = run_project(config)
+    assert outputs.rows("SELECT format_version > 1 FROM format") == [(True,)]
+    assert rows_of_each(database, queries) == history
+    assert not leftovers(tmp_path)
 
 
 @pytest.fixture
@@ -88,15 +147,16 @@ def test_a_disk_that_fills_at_any_step(small_disk):
             os.posix_fallocate(
                 file.fileno(), 0, shutil.disk_usage(small_disk).free - free_mb * 2**20
             )
-        steps = []
+        heard = []
         try:
-            run_project(config, progress=steps.append)
+            run_project(config, progress=heard.append)
             break
         except RunError as error:
             assert "The disk is full" in str(error)
-        failed_in.add([step for step in steps if not step.startswith(" ")][-1])
+        failed_in.add([step for step in heard if not step.startswith(" ")][-1])
         assert digest(outputs.database, outputs.report) == before
         assert not leftovers(small_disk)
+        assert read_attempts(outputs.database)[-1].failed
     assert {"ingest logs", "write the report"} <= failed_in
     assert state(outputs) == (2, 7 * 60)
 

@@ -42,7 +42,9 @@ _COLUMNS = (
     SOURCE,
     _NEWEST,
     number("age_hours", "Age of that row when the run began."),
-    number("max_age_hours", "The configured limit; 0 if the source is exempt, NULL if none is set."),
+    number(
+        "max_age_hours", "The configured limit; 0 if the source is exempt, NULL if none is set."
+    ),
     count("delivered_in_run", "The last run in which the source brought a newer row."),
     text(
         "state",

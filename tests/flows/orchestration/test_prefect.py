@@ -4,13 +4,13 @@ import re
 import signal
 import socket
 import subprocess
-import time
 
 import httpx
 import psutil
 import pytest
 
 from pipeline.store.working_copy import claim
+from tests.flows.processes import eventually
 from tests.support.projects import KNOCKON, add_day, knockon, rows, small_project
 
 pytestmark = pytest.mark.slow
@@ -46,14 +46,6 @@ def served(tmp_path_factory):
         process.kill()
 
 
-def eventually(look, timeout_s=300):
-    deadline = time.monotonic() + timeout_s
-    while not (seen := look()):
-        assert time.monotonic() < deadline, "it never happened"
-        time.sleep(0.3)
-    return seen
-
-
 def listed(url, kind, **where):
     return httpx.post(f"{url}/{kind}/filter", json=where, trust_env=False, timeout=60).json()
 
@@ -69,7 +61,7 @@ def newest_flow_run(database):
 def test_a_scheduled_run_outlasts_a_busy_database_and_picks_up_a_new_file(served):
     folder, url = served
     database = folder / "knockon.duckdb"
-    [deployment] = listed(url, "deployments")
+    [deployment] = listed(url, "deployments", deployments={"name": {"like_": folder.name}})
     assert deployment["schedules"][0]["schedule"]["timezone"] == "Asia/Tokyo"
 
     with claim(database, 60):
