@@ -15,8 +15,9 @@ from pathlib import Path
 from typing import IO, Any
 
 from filelock import FileLock
+from pydantic import ValidationError
 
-from pipeline.common.errors import RunError
+from pipeline.common.errors import InputError, RunError
 from pipeline.common.progress import tell
 
 _START_TIMEOUT_S = 300
@@ -30,6 +31,7 @@ class Server:
 
     url: str
     """Its address for a message, without any password."""
+    is_ours: bool = False
     last_words: Callable[[], str | None] = lambda: None
     """Of our own server, how it ended. None while it lives, and for any other."""
 
@@ -67,14 +69,20 @@ def prefect_api(*, scheduling: bool = False) -> Iterator[Server]:
             yield server
         except httpx.HTTPError as error:
             raise server_fault(server, error) from None
+        except RuntimeError as error:
+            if isinstance(error.__cause__, httpx.HTTPError):  # From Prefect's check of versions.
+                raise server_fault(server, error.__cause__) from None
+            raise
 
 
 def server_fault(server: Server, error: Exception | None = None) -> RunError:
     """Says in a sentence why the server cannot be used, and what to do."""
     import httpx
 
-    if said := server.last_words():
-        return RunError(f"The local Prefect server has stopped ({said}). {_WITHOUT_PREFECT}")
+    if server.is_ours:
+        said = server.last_words()
+        what = f"has stopped ({said})" if said else f"does not answer ({error})"
+        return RunError(f"The local Prefect server {what}. {_WITHOUT_PREFECT}")
     if not isinstance(error, httpx.HTTPStatusError):
         what = f"does not answer ({error or type(error).__name__}). Start it"
     elif error.response.status_code in (401, 403):
@@ -101,7 +109,14 @@ def import_prefect_quietly() -> None:
     if "PREFECT_LOGGING_LEVEL" not in os.environ:
         os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
         os.environ.setdefault("PREFECT_INTERNAL_LOGGING_LEVEL", "CRITICAL")
-    import_module("prefect")
+    try:
+        import_module("prefect").settings.get_current_settings()
+    except ValidationError as error:
+        faults = (": ".join([*map(str, fault["loc"]), fault["msg"]]) for fault in error.errors())
+        raise InputError(
+            f"Prefect's settings are faulty ({'; '.join(faults)}). Check the PREFECT_ variables "
+            f"and Prefect's profile. {_WITHOUT_PREFECT}"
+        ) from None
 
 
 def _require_answer(server: Server) -> None:
@@ -156,7 +171,8 @@ def _local_server(home: Path, scheduling: bool) -> Iterator[Server]:
                 stack.callback(_stop, server)
                 # This import takes seconds, as the server's start does.
                 import_module("flows.orchestration.prefect_flow")
-                httpx.get(f"{url}/health", timeout=_START_TIMEOUT_S, trust_env=False)
+                health = httpx.get(f"{url}/health", timeout=_START_TIMEOUT_S, trust_env=False)
+                health.raise_for_status()
         except (httpx.HTTPError, OSError) as error:
             raise RunError(
                 f"The local Prefect server did not start: {_tail(log) or error}\nIts files are "
@@ -168,7 +184,7 @@ def _local_server(home: Path, scheduling: bool) -> Iterator[Server]:
                 return None
             return ": ".join(filter(None, [how_it_ended(server.returncode), _tail(log)]))
 
-        yield Server(url, last_words)
+        yield Server(url, True, last_words)
 
 
 def how_it_ended(returncode: int) -> str:

@@ -19,6 +19,7 @@ _GRACE_S = 10
 def main(descriptor: int, scheduling: bool) -> None:
     """Serves the API, and with `scheduling` also turns schedules into runs."""
     os.environ["PREFECT_SERVER_UI_ENABLED"] = "false"
+    os.environ["PREFECT_SERVER_API_BASE_PATH"] = "/api"
     os.environ["PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL"] = "ERROR"
     os.environ["PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL"] = str(_FLUSH_S)
     os.environ.setdefault("PREFECT_SERVER_SERVICES_SCHEDULER_RECENT_DEPLOYMENTS_LOOP_SECONDS", "2")

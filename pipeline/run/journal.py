@@ -26,7 +26,7 @@ INTERRUPTED = "Interrupted."
 _LOGS_KEPT = 50
 _STAMP = "%Y%m%dT%H%M%S.%fZ"
 _NAME = re.compile(r"(\d{8}T\d{6}\.\d{6}Z)-\d+\.(running|ok|failed)\.log")
-_STEP = re.compile(r"^\d{4}-\S+Z (\S.*)$", re.MULTILINE)
+_LINE = re.compile(r"^(\d{4}-\d\d-\d\dT[\d:]{8}\.\d{3}Z) (.*)$", re.MULTILINE)
 _LAST_WORDS = {True: "Done: ", False: "Failed: "}
 _TAIL_BYTES = 1 << 20
 
@@ -84,7 +84,6 @@ class Log:
             ended = running.name.replace("running", "ok" if ok else "failed")
             with suppress(OSError):
                 self.path = running.rename(running.with_name(ended))
-                self.path.touch()
                 _forget_old(running.parent)
 
     def _append(self, text: str) -> None:
@@ -124,7 +123,8 @@ def explanation(error: BaseException) -> tuple[str, str]:
 
 def stamped(line: str) -> str:
     """A line as a log holds it."""
-    return f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ} {printable(line)}\n"
+    now = datetime.now(UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
+    return f"{now} {printable(line)}\n"
 
 
 def folder_of(database: Path) -> Path:
@@ -167,15 +167,15 @@ def _attempt(path: Path, stamp: str, outcome: Outcome) -> Attempt:
                 with suppress(BlockingIOError):
                     fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
                     outcome = Outcome.KILLED
-            status = path.stat()
-            file.seek(max(0, status.st_size - _TAIL_BYTES))
-            steps = _STEP.findall(file.read().decode(errors="replace"))
+            file.seek(max(0, path.stat().st_size - _TAIL_BYTES))
+            lines = _LINE.findall(file.read().decode(errors="replace"))
     except FileNotFoundError:
         if path.is_symlink():
             raise
         raise _Moved from None
     started_at = datetime.strptime(stamp, _STAMP).replace(tzinfo=UTC)
-    ended_at = datetime.fromtimestamp(status.st_mtime, UTC)
+    ended_at = max([started_at, *(datetime.fromisoformat(at) for at, _ in lines[-1:])])
+    steps = [line for _, line in lines if not line.startswith(" ")]
     return Attempt(outcome, started_at, ended_at, _message(outcome, steps), path)
 
 

@@ -62,7 +62,7 @@ def test_a_run_with_holds_and_scenarios_killed_at_any_moment(tmp_path, forks):
 
     process, since = start_with_a_new_day(), time.monotonic()
     process.join()
-    length_s, pages = time.monotonic() - since, set(digest(outputs.report))
+    length_s, pages = time.monotonic() - since, set(outputs.report.glob("pages/*.html"))
 
     moments, killed = random.Random(0), 0
     while killed < KILLS:

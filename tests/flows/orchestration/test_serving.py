@@ -63,7 +63,9 @@ def server(tmp_path_factory):
     small_project(folder, days=1, points="A")
     lay_traps(folder)
     arguments = ("serve", "--cron", FAR, "--name", "nightly")
-    with started(*arguments, cwd=folder, env={"PREFECT_SERVER_API_AUTH_STRING": AUTH}) as command:
+    # Settings that were meant for somebody's own `prefect server start`.
+    env = {"PREFECT_SERVER_API_AUTH_STRING": AUTH, "PREFECT_SERVER_API_BASE_PATH": "/theirs/api"}
+    with started(*arguments, cwd=folder, env=env) as command:
         yield Served(command, folder)
 
 
