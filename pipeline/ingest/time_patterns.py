@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from calibration.arrays import Floats
 from pipeline.common.local_time import DAY_S
 from pipeline.common.sql import literal
-from pipeline.ingest.expressions import query
+from pipeline.ingest.expressions.sealed import query
 from pipeline.ingest.formats.sheet import Place
 from pipeline.ingest.values.dates import date_in_name
 from pipeline.ingest.values.numeric_times import midnight_of

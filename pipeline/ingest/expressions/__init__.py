@@ -1,10 +1,8 @@
 """Runs `where` and `computed`, on a connection that can see nothing but the rows at hand."""
 
-import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
-from functools import cache, lru_cache
-from typing import Any
+from functools import lru_cache
 
 import duckdb
 import numpy as np
@@ -12,71 +10,26 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pipeline.common.names import did_you_mean
+from pipeline.ingest.expressions.changing import changing_in, names_in
+from pipeline.ingest.expressions.sealed import BadExpression, nodes_of, parsed, query
 from pipeline.ingest.formats.sheet import Batch
 from pipeline.ingest.layout import Layout, column_named
 from pipeline.ingest.presets import Preset
 from pipeline.ingest.values.text import distinct, emptied, mask
-from pipeline.store.connection import Connection, connect
+
+__all__ = ["BadExpression", "applied", "columns_in", "evaluate", "prepared"]
 
 _BEYOND_THE_ROW = {"SUBQUERY", "WINDOW", "STAR", "PARAMETER", "POSITIONAL_REFERENCE"}
-_CHANGING = {
-    *("now", "today", "current_date", "current_timestamp", "current_time", "localtimestamp"),
-    *("get_current_timestamp", "current_localtimestamp", "random", "uuid", "gen_random_uuid"),
-}
 # More than any train has rows, so that a preset sees the start of one that two batches share.
 _ROWS_CARRIED = 500
 _NUMBER = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
 
 
-class BadExpression(Exception):
-    """The text says which expression is wrong and why."""
-
-
-@cache
-def _sealed() -> Connection:
-    con = connect(memory_mb=1000)
-    con.execute(
-        """SET GLOBAL threads = 1; SET GLOBAL temp_directory = '';
-           SET GLOBAL enable_external_access = false; SET GLOBAL lock_configuration = true"""
-    )
-    return con
-
-
-def query(sql: str, rows: pa.Table) -> pa.Table:
-    """The result of a query on the table `rows`."""
-    with _sealed().cursor() as con:
-        con.register("rows", rows)
-        return con.sql(sql).to_arrow_table()
-
-
-def _nodes(tree: Any) -> Iterator[dict[str, Any]]:
-    if isinstance(tree, dict):
-        yield tree
-    if isinstance(tree, dict | list):
-        for branch in tree.values() if isinstance(tree, dict) else tree:
-            yield from _nodes(branch)
-
-
-@lru_cache(maxsize=256)
-def _parsed(sql: str) -> dict[str, Any]:
-    with _sealed().cursor() as con:
-        asked = con.execute("SELECT json_serialize_sql(?::VARCHAR)", [f"SELECT {sql}"])
-        tree = json.loads(asked.fetchall()[0][0])
-    if tree["error"] and tree.get("error_type") == "parser":
-        raise BadExpression(f"{sql!r} is not valid SQL: {tree['error_message']}")
-    return tree["statements"][0]["node"] if len(tree.get("statements", [])) == 1 else {}
-
-
-def _names_in(sql: str) -> list[str]:
-    nodes = _nodes(_parsed(sql))
-    return [node["column_names"][0] for node in nodes if node.get("class") == "COLUMN_REF"]
-
-
 @lru_cache(maxsize=256)
 def columns_in(sql: str) -> tuple[str, ...]:
     """The names that an expression reads. Refuses anything but one expression on one row."""
-    select = _parsed(sql)
-    nodes = list(_nodes(select))
+    select = parsed(sql)
+    nodes = list(nodes_of(select))
     if (
         len(select.get("select_list", [])) != 1
         or select["from_table"]["type"] != "EMPTY"
@@ -87,14 +40,15 @@ def columns_in(sql: str) -> tuple[str, ...]:
             f"{sql!r} must be one expression on the row's own columns. It cannot read other "
             "rows, tables or files"
         )
-    names = _names_in(sql)
-    called = [node.get("function_name", "") for node in nodes]
-    if changing := _CHANGING.intersection(name.lower() for name in names + called):
+    return tuple(names_in(sql))
+
+
+def _refuse_what_changes(sql: str, columns: Collection[str]) -> None:
+    if changing := changing_in(sql, columns):
         raise BadExpression(
-            f"{sql!r} uses {min(changing)}, whose value changes, while a file is read only once. "
+            f"{sql!r} uses {changing}, whose value changes, while a file is read only once. "
             "To fit recent days only, set window_days under [fit]"
         )
-    return tuple(names)
 
 
 def prepared(
@@ -135,6 +89,8 @@ def evaluate(
     """Each expression's value in each row. Text that is all numbers may be used as numbers."""
     names = [name for sql in expressions for name in columns_in(sql)]
     columns, unknown = _columns(names, cells, optional)
+    for sql in expressions:
+        _refuse_what_changes(sql, columns)
     try:
         return _values(expressions, columns)
     except duckdb.Error:
@@ -145,7 +101,7 @@ def _derive(expressions: dict[str, str], cells: pa.Table, optional: Sequence[str
     """A preset's own columns. Unlike a user's SQL, they may look at the other rows."""
     derived = pa.table({})
     for name, sql in expressions.items():
-        columns, _ = _columns(_names_in(sql), _beside(cells, derived), optional)
+        columns, _ = _columns(names_in(sql), _beside(cells, derived), optional)
         try:
             found = query(f'SELECT {sql} FROM rows ORDER BY "\x01"', pa.table(columns))
         except duckdb.Error as error:
