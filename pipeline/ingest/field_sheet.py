@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pipeline.common.errors import InputError
+from pipeline.ingest.formats.rows import Room
 from pipeline.ingest.formats.sheet import Batch, Sheet
 from pipeline.ingest.layout import Layout
 from pipeline.ingest.values.text import distinct, fold, without_placeholders
@@ -29,7 +30,7 @@ def clock_columns(cells: pa.Table, layout: Layout, shape: str = _CLOCK) -> list[
 
 def _point_columns(cells: pa.Table, layout: Layout, known: Collection[str]) -> list[str]:
     """The columns that hold times, or whose folded names are known to be points."""
-    timed = clock_columns(cells, layout)
+    timed = set(clock_columns(cells, layout))
     free = (name for name in cells.column_names if name not in layout.columns.values())
     points = [name for name in free if fold(name) in known or name in timed]
     return points or clock_columns(cells, layout, _NUMBER)
@@ -53,6 +54,8 @@ def long_batches(sheet: Sheet, layout: Layout, known: Collection[str] = ()) -> I
         n_rows = len(batch.line_numbers)
         times = [batch.cells[name].combine_chunks().cast(pa.string()) for name in points]
         others = replace(batch, cells=batch.cells.drop_columns(points))
+        room, width = Room(sheet.place, batch.cells.nbytes), others.cells.num_columns + 1
+        room.check(n_rows * len(points), width, others.cells.nbytes * len(points))
         long = others.take(np.tile(np.arange(n_rows), len(points)))
         names = pa.array(points).take(np.repeat(np.arange(len(points)), n_rows))
         cells = long.cells.append_column(_POINT, names)

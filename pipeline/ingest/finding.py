@@ -3,6 +3,7 @@
 import glob
 import os
 import re
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,6 +18,7 @@ PROTOBUF_SUFFIXES = (".pb", ".gtfsrt", ".gtfs-rt", ".gtfsr", ".protobuf")
 PROTOBUF_START = re.compile(rb"\n([\x03-\x7f]|[\x80-\xff][\x01-\x7f])\n[\x01-\x0a][12]")
 """A GTFS-Realtime message begins with its header, and that with its version."""
 _SNAPSHOTS_TRIED = 10
+_WAYS_TO_A_FOLDER = 10
 
 
 def readable(path: Path | str) -> str:
@@ -73,9 +75,8 @@ class Pattern:
             raise InputError(f"{readable(self.base)} does not exist.{readable(hint)}")
         if self.is_file:
             return [self.base]
-        # Unlike Path.glob, this lets a closing ** match files.
-        names = glob.glob(self.wildcards or ".", root_dir=self.base, recursive=True)  # noqa: PTH207
-        found = {file for name in names for file in _files_at(self.base / name)}
+        paths = _matching(self.base, Path(self.wildcards).parts)
+        found = {file for path in paths for file in _files_at(path)}
         barred = {absolute(path) for path in excluded}
         closed = {
             folder
@@ -97,6 +98,34 @@ class Pattern:
         if not file.is_relative_to(self.base):
             return False
         return _matches(file.relative_to(self.base).parts, Path(self.wildcards).parts)
+
+
+def _matching(base: Path, wildcards: tuple[str, ...]) -> set[Path]:
+    """As `glob` has it, which however follows a loop of links for ever."""
+    paths = {base}
+    for part in wildcards:
+        if part == "**":
+            paths = {folder for path in paths for folder in _folders_from(path)}
+        else:
+            found = ((path, glob.glob(part, root_dir=path)) for path in paths)  # noqa: PTH207
+            paths = {path / name for path, names in found for name in names}
+    return paths
+
+
+def _folders_from(top: Path) -> Iterator[Path]:
+    """It and all below it. A link is followed unless it leads back to where it is."""
+    visits: Counter[Path] = Counter()
+    for name, folders, _ in os.walk(top, followlinks=True):
+        folder = Path(name)
+        real = folder.resolve()
+        visits[real] += 1
+        if folder != top and folder.is_symlink():
+            passed = (each.resolve() for each in folder.parents if each.is_relative_to(top))
+            if visits[real] > _WAYS_TO_A_FOLDER or any(p.is_relative_to(real) for p in passed):
+                folders.clear()
+                continue
+        folders[:] = sorted(each for each in folders if not each.startswith("."))
+        yield folder
 
 
 def _files_at(path: Path) -> Iterator[Path]:

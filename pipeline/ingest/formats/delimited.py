@@ -16,7 +16,7 @@ from pipeline.common.errors import InputError
 from pipeline.ingest.formats import limits
 from pipeline.ingest.formats.encoding import undecodable
 from pipeline.ingest.formats.format import File, Format
-from pipeline.ingest.formats.rows import check_width, data_rows, table_of
+from pipeline.ingest.formats.rows import Room, check_width, data_rows, table_of
 from pipeline.ingest.formats.sheet import Batch, Place, Rejection, Sheet, header_of
 
 _BLOCK_CHARS = 1 << 23
@@ -107,16 +107,17 @@ def _read(file: File) -> list[Sheet]:
     check_width(place, len(header_row))
     body = Block(block.text[sum(len(line) + 1 for line in head[:end]) :], end + 1)
     batches = (
-        data_rows(_batch(part, separator, header_row), header_row, place)
+        data_rows(_batch(part, separator, header_row, place), header_row, place)
         for part in chain([body], blocks)
         if part.text
     )
     return [Sheet(place, read_as, header_of(header_row), batches, separator == ",")]
 
 
-def _batch(block: Block, separator: str, header_row: list[str]) -> Batch:
-    header = header_of(header_row)
-    cells = _regular(block, separator, header)
+def _batch(block: Block, separator: str, header_row: list[str], place: Place) -> Batch:
+    header, room = header_of(header_row), Room(place, len(block.data))
+    # Arrow would fill up each empty line.
+    cells = _regular(block, separator, header) if room.holds(block.n_lines, len(header)) else None
     if cells is not None:
         line_numbers = np.arange(block.first_line_number, block.first_line_number + block.n_lines)
         return Batch(cells, line_numbers, text_at=block.text_at)
@@ -132,6 +133,7 @@ def _batch(block: Block, separator: str, header_row: list[str]) -> Batch:
         elif "".join(row).strip():
             reason = f"the header has {named} cells and this row {len(row)}"
             broken.append(Rejection(line_number, reason, block.lines[start]))
+    room.check(len(rows), len(header))
     return Batch(table_of(rows, header), np.array(numbers, dtype=np.int64), broken, block.text_at)
 
 

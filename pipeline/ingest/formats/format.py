@@ -7,6 +7,7 @@ from functools import cached_property
 from pathlib import Path
 
 from pipeline.ingest.formats.encoding import detect_encoding
+from pipeline.ingest.formats.packed import Unpacker
 from pipeline.ingest.formats.sheet import Place, Sheet, Wanted
 
 
@@ -17,6 +18,8 @@ class File:
     path: Path
     place: Place
     wanted: Wanted
+    unpacker: Unpacker
+    """Counts what comes out of the outermost file."""
     head: bytes
     """Its first bytes."""
     archive: zipfile.ZipFile | None = None

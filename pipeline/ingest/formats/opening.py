@@ -10,7 +10,7 @@ from pathlib import Path
 from pipeline.common.errors import InputError
 from pipeline.ingest.formats import FORMATS, limits
 from pipeline.ingest.formats.format import File
-from pipeline.ingest.formats.packed import Unpacker, open_member, undamaged
+from pipeline.ingest.formats.packed import Unpacker, open_member, open_zip, undamaged
 from pipeline.ingest.formats.sheet import Place, Sheet, Wanted
 
 _GZIP, _ZIP = b"\x1f\x8b", b"PK\x03\x04"
@@ -46,12 +46,16 @@ def is_bystander(relative: Path) -> bool:
 
 def sheets_of(path: Path, name: str, wanted: Wanted, scratch: Path) -> Generator[Sheet, None, None]:
     """Every table in the file, which messages call `name`."""
-    yield from _sheets(path, Place(name), wanted, Unpacker(path, scratch), 0)
+    # Reading a pipe or a device may never end.
+    if path.exists() and not path.is_file():
+        raise InputError(f"{name} is not a plain file. Save its content to one.")
+    yield from sheets_within(path, Place(name), wanted, Unpacker(path, scratch), 0)
 
 
-def _sheets(
+def sheets_within(
     path: Path, place: Place, wanted: Wanted, unpacker: Unpacker, depth: int
-) -> Iterator[Sheet]:
+) -> Generator[Sheet, None, None]:
+    """The same of a file that has come out of so many archives."""
     if depth > limits.ARCHIVE_DEPTH:
         raise InputError(
             f"{place}: archives lie within archives more than {limits.ARCHIVE_DEPTH} deep. "
@@ -61,26 +65,19 @@ def _sheets(
         head = file.read(_HEAD_BYTES)
     if head.startswith(_GZIP):
         with undamaged(place), unpacker.unpacked(gzip.GzipFile(path), place) as inner:
-            for sheet in _sheets(inner, place, wanted, unpacker, depth + 1):
+            for sheet in sheets_within(inner, place, wanted, unpacker, depth + 1):
                 yield replace(sheet, read_as=f"{sheet.read_as}, in gzip")
     elif head.startswith(_ZIP):
-        with undamaged(place), zipfile.ZipFile(path) as archive:
-            yield from _zipped(archive, File(path, place, wanted, head, archive), unpacker, depth)
+        with undamaged(place), open_zip(path, place) as archive:
+            yield from _zipped(archive, File(path, place, wanted, unpacker, head, archive), depth)
     else:
-        whole = File(path, place, wanted, head)
+        whole = File(path, place, wanted, unpacker, head)
         yield from next(each for each in FORMATS if each.recognises(whole)).read(whole)
 
 
-def _zipped(
-    archive: zipfile.ZipFile, file: File, unpacker: Unpacker, depth: int
-) -> Iterator[Sheet]:
-    members, place = archive.infolist(), file.place
-    if len(members) > limits.ARCHIVE_MEMBERS:
-        raise InputError(
-            f"{place} holds more than the limit of {limits.ARCHIVE_MEMBERS:,} files. "
-            "Unpack it yourself."
-        )
-    unpacker.check(sum(member.file_size for member in members), place)
+def _zipped(archive: zipfile.ZipFile, file: File, depth: int) -> Iterator[Sheet]:
+    members, place, unpacker = archive.infolist(), file.place, file.unpacker
+    unpacker.check_members(members, place)
     if known := next((each for each in FORMATS if each.recognises(file)), None):
         yield from known.read(file)
         return
@@ -88,5 +85,5 @@ def _zipped(
         if not member.is_dir() and looks_like_a_log(Path(member.filename)):
             within = place.within(member.filename)
             with unpacker.unpacked(open_member(archive, member, within), within) as inner:
-                for sheet in _sheets(inner, within, file.wanted, unpacker, depth + 1):
+                for sheet in sheets_within(inner, within, file.wanted, unpacker, depth + 1):
                     yield replace(sheet, read_as=f"{sheet.read_as}, in zip")

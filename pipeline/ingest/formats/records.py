@@ -4,6 +4,7 @@ import json
 import re
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -15,9 +16,10 @@ from pipeline.ingest.formats import limits
 from pipeline.ingest.formats.delimited import blocks_of
 from pipeline.ingest.formats.encoding import undecodable
 from pipeline.ingest.formats.format import File, Format
-from pipeline.ingest.formats.nesting import Numbered, descend, flat, keys_of, opened
-from pipeline.ingest.formats.rows import check_width, table_of
+from pipeline.ingest.formats.nesting import LongPath, Numbered, descend, flat, keys_of, opened
+from pipeline.ingest.formats.rows import Room, check_width, table_of
 from pipeline.ingest.formats.sheet import Batch, Place, Rejection, Sheet, Wanted, header_of
+from pipeline.ingest.hollow import PART_BYTES, is_hollow
 
 _JSON_START = re.compile(r'\s*(\{|\[\s*([\[\]{"]|null|$))')
 # Numbers stay text, as in a CSV file.
@@ -29,9 +31,10 @@ def _read(source: File) -> list[Sheet]:
     path, place, encoding, wanted = source.path, source.place, source.encoding, source.wanted
     try:
         with path.open(encoding=encoding) as file:
-            lines = [file.readline(limits.LINE_CHARS).strip() for _ in range(20)]
-        lines = [line for line in lines if line]
-        if len(lines) > 1 and _are_json_lines(lines):
+            parts = [file.readline(limits.LINE_CHARS) for _ in range(20)]
+        # A document on one long line comes in several parts too.
+        has_lines = "\n" in "".join(parts).strip()
+        if has_lines and _are_json_lines([part.strip() for part in parts if part.strip()]):
             return [_lines(path, place, encoding, wanted)]
         return [_document(path, place, encoding, wanted)]
     except UnicodeEncodeError:
@@ -42,6 +45,11 @@ def _read(source: File) -> list[Sheet]:
         raise InputError(
             f"{place} is nested deeper than the limit of {limits.JSON_DEPTH} levels. "
             "Check that it is a log."
+        ) from None
+    except LongPath:
+        raise InputError(
+            f"{place}: the keys that lead to an object are longer than the limit of "
+            f"{limits.JSON_PATH_CHARS:,} characters. Check that it is a log."
         ) from None
 
 
@@ -69,6 +77,12 @@ def _document(path: Path, place: Place, encoding: str, wanted: Wanted) -> Sheet:
             f"{place} is over the limit of {limits.JSON_BYTES // 10**6} MB for one JSON document. "
             "Split it, or save it as JSON Lines."
         )
+    if is_hollow(path.read_bytes()):
+        raise InputError(
+            f"{place} has more than the limit of one object or list in "
+            f"{PART_BYTES} bytes. Check that it is a log."
+        )
+    room = Room(place, path.stat().st_size)
     try:
         value = _DECODER.decode(path.read_text(encoding))
     except json.JSONDecodeError as error:
@@ -84,10 +98,10 @@ def _document(path: Path, place: Place, encoding: str, wanted: Wanted) -> Sheet:
         for n, item in enumerate(items, 1)
         if not isinstance(item, dict)
     ]
-    records, _ = descend(records, wanted, wrapped=isinstance(value, dict))
+    records, _ = descend(records, wanted, room, wrapped=isinstance(value, dict))
     if not broken:
         records = [(n, record) for n, (_, record) in enumerate(records, 1)]
-    return _sheet([_batch(records, broken, place)], place, "JSON")
+    return _sheet([_batch(records, broken, room)], place, "JSON")
 
 
 def _by_row(value: Any) -> Any:
@@ -127,18 +141,25 @@ def _is_keyed_by_number(value: dict[str, Any]) -> bool:
 def _lines(path: Path, place: Place, encoding: str, wanted: Wanted) -> Sheet:
     batches: list[Batch] = []
     keys: list[str] = []
+    names: set[str] = set()
+    sizes: list[tuple[Room, int]] = []
     for block in blocks_of(path, place, encoding):
-        records, broken = [], []
+        records, broken, room = [], [], Room(place, len(block.data))
         for line_number, text in enumerate(block.lines, block.first_line_number):
             if (items := _objects_in(text)) is not None:
                 records += [(line_number, flat(item)) for item in items]
             elif text.strip():
                 broken.append(Rejection(line_number, "not a JSON object", text))
         for key in keys:
-            records = opened(records, key)
+            records = opened(records, key, room)
         if not batches:
-            records, keys = descend(records, wanted)
-        batches.append(_batch(records, broken, place))
+            records, keys = descend(records, wanted, room)
+        batches.append(_batch(records, broken, room))
+        names.update(batches[-1].cells.column_names)
+        check_width(place, len(names))
+        sizes.append((room, len(records)))
+    for room, n_rows in sizes:  # Each batch gets the columns of all.
+        room.check(n_rows, len(names))
     return _sheet(batches, place, "JSON Lines")
 
 
@@ -151,11 +172,12 @@ def _cell(value: object, written: dict[int, str]) -> str | None:
     return written[id(value)]
 
 
-def _batch(records: Numbered, broken: list[Rejection], place: Place) -> Batch:
+def _batch(records: Numbered, broken: list[Rejection], room: Room) -> Batch:
     keys = keys_of(record for _, record in records)
-    check_width(place, len(keys))
+    room.check(len(records), len(keys))
     written: dict[int, str] = {}
     rows = [[_cell(record.get(key), written) for key in keys] for _, record in records]
+    room.check(len(rows), len(keys), sum(map(len, filter(None, chain.from_iterable(rows)))))
     line_numbers = np.array(
         [line_number for line_number, _ in records] if keys else [], dtype=np.int64
     )
@@ -164,7 +186,6 @@ def _batch(records: Numbered, broken: list[Rejection], place: Place) -> Batch:
 
 def _sheet(batches: list[Batch], place: Place, read_as: str) -> Sheet:
     keys = list(dict.fromkeys(key for batch in batches for key in batch.cells.column_names))
-    check_width(place, len(keys))
     header = header_of(keys)
 
     def widened() -> Iterator[Batch]:

@@ -1,7 +1,8 @@
 """From the rows of a file to a table of cells."""
 
 from collections.abc import Sequence
-from itertools import zip_longest
+from dataclasses import dataclass
+from itertools import islice, zip_longest
 
 import numpy as np
 import pyarrow as pa
@@ -22,12 +23,39 @@ def check_width(place: Place, width: int) -> None:
         )
 
 
+@dataclass(frozen=True)
+class Room:
+    """How large a table may be made of so many bytes of a file.
+
+    It outgrows them where short rows are filled up, or where one cell stands in many rows.
+    """
+
+    place: Place
+    n_bytes: int
+
+    def holds(self, n_rows: int, width: int, n_chars: int = 0) -> bool:
+        """Whether a table of this size is within the limits."""
+        times = max(self.n_bytes / limits.TABLE_BYTES, 1)
+        return max(n_rows * width / limits.TABLE_CELLS, n_chars / limits.TABLE_CHARS) <= times
+
+    def check(self, n_rows: int, width: int, n_chars: int = 0) -> None:
+        """Refuses one that is not."""
+        check_width(self.place, width)
+        if not self.holds(n_rows, width, n_chars):
+            raise InputError(
+                f"{self.place} would make {n_rows:,} rows of {width:,} columns, past the limit of "
+                f"{limits.TABLE_CELLS:,} cells or {limits.TABLE_CHARS // 10**9} GB of text for "
+                f"each {limits.TABLE_BYTES // 10**6} MB of a file. Save only the log's own columns."
+            )
+
+
 def table_of(rows: Sequence[Sequence[str | None]], header: list[str]) -> pa.Table:
     """Rows of text as a table. Short rows are filled up, and empty cells are null."""
-    columns = list(zip_longest(*rows))[: len(header)]
-    columns += [(None,) * len(rows)] * (len(header) - len(columns))
+    columns = list(islice(zip_longest(*rows), len(header)))
     arrays = [pa.array(column, pa.string()) for column in columns]
-    return pa.table([pc.if_else(pc.equal(a, ""), None, a) for a in arrays], names=header)
+    arrays = [pc.if_else(pc.equal(a, ""), None, a) for a in arrays]
+    arrays += [pa.nulls(len(rows), pa.string())] * (len(header) - len(arrays))
+    return pa.table(arrays, names=header)
 
 
 def data_rows(batch: Batch, header_row: Sequence[str | None], place: Place) -> Batch:

@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from pipeline.ingest.formats import limits
 from pipeline.ingest.values.text import fold, tidy
 
 BATCH_ROWS = 200_000
@@ -98,15 +99,22 @@ class Wanted:
 
     def header_row(self, rows: Sequence[Sequence[str | None]]) -> tuple[int, tuple[int, int]]:
         """The likeliest header among the first rows, and its counts of known and filled cells."""
-        best = (0, (0, 0))
+        best, n_searched, seen_too_wide = (0, (0, 0)), 0, False
         for number, row in enumerate(rows):
+            # Such a row is refused if it wins, so one is enough, and no columns are sought in it.
+            too_wide = len(row) > limits.COLUMNS
+            if too_wide and seen_too_wide:
+                continue
+            seen_too_wide |= too_wide
             filled = [cell for cell in row if cell and not cell.isspace()]
             known = len({fold(cell) for cell in filled if len(cell) < 200} & self.names)
             if known < 2 and sum(bool(_MOMENT.search(cell[:40])) for cell in filled) >= 2:
                 continue  # a row of data, even if one of its cells is a word like `Zug`
             best = max(best, (number, (known, len(filled))), key=lambda entry: entry[1])
-            if known >= 2 and best[0] == number and self.suffices(header_of(row)):
-                break
+            if known >= 2 and best[0] == number and not too_wide:
+                n_searched += len(row)
+                if n_searched <= limits.SEARCHED_COLUMNS and self.suffices(header_of(row)):
+                    break
         return best
 
 

@@ -3,7 +3,7 @@
 import csv
 import zipfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path, PurePosixPath
 from tempfile import TemporaryDirectory
 
@@ -18,9 +18,9 @@ from pipeline.common.errors import InputError
 from pipeline.common.text import short
 from pipeline.ingest.finding import readable
 from pipeline.ingest.formats import limits
-from pipeline.ingest.formats.opening import is_bystander, sheets_of
-from pipeline.ingest.formats.packed import Unpacker, open_member, undamaged
-from pipeline.ingest.formats.rows import table_of
+from pipeline.ingest.formats.opening import is_bystander, sheets_of, sheets_within
+from pipeline.ingest.formats.packed import Unpacker, open_member, open_zip, undamaged
+from pipeline.ingest.formats.rows import Room, table_of
 from pipeline.ingest.formats.sheet import Batch, Place, Sheet, Wanted
 from pipeline.ingest.values.text import distinct, fold, mask
 
@@ -32,7 +32,7 @@ def is_gtfs(path: Path) -> bool:
     """Whether this is a feed, even one that lacks a file."""
     try:
         return bool(_feed_folders(_names_in(path)))
-    except (OSError, zipfile.BadZipFile):
+    except (OSError, zipfile.BadZipFile, InputError):
         return False
 
 
@@ -45,7 +45,7 @@ def _names_in(path: Path) -> list[str]:
         return [entry.relative_to(path).as_posix() for entry in entries]
     if not path.is_file():
         return []
-    with zipfile.ZipFile(path) as archive:
+    with open_zip(path, Place(readable(short(path)))) as archive:
         return archive.namelist()
 
 
@@ -66,11 +66,6 @@ class Feed:
         self.path, self.name = path, readable(short(path))
         with undamaged(Place(self.name)):
             names = _names_in(path)
-        if len(names) > limits.ARCHIVE_MEMBERS and path.is_file():
-            raise InputError(
-                f"{self.name} holds more than the limit of {limits.ARCHIVE_MEMBERS:,} files. "
-                "Unpack it yourself."
-            )
         folders = _feed_folders(names)
         if not folders:
             raise InputError(
@@ -144,30 +139,43 @@ class Feed:
     @contextmanager
     def _sheets(self, file: str, wanted: Wanted) -> Iterator[Iterator[Sheet]]:
         self.require(file)
-        place = Place(self.name, file)
-        with (
-            TemporaryDirectory(prefix="knockon-") as scratch,
-            self._unpacked(self._files[file], place, Path(scratch)) as path,
-            closing(sheets_of(path, str(place), wanted, Path(scratch))) as sheets,
-        ):
-            yield sheets
-
-    @contextmanager
-    def _unpacked(self, name: str, place: Place, scratch: Path) -> Iterator[Path]:
-        if self.path.is_dir():
-            yield self.path / name
-            return
-        unpacker = Unpacker(self.path, scratch)
-        with undamaged(place), zipfile.ZipFile(self.path) as archive:
-            unpacker.check(sum(member.file_size for member in archive.infolist()), Place(self.name))
-            stream = open_member(archive, archive.getinfo(name), place)
-            with unpacker.unpacked(stream, place) as path:
-                yield path
+        place, name = Place(self.name, file), self._files[file]
+        with ExitStack() as stack:
+            scratch = Path(stack.enter_context(TemporaryDirectory(prefix="knockon-")))
+            if self.path.is_dir():
+                sheets = sheets_of(self.path / name, str(place), wanted, scratch)
+            else:
+                stack.enter_context(undamaged(place))
+                archive = stack.enter_context(open_zip(self.path, Place(self.name)))
+                unpacker = Unpacker(self.path, scratch)
+                unpacker.check_members(archive.infolist(), Place(self.name))
+                stream = open_member(archive, archive.getinfo(name), place)
+                path = stack.enter_context(unpacker.unpacked(stream, place))
+                sheets = sheets_within(path, Place(str(place)), wanted, unpacker, 1)
+            yield stack.enter_context(closing(sheets))
 
 
 def among(texts: pd.Series | pd.Index, others: pd.Series | pd.Index) -> Bools:
     """`isin`, for which pandas takes ten times as long where the others are many."""
     return mask(pc.is_in(pa.array(texts, pa.large_string()), pa.array(others, pa.large_string())))
+
+
+def joined(
+    left: pd.DataFrame, right: pd.DataFrame, on: list[str], feed: str, what: str
+) -> pd.DataFrame:
+    """`merge`, unless so many rows share their keys that it would give too many pairs."""
+    n_alike = right.groupby(on, sort=False).size().rename("n_alike")
+    if len(left) * n_alike.to_numpy().max(initial=0) > limits.GTFS_JOINED_ROWS:
+        check_pairs(int(left[on].join(n_alike, on=on)["n_alike"].sum()), feed, what)
+    return left.merge(right, on=on)
+
+
+def check_pairs(n_pairs: int, feed: str, what: str) -> None:
+    """`what` names the pairs, and says what to do."""
+    if n_pairs > limits.GTFS_JOINED_ROWS:
+        raise InputError(
+            f"The GTFS feed {feed} gives more than the limit of {limits.GTFS_JOINED_ROWS:,} {what}."
+        )
 
 
 def _with_short_rows(batch: Batch, sheet: Sheet) -> tuple[pa.Table, np.ndarray]:
@@ -180,6 +188,9 @@ def _with_short_rows(batch: Batch, sheet: Sheet) -> tuple[pa.Table, np.ndarray]:
             raise InputError(
                 f"{sheet.place}, line {broken.line_number}: {broken.reason}. Mend the feed."
             )
+    Room(sheet.place, sum(len(row.text) for row in batch.broken)).check(
+        len(rows), len(sheet.header)
+    )
     line_numbers = np.append(batch.line_numbers, [broken.line_number for broken in batch.broken])
     order = np.argsort(line_numbers)
     cells = pa.concat_tables([batch.cells, table_of(rows, sheet.header)])

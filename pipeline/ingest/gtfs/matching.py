@@ -9,8 +9,14 @@ import pandas as pd
 from calibration.arrays import Floats, Ints
 from pipeline.common.local_time import DAY_S, to_date
 from pipeline.ingest.gtfs.choosing import choose_calls, choose_starts
+from pipeline.ingest.gtfs.feed import check_pairs, joined
 from pipeline.ingest.gtfs.schedule import Schedule
 from pipeline.ingest.gtfs.times import timed_calls
+
+_CANDIDATES = (
+    "calls that the log's rows may be. Name the log's trains by trip_id and its points by stop_id, "
+    "or split it into smaller files"
+)
 
 
 @dataclass(frozen=True)
@@ -45,8 +51,13 @@ class Matcher:
             calls["trip"].isin(trips["trip"]) & calls["station"].isin(stations["station"])
         ]
         tries = self._on_days(rows)
-        found = tries.merge(self.running(trips, tries["day"]), on=["name", "day"])
-        found = found.merge(stations, on="place").merge(calls, on=["trip", "station"])
+        found = tries
+        for others, keys in (
+            (self.running(trips, tries["day"]), ["name", "day"]),
+            (stations, ["place"]),
+            (calls, ["trip", "station"]),
+        ):
+            found = joined(found, others, keys, self.schedule.name, _CANDIDATES)
         found["time_s"] += found["shift_s"].fillna(0)
         by_clock_s = (found["clock_s"] - found["time_s"] + DAY_S / 2) % DAY_S - DAY_S / 2
         # The starts of a frequency fill the day, so its first is no guide to the date.
@@ -76,7 +87,11 @@ class Matcher:
         """Those of the trips that run, on each `day` of these."""
         trips = trips[self._service[trips["trip"]] >= 0]
         service, distinct = self._service[trips["trip"]], np.unique(days)
-        places = [np.flatnonzero(self.schedule.calendar.running(day)[service]) for day in distinct]
+        places, n_runs = [], 0
+        for day in distinct:
+            places.append(np.flatnonzero(self.schedule.calendar.running(day)[service]))
+            n_runs += len(places[-1])
+            check_pairs(n_runs, self.schedule.name, _CANDIDATES)
         found = trips.iloc[np.concatenate([np.empty(0, np.int64), *places])]
         return found.assign(day=np.repeat(distinct, list(map(len, places))))
 

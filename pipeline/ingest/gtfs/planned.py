@@ -12,7 +12,7 @@ from pipeline.common.local_time import DAY_S, to_day_number
 from pipeline.common.text import counted, some
 from pipeline.ingest.gtfs.coverage import find_ends, find_other_ways
 from pipeline.ingest.gtfs.days import choose_days, require_trains_on
-from pipeline.ingest.gtfs.feed import among
+from pipeline.ingest.gtfs.feed import among, check_pairs
 from pipeline.ingest.gtfs.names import Namings
 from pipeline.ingest.gtfs.schedule import Schedule
 from pipeline.ingest.gtfs.times import INTERPOLATED, NOMINAL, timed_calls, without_joints
@@ -56,6 +56,12 @@ def plan_calls(
     else:
         days, chosen = choose_days(schedule, services, log.last_day, setting, only_one=only_one)
         notes = [chosen]
+
+    n_calls = calls["trip"].value_counts().reindex(trip, fill_value=0).to_numpy()
+    service = schedule.trains["service"].to_numpy()
+    running = (schedule.calendar.running(to_day_number(each))[service] for each in days)
+    what = f"passages to simulate. Check its frequencies.txt, or choose one day with {setting}"
+    check_pairs(sum(n_calls[runs].sum() for runs in running), schedule.name, what)
 
     runs = pd.concat(
         schedule.trips_on(each).assign(day=to_day_number(each), origin_s=schedule.origin_s(each))

@@ -12,6 +12,7 @@ import pandas as pd
 
 from pipeline.common.errors import InputError
 from pipeline.common.local_time import DAY_S, to_day_number
+from pipeline.ingest.formats import limits
 from pipeline.ingest.gtfs.calendars import Calendar, read_calendar
 from pipeline.ingest.gtfs.feed import Feed, among, is_gtfs
 from pipeline.ingest.gtfs.stations import read_stops, read_translations
@@ -23,7 +24,6 @@ __all__ = ["Schedule", "is_gtfs", "on_rails", "read_schedule", "read_zone"]
 # railway, suburban railway, urban railway, metro, underground, tram and funicular.
 _BASIC_RAIL = {0, 1, 2, 5, 7, 12}
 _EXTENDED_RAIL = {1, 3, 4, 5, 6, 9, 14}
-_MAX_FREQUENCY_TRAINS = 2_000_000
 
 
 def on_rails(route_type: int) -> bool:
@@ -161,6 +161,8 @@ def _trips(feed: Feed, routes: pd.DataFrame) -> pd.DataFrame:
     rows = feed.table(file, required, ["trip_short_name", "direction_id"])
     for column in required:
         feed.refuse(file, rows[column], rows[column].isna(), "an id")
+    too_long = rows["trip_id"].str.len() > limits.GTFS_ID_CHARS
+    feed.refuse(file, rows["trip_id"], too_long, f"at most {limits.GTFS_ID_CHARS:,} characters")
     rows = rows.drop_duplicates(required)
     feed.refuse(file, rows["trip_id"], rows["trip_id"].duplicated(), "the id of only one trip")
     unknown = ~rows["route_id"].isin(routes.index)
@@ -184,10 +186,10 @@ def _frequencies(feed: Feed, trip_ids: pd.Index) -> pd.DataFrame:
     )
     feed.refuse(file, rows["headway_secs"], found["headway_s"] == 0, "above 0")
     feed.refuse(file, rows["end_time"], found["end_s"] < found["start_s"], "after start_time")
-    if _n_starts(found).sum() > _MAX_FREQUENCY_TRAINS:
+    if _n_starts(found).sum() > limits.GTFS_FREQUENCY_TRAINS:
         raise InputError(
-            f"{feed.name} [{file}] gives more than the limit of {_MAX_FREQUENCY_TRAINS:,} trains. "
-            "Check that headway_secs is in seconds."
+            f"{feed.name} [{file}] gives more than the limit of {limits.GTFS_FREQUENCY_TRAINS:,} "
+            "trains. Check that headway_secs is in seconds."
         )
     return found.reset_index(drop=True)
 

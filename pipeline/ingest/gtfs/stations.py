@@ -3,11 +3,14 @@
 import numpy as np
 import pandas as pd
 
-from pipeline.ingest.gtfs.feed import Feed, among
+from pipeline.common.errors import InputError
+from pipeline.ingest.formats import limits
+from pipeline.ingest.gtfs.feed import Feed, among, joined
 
 _COLUMNS = ["stop_name", "stop_code", "parent_station", "platform_code", "stop_lat", "stop_lon"]
 _SAME_STATION_M = 400
 _DEGREE_M = 111_200
+_TRANSLATED = "translations of stops' names. Remove its translations.txt"
 
 
 def read_stops(feed: Feed, calls: pd.DataFrame) -> pd.DataFrame:
@@ -23,7 +26,7 @@ def read_stops(feed: Feed, calls: pd.DataFrame) -> pd.DataFrame:
     of_platforms = stops.groupby("parent_station")["stop_name"].first()
     stops["stop_name"] = stops["stop_name"].fillna(of_platforms).fillna(ids)
     stops["served"] = among(ids, called)
-    stops["station_id"] = _station_ids(stops)
+    stops["station_id"] = _station_ids(feed, stops)
     stops["station"] = _station_names(stops)
     stops["platform"] = _platforms(stops, calls)
     return stops[["station", "platform", "station_id", "stop_name", "stop_code", "served"]]
@@ -35,12 +38,12 @@ def read_translations(feed: Feed, stops: pd.DataFrame) -> pd.DataFrame:
     rows = feed.table("translations.txt", [], columns).rename(columns={"translation": "name"})
     rows = rows[(rows["field_name"] == "stop_name") | rows["trans_id"].notna()]
     rows["stop_name"] = rows["field_value"].fillna(rows["trans_id"])
-    by_name = rows.merge(stops["stop_name"].reset_index(), on="stop_name")
+    by_name = joined(rows, stops["stop_name"].reset_index(), ["stop_name"], feed.name, _TRANSLATED)
     by_id = rows[among(rows["record_id"], stops.index)].rename(columns={"record_id": "stop_id"})
     return pd.concat([by_name, by_id], ignore_index=True)[["stop_id", "name"]].dropna()
 
 
-def _station_ids(stops: pd.DataFrame) -> pd.Series:
+def _station_ids(feed: Feed, stops: pd.DataFrame) -> pd.Series:
     """The topmost parent. Served stops without one are one station if near and of one name."""
     station_ids = stops.index.to_series()
     for _ in ("boarding area", "platform"):
@@ -53,7 +56,12 @@ def _station_ids(stops: pd.DataFrame) -> pd.Series:
         for name in ("stop_lat", "stop_lon")
     )
     firsts = np.arange(len(loose))
-    for rows in loose.groupby("stop_name").indices.values():
+    for name, rows in loose.groupby("stop_name").indices.items():
+        if len(rows) > limits.GTFS_NAMESAKES:
+            raise InputError(
+                f"{feed.name} [stops.txt]: more than the limit of {limits.GTFS_NAMESAKES:,} stops "
+                f"are named {str(name)[:100]!r}. Give them their own names, or a parent_station."
+            )
         left = np.asarray(rows)
         while len(left):
             north = latitude[left] - latitude[left[0]]

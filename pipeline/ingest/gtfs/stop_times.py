@@ -6,6 +6,7 @@ import pandas as pd
 from pipeline.common.errors import InputError
 from pipeline.common.local_time import DAY_S
 from pipeline.common.text import counted
+from pipeline.ingest.formats import limits
 from pipeline.ingest.gtfs.feed import Feed
 
 
@@ -13,6 +14,14 @@ def read_calls(feed: Feed, trips: pd.DataFrame) -> tuple[pd.DataFrame, tuple[str
     """The calls by trip and sequence, and notes on what was mended or left out."""
     notes: list[str] = []
     calls = _past_midnight(_listed(feed, trips, notes), notes)
+    # Each row of a log is sought on as many days as the longest trip takes.
+    too_late = calls[["arrival_s", "departure_s"]].max(axis=1) > limits.GTFS_HOURS * 3600
+    if too_late.any():
+        raise InputError(
+            f"{feed.name} [stop_times.txt]: trip {calls['trip_id'][too_late].iloc[0]!r} passes "
+            f"midnight so often that it takes over the limit of {limits.GTFS_HOURS:,} hours. Check "
+            "its times and stop_sequence."
+        )
     return calls, tuple(notes)
 
 

@@ -10,6 +10,8 @@ from typing import Any, NamedTuple
 
 from google.transit import gtfs_realtime_pb2 as gtfs
 
+from pipeline.ingest.formats import limits
+
 TRIP_RELATIONSHIPS = {n: name for name, n in gtfs.TripDescriptor.ScheduleRelationship.items()}
 STOP_RELATIONSHIPS = {
     n: name for name, n in gtfs.TripUpdate.StopTimeUpdate.ScheduleRelationship.items()
@@ -21,6 +23,11 @@ YEAR_2000_S, YEAR_2100_S = 946_684_800, 4_102_444_800
 
 class Damaged(Exception):
     """A snapshot cannot be read. The text says why."""
+
+    @classmethod
+    def by(cls, refusal: Exception, place: object) -> "Damaged":
+        """For the cause for which a log at this place would be refused."""
+        return cls(str(refusal).replace(str(place), "it", 1).partition(". ")[0])
 
 
 class Trip(NamedTuple):
@@ -118,6 +125,18 @@ class Contents:
     def gives_plan(self) -> bool:
         """Whether most times come with a delay. Delays that are all zero are only defaults."""
         return self.n_late > 0 and 2 * self.n_with_delay > self.n_timed
+
+
+def check_entities(n_entities: int) -> None:
+    """Raises Damaged for a snapshot with more than any feed has."""
+    if n_entities > limits.SNAPSHOT_ENTITIES:
+        raise Damaged(f"it has more than the limit of {limits.SNAPSHOT_ENTITIES:,} entities")
+
+
+def check_stops(n_stops: int) -> None:
+    """The same for a trip update, the work on which grows with the square of its stops."""
+    if n_stops > limits.SNAPSHOT_TRIP_STOPS:
+        raise Damaged(f"a trip has more than the limit of {limits.SNAPSHOT_TRIP_STOPS:,} stops")
 
 
 def to_unix_s(value: float | None) -> float | None:

@@ -16,6 +16,7 @@ import httpx
 from google.protobuf.message import DecodeError
 from google.transit.gtfs_realtime_pb2 import FeedMessage
 
+from pipeline.ingest.hollow import is_hollow
 from pipeline.run.recording.address import Address
 
 _MOST_REDIRECTS = 5
@@ -184,6 +185,8 @@ def _recognise(content: bytes) -> str:
     with suppress(DecodeError, UnicodeError):
         if FeedMessage.FromString(content).header.HasField("gtfs_realtime_version"):
             return "pb"
+    if is_hollow(content):
+        raise Trouble("the answer has more objects than the limit for its size")
     with suppress(ValueError, RecursionError, AttributeError, KeyError):
         feed = {name.lower(): value for name, value in json.loads(content).items()}
         header = {name.lower().replace("_", "") for name, _ in feed["header"].items()}

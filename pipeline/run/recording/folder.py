@@ -13,6 +13,7 @@ from filelock import FileLock, Timeout
 from pipeline.common.errors import InputError, RunError
 
 _KINDS = ("pb", "json")
+_SNAPSHOTS = "????????T??????Z.*.gz"
 _UNFINISHED = ".snapshot.tmp"
 
 
@@ -52,7 +53,7 @@ class Folder:
 
     def _read_latest(self, most_bytes: int) -> bytes | None:
         for day in sorted(self.path.glob("????-??-??"), reverse=True):
-            if latest := max(day.glob("????????T??????Z.*.gz"), default=None):
+            if latest := max(filter(Path.is_file, day.glob(_SNAPSHOTS)), default=None):
                 with suppress(OSError, EOFError, zlib.error), gzip.open(latest) as file:
                     return file.read(most_bytes + 1)
                 break

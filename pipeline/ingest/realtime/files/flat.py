@@ -13,7 +13,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet
 
+from pipeline.common.errors import InputError
 from pipeline.common.local_time import DAY_S
+from pipeline.ingest.formats import limits
+from pipeline.ingest.formats.packed import Unpacker
+from pipeline.ingest.formats.parquet.weighing import checked_metadata, rows_at_once
+from pipeline.ingest.formats.sheet import Place
 from pipeline.ingest.realtime.files.flat_columns import (
     FIELDS,
     feed_columns,
@@ -33,11 +38,14 @@ from pipeline.ingest.realtime.snapshot import (
     Stop,
     Trip,
     TripUpdate,
+    check_entities,
+    check_stops,
     to_name,
 )
 from pipeline.store.connection import Connection, connect
 
 _BATCH_ROWS = 20_000
+_PLACE = Place("it")
 # Rows come in any order. Beyond this, DuckDB sorts them on disk.
 _SORTING_MB = 250
 _TRIP = "trip_id, start_date, start_time, route_id, direction, vehicle"
@@ -49,20 +57,28 @@ Columns = dict[str, np.ndarray[Any, Any]]
 def columns_of(path: Path) -> dict[str, str]:
     """The column of each of a feed's fields; nothing if the file is not a feed's."""
     with _undamaged(), path.open("rb") as file:
-        return feed_columns(flattened(pyarrow.parquet.read_schema(file).empty_table()).column_names)
+        parquet = pyarrow.parquet.ParquetFile(file, metadata=checked_metadata(file, _PLACE))
+        return feed_columns(flattened(parquet.schema_arrow.empty_table()).column_names)
 
 
 def survey(path: Path, scratch: Path) -> Contents:
     """What the file holds."""
     with _opened(path, scratch) as con:
-        [(first_s, last_s, days, *counts)] = con.execute(
+        [(first_s, last_s, days, most_rows, *counts)] = con.execute(
             f"""SELECT min(time_s), max(time_s), histogram(floor(time_s / {DAY_S})::INTEGER),
-                      count(due_s), count(due_s + late_s), count(*) FILTER (late_s <> 0)
-               FROM (SELECT time_s, coalesce(departure_s, arrival_s) AS due_s,
-                            coalesce(departure_delay_s, arrival_delay_s) AS late_s FROM feed)"""
+                      max(n_rows) FILTER (time_s IS NOT NULL),
+                      sum(n_timed), sum(n_with_delay), sum(n_late)
+               FROM (SELECT time_s, count(*) AS n_rows, count(due_s) AS n_timed,
+                            count(due_s + late_s) AS n_with_delay,
+                            count(*) FILTER (late_s <> 0) AS n_late
+                     FROM (SELECT time_s, coalesce(departure_s, arrival_s) AS due_s,
+                                  coalesce(departure_delay_s, arrival_delay_s) AS late_s FROM feed)
+                     GROUP BY time_s)"""
         ).fetchall()
     if first_s is None:
         raise Damaged("no row has the time of its snapshot")
+    if most_rows > limits.SNAPSHOT_ROWS:
+        raise Damaged(f"a snapshot has more than the limit of {limits.SNAPSHOT_ROWS:,} rows")
     return Contents(first_s, last_s, frozenset(days), *counts)
 
 
@@ -91,6 +107,8 @@ def _undamaged() -> Iterator[None]:
         yield
     except (pa.ArrowException, OSError, UnicodeError, duckdb.InvalidInputException):
         raise Damaged("it cannot be read as Parquet") from None
+    except InputError as refusal:
+        raise Damaged.by(refusal, _PLACE) from None
 
 
 @contextmanager
@@ -117,9 +135,10 @@ def _opened(path: Path, scratch: Path) -> Iterator[Connection]:
             if any(name == top or name.startswith(f"{top}.") for name in columns.values())
         ]
         schema = by_field(parquet.schema_arrow.empty_table(), 0).schema
+        n_rows = min(_BATCH_ROWS, rows_at_once(file, _PLACE, Unpacker(path, scratch), tops))
         batches = (
             part
-            for number, batch in enumerate(parquet.iter_batches(_BATCH_ROWS, columns=tops))
+            for number, batch in enumerate(parquet.iter_batches(n_rows, columns=tops))
             for part in by_field(pa.table(batch), number << 32).to_batches()
         )
         con.execute("SET threads = 1")
@@ -181,6 +200,13 @@ def _trip(rows: Columns, row: int) -> Trip:
 
 
 def _with_updates(rows: Columns) -> Snapshot:
+    trips = list(_bounds(rows["trip"]))
+    check_entities(len(trips))
+    for start, end in trips:
+        if end - start > limits.SNAPSHOT_TRIP_STOPS:  # unless it was fetched many times
+            check_stops(
+                len({*zip(rows["sequence"][start:end], rows["stop_id"][start:end], strict=True)})
+            )
     updates = [
         TripUpdate(
             _trip(rows, start),
@@ -189,7 +215,7 @@ def _with_updates(rows: Columns) -> Snapshot:
             rows["delay_s"][start],
             partial(_stops, rows, start, end),
         )
-        for start, end in _bounds(rows["trip"])
+        for start, end in trips
     ]
     return Snapshot(rows["time_s"][0], updates=updates)
 
@@ -210,6 +236,7 @@ def _stops(rows: Columns, start: int, end: int) -> Iterator[Stop]:
 
 
 def _with_positions(rows: Columns) -> Snapshot:
+    check_entities(len(set(rows["trip"])))
     positions = [
         Position(
             _trip(rows, row),

@@ -9,6 +9,7 @@ from typing import Any
 from google.protobuf.message import DecodeError
 from google.transit import gtfs_realtime_pb2 as gtfs
 
+from pipeline.ingest.hollow import is_hollow
 from pipeline.ingest.realtime.snapshot import (
     STATUSES,
     STOP_RELATIONSHIPS,
@@ -19,6 +20,8 @@ from pipeline.ingest.realtime.snapshot import (
     Stop,
     Trip,
     TripUpdate,
+    check_entities,
+    check_stops,
     to_delay_s,
     to_name,
     to_unix_s,
@@ -48,6 +51,7 @@ def _from_protobuf(data: bytes) -> Snapshot:
         raise Damaged("it is cut short, or is neither protobuf nor JSON") from None
     if not feed.HasField("header"):
         raise Damaged("it has no header")
+    check_entities(len(feed.entity))
     snapshot = Snapshot(to_unix_s(feed.header.timestamp) or 0)
     for entity in feed.entity:
         if entity.HasField("trip_update") and not entity.is_deleted:
@@ -74,6 +78,7 @@ def _trip(trip: Any) -> Trip:
 
 
 def _update(update: Any) -> TripUpdate:
+    check_stops(len(update.stop_time_update))
     own = update.trip_properties
     return TripUpdate(
         _trip(update.trip).duplicated(*map(_string, (own.trip_id, own.start_date, own.start_time))),
@@ -114,6 +119,8 @@ def _position(vehicle: Any) -> Position:
 
 def _from_json(data: bytes) -> Snapshot:
     """The bindings' own parser is many times slower, and gives up at a single odd value."""
+    if is_hollow(data):
+        raise Damaged("it has more objects than the limit for its size")
     try:
         feed = json.loads(data, object_hook=_with_plain_keys)
     except (ValueError, RecursionError):
@@ -121,7 +128,9 @@ def _from_json(data: bytes) -> Snapshot:
     if not isinstance(feed, dict) or not feed.keys() & {"header", "entity", "entities"}:
         raise Damaged("it has no header")
     snapshot = Snapshot(to_unix_s(_number(_part(feed, "header").get("timestamp"))) or 0)
-    for entity in _parts(feed, "entity", "entities"):
+    entities = _listed(feed, "entity", "entities")
+    check_entities(len(entities))
+    for entity in _objects(entities):
         if entity.get("isdeleted") is True:
             continue
         if update := _part(entity, "tripupdate"):
@@ -146,9 +155,13 @@ def _part(fields: Fields, key: str) -> Fields:
     return part if isinstance(part, dict) else {}
 
 
-def _parts(fields: Fields, key: str, plural: str) -> Iterator[Fields]:
+def _listed(fields: Fields, key: str, plural: str) -> list[Any]:
     parts = fields.get(key) or fields.get(plural)
-    return (p for p in (parts if isinstance(parts, list) else [parts]) if isinstance(p, dict))
+    return parts if isinstance(parts, list) else [parts]
+
+
+def _objects(parts: list[Any]) -> Iterator[Fields]:
+    return (part for part in parts if isinstance(part, dict))
 
 
 def _text(fields: Fields, key: str) -> str:
@@ -189,6 +202,8 @@ def _json_vehicle(fields: Fields) -> str:
 
 
 def _json_update(update: Fields) -> TripUpdate:
+    stops = _listed(update, "stoptimeupdate", "stoptimeupdates")
+    check_stops(len(stops))
     own = _part(update, "tripproperties")
     copy = (_text(own, key) for key in ("tripid", "startdate", "starttime"))
     return TripUpdate(
@@ -196,7 +211,7 @@ def _json_update(update: Fields) -> TripUpdate:
         _json_vehicle(update),
         to_unix_s(_number(update.get("timestamp"))),
         _whole(update.get("delay")),
-        lambda: map(_json_stop, _parts(update, "stoptimeupdate", "stoptimeupdates")),
+        lambda: map(_json_stop, _objects(stops)),
     )
 
 

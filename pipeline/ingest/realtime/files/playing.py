@@ -10,7 +10,9 @@ from pathlib import Path
 from tempfile import TemporaryFile
 from typing import IO, NamedTuple
 
+from pipeline.common.errors import InputError
 from pipeline.common.local_time import DAY_S
+from pipeline.ingest.formats import limits
 from pipeline.ingest.realtime.files import flat
 from pipeline.ingest.realtime.files.unpacking import Saved, Unusable, is_parquet, unpack
 from pipeline.ingest.realtime.snapshot import Contents, Damaged, Snapshot
@@ -39,12 +41,22 @@ def survey(path: Path, name: str, scratch: Path) -> Contents:
     contents = Contents()
     if is_parquet(path):
         try:
-            return flat.survey(path, scratch)
+            return _within_the_days(flat.survey(path, scratch), name)
         except Damaged:
             return contents
     for saved in unpack(path, name, scratch):
         if isinstance(snapshot := _decoded(saved), Snapshot):
-            contents += _contents(snapshot)
+            contents = _within_the_days(contents + _contents(snapshot), name)
+    return contents
+
+
+def _within_the_days(contents: Contents, name: str) -> Contents:
+    """A file is gone through once for each of its days."""
+    if len(contents.days) > limits.RECORDING_FILE_DAYS:
+        raise InputError(
+            f"{name} has snapshots of more than the limit of {limits.RECORDING_FILE_DAYS:,} days. "
+            "Check their timestamps, or split the file."
+        )
     return contents
 
 

@@ -8,8 +8,11 @@ from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
+from pipeline.common.errors import InputError
 from pipeline.ingest.finding import PROTOBUF_START, PROTOBUF_SUFFIXES, name_pattern
 from pipeline.ingest.formats.opening import is_bystander
+from pipeline.ingest.formats.packed import DAMAGE, open_member, open_zip
+from pipeline.ingest.formats.sheet import Place
 from pipeline.ingest.realtime.files import flat
 from pipeline.ingest.realtime.files.messages import is_json
 from pipeline.ingest.realtime.snapshot import Damaged
@@ -22,7 +25,7 @@ _FEED_KEYS = re.compile(
     r'"gtfs_?realtime_?version"\s*:|"entit(y|ies)"\s*:\s*\[.*"(trip_?update|vehicle)"\s*:\s*\{',
     re.I | re.S,
 )
-_UNREADABLE = (OSError, EOFError, zlib.error, zipfile.BadZipFile, RuntimeError, Damaged)
+_UNREADABLE = (*DAMAGE, OSError, RuntimeError, InputError, Damaged)
 
 
 def among(paths: Iterable[Path]) -> dict[Path, str]:
@@ -56,9 +59,10 @@ def _format_of(path: Path) -> str:
         return "Parquet" if flat.columns_of(path) else ""
     if not head.startswith(ZIP):
         return _format_by_head(head)
-    with zipfile.ZipFile(path) as archive:
+    place = Place(path.name)
+    with open_zip(path, place) as archive:
         for member in members_of(archive)[:_MEMBERS_TRIED]:
-            with suppress(*_UNREADABLE), archive.open(member) as file:
+            with suppress(*_UNREADABLE), open_member(archive, member, place) as file:
                 if found := _format_by_head(file.read(_HEAD_BYTES)):
                     return f"{found}, in zip"
     return ""

@@ -4,7 +4,6 @@ import codecs
 import gzip
 import json
 import re
-import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import suppress
@@ -16,8 +15,9 @@ from typing import IO, NamedTuple
 from pipeline.common.errors import InputError
 from pipeline.ingest.finding import PROTOBUF_START
 from pipeline.ingest.formats import limits
-from pipeline.ingest.formats.packed import Unpacker, open_member, undamaged
+from pipeline.ingest.formats.packed import Unpacker, open_member, open_zip, undamaged
 from pipeline.ingest.formats.sheet import Place
+from pipeline.ingest.hollow import is_hollow
 from pipeline.ingest.realtime.files.messages import decode, is_json
 from pipeline.ingest.realtime.files.recognising import GZIP, PARQUET, ZIP, members_of
 from pipeline.ingest.realtime.snapshot import Damaged, Snapshot
@@ -88,7 +88,7 @@ def _unpack(path: Path, place: Place, unpacker: Unpacker, depth: int) -> Iterato
                 with unpacker.unpacked(gzip.GzipFile(fileobj=file), place) as inner:
                     yield from _unpack(inner, place, unpacker, depth + 1)
             elif head.startswith(ZIP):
-                yield from _zipped(file, place, unpacker, depth)
+                yield from _zipped(path, place, unpacker, depth)
             elif is_json(head) and _has_lines(file):
                 yield from _lines(file, place)
             elif path.stat().st_size > _SNAPSHOT_BYTES:
@@ -100,21 +100,17 @@ def _unpack(path: Path, place: Place, unpacker: Unpacker, depth: int) -> Iterato
 
 
 def _not_unpacked(place: Place, error: InputError) -> Unusable:
-    return Unusable(str(place), str(error).replace(str(place), "it", 1).partition(". ")[0])
+    return Unusable(str(place), str(Damaged.by(error, place)))
 
 
 def _too_large(place: str) -> Unusable:
     return Unusable(place, f"it is over the limit of {_SNAPSHOT_BYTES // 10**6} MB")
 
 
-def _zipped(
-    file: IO[bytes], place: Place, unpacker: Unpacker, depth: int
-) -> Iterator[Saved | Unusable]:
-    with zipfile.ZipFile(file) as archive:
+def _zipped(path: Path, place: Place, unpacker: Unpacker, depth: int) -> Iterator[Saved | Unusable]:
+    with open_zip(path, place) as archive:
         members = members_of(archive)
-        if len(members) > limits.ARCHIVE_MEMBERS:
-            raise InputError(f"{place} holds over the limit of {limits.ARCHIVE_MEMBERS:,} files")
-        unpacker.check(sum(member.file_size for member in members), place)
+        unpacker.check_members(members, place)
         for member in members:
             within = place.within(member.filename)
             try:
@@ -148,7 +144,7 @@ def _whole(data: bytes, place: Place) -> Iterator[Saved]:
     listed = None
     if is_json(data) and data[:400].lstrip(b" \t\r\n\x00\xef\xbb\xbf\xfe\xff").startswith(b"["):
         with suppress(ValueError, RecursionError):
-            listed = json.loads(data)
+            listed = None if is_hollow(data) else json.loads(data)
     if listed is None:
         yield Saved(str(place), data)
     for number, item in enumerate(listed or [], 1):

@@ -9,7 +9,7 @@ import pyarrow.parquet
 
 from pipeline.common.errors import InputError
 from pipeline.ingest.formats.format import File, Format
-from pipeline.ingest.formats.rows import check_width
+from pipeline.ingest.formats.parquet.weighing import checked_metadata, rows_at_once
 from pipeline.ingest.formats.sheet import BATCH_ROWS, Batch, Place, Sheet, header_of
 
 
@@ -26,14 +26,15 @@ def _readable(place: Place) -> Iterator[None]:
 def _read(source: File) -> Iterator[Sheet]:
     path, place = source.path, source.place
     with _readable(place), path.open("rb") as file:
-        names = pyarrow.parquet.read_schema(file).names
-    check_width(place, len(names))
+        metadata = checked_metadata(file, place)
+        names = pyarrow.parquet.ParquetFile(file, metadata=metadata).schema_arrow.names
     header = header_of(names)
 
     def batches() -> Iterator[Batch]:
         line_number = 1
         with _readable(place), path.open("rb") as file:
-            for rows in pyarrow.parquet.ParquetFile(file).iter_batches(BATCH_ROWS):
+            n_rows = min(BATCH_ROWS, rows_at_once(file, place, source.unpacker))
+            for rows in pyarrow.parquet.ParquetFile(file).iter_batches(n_rows):
                 cells = pa.table([_plain(column) for column in rows.columns], names=header)
                 yield Batch(cells, np.arange(line_number, line_number + rows.num_rows))
                 line_number += rows.num_rows

@@ -6,14 +6,15 @@ from datetime import date, datetime, time, timedelta
 from typing import Any
 
 import numpy as np
-from python_calamine import CalamineError, CalamineWorkbook
 
 from pipeline.common.errors import InputError
 from pipeline.ingest.formats import limits
 from pipeline.ingest.formats.format import File, Format
-from pipeline.ingest.formats.rows import check_width, data_rows, table_of
+from pipeline.ingest.formats.rows import data_rows, table_of
 from pipeline.ingest.formats.sheet import Batch, Place, Sheet, Wanted, header_of
-from pipeline.ingest.formats.xlsx import OddCells, check_extent, odd_cells
+from pipeline.ingest.formats.workbook.extent import check_extent
+from pipeline.ingest.formats.workbook.loading import check_size, opened_book
+from pipeline.ingest.formats.workbook.xlsx import OddCells, members_of, odd_cells
 from pipeline.ingest.values.text import fold
 
 _OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
@@ -25,12 +26,11 @@ _MOST_DAYS = 10**5
 
 def _read(source: File) -> Iterator[Sheet]:
     """Every sheet that is not empty, or those that the settings name."""
-    path, place, wanted = source.path, source.place, source.wanted
+    place, wanted = source.place, source.wanted
+    check_size(source)
     if source.archive:
         check_extent(source.archive, place)
-    try:
-        with path.open("rb") as file:
-            book = CalamineWorkbook.from_filelike(file)
+    with opened_book(source) as book:
         names = {fold(name): name for name in book.sheet_names}
         for name in wanted.sheets or ():
             if fold(name) not in names:
@@ -38,24 +38,17 @@ def _read(source: File) -> Iterator[Sheet]:
                     f"{place} has no sheet {name!r}. Set sheets to some of: "
                     f"{', '.join(book.sheet_names)}."
                 )
+        members = members_of(source.archive)
         for name in book.sheet_names:
-            if wanted.sheets is None or fold(name) in map(fold, wanted.sheets):
-                sheet = book.get_sheet_by_name(name)
-                if sheet.start is not None:
-                    check_width(place.within(name), sheet.width)
-                    rows = sheet.to_python()
-                    merged = sheet.merged_cell_ranges or []
-                    top, left = sheet.start
-                    odd = odd_cells(source.archive, name)
-                    _restore_signs(rows, odd, top, left)
-                    for (first, column), (last, _) in merged:
-                        _fill_down(rows, first - top, last - top, column - left)
-                    unsaved = [(row + 1, column - left) for row, column in odd.unsaved]
-                    yield _sheet(rows, top + 1, place.within(name), wanted, unsaved)
-    except CalamineError as error:
-        raise InputError(
-            f"{place} cannot be read as a workbook ({error}). Save it again, with no password."
-        ) from None
+            is_wanted = wanted.sheets is None or fold(name) in map(fold, wanted.sheets)
+            if is_wanted and (loaded := book.sheet(name)):
+                (top, left), rows, merged = loaded
+                odd = odd_cells(source.archive, members.get(name))
+                _restore_signs(rows, odd, top, left)
+                for (first, column), (last, _) in merged:
+                    _fill_down(rows, first - top, last - top, column - left)
+                unsaved = [(row + 1, column - left) for row, column in odd.unsaved]
+                yield _sheet(rows, top + 1, place.within(name), wanted, unsaved)
 
 
 def _restore_signs(rows: list[list[Any]], odd: OddCells, top: int, left: int) -> None:
@@ -82,8 +75,10 @@ def _sheet(
     unsaved: list[tuple[int, int]],
 ) -> Sheet:
     """`unsaved` has the line and the column of each formula with no value."""
+    # A stray cell far below the others leaves a million empty rows.
+    kept = [n for n, row in enumerate(cells) if n < limits.TITLE_ROWS or row.count("") < len(row)]
     columns = []
-    for column in zip(*cells, strict=True):
+    for column in zip(*(cells[n] for n in kept), strict=True):
         # A date and time at midnight comes as a bare date.
         timed = any(isinstance(cell, datetime | time | timedelta) for cell in column)
         midnight = " 00:00:00" if timed else ""
@@ -93,7 +88,7 @@ def _sheet(
     rows = list(zip(*columns, strict=True))
     number, _ = wanted.header_row(rows[: limits.TITLE_ROWS])
     header, body = header_of(rows[number]), rows[number + 1 :]
-    batch = Batch(table_of(body, header), np.arange(len(body)) + first_line_number + number + 1)
+    batch = Batch(table_of(body, header), np.array(kept)[number + 1 :] + first_line_number)
     lines: dict[str, list[int]] = {}
     for line_number, n in unsaved:
         if 0 <= n < len(header) and line_number > first_line_number + number:
