@@ -105,22 +105,28 @@ def _matching(base: Path, wildcards: tuple[str, ...]) -> set[Path]:
     paths = {base}
     for part in wildcards:
         if part == "**":
-            paths = {folder for path in paths for folder in _folders_from(path)}
+            paths = {folder for path in paths for folder in _folders_from(path, base)}
         else:
-            found = ((path, glob.glob(part, root_dir=path)) for path in paths)  # noqa: PTH207
-            paths = {path / name for path, names in found for name in names}
+            paths = _in_each(paths, part)
+    if wildcards[-1:] == ("**",):
+        paths |= set(filter(Path.is_file, _in_each(paths, "*")))
     return paths
 
 
-def _folders_from(top: Path) -> Iterator[Path]:
-    """It and all below it. A link is followed unless it leads back to where it is."""
+def _in_each(folders: set[Path], wildcard: str) -> set[Path]:
+    found = ((folder, glob.glob(wildcard, root_dir=folder)) for folder in folders)  # noqa: PTH207
+    return {folder / name for folder, names in found for name in names}
+
+
+def _folders_from(top: Path, base: Path) -> Iterator[Path]:
+    """It and all below it. A link is followed unless it leads back to the way from `base`."""
     visits: Counter[Path] = Counter()
     for name, folders, _ in os.walk(top, followlinks=True):
         folder = Path(name)
         real = folder.resolve()
         visits[real] += 1
         if folder != top and folder.is_symlink():
-            passed = (each.resolve() for each in folder.parents if each.is_relative_to(top))
+            passed = (each.resolve() for each in folder.parents if each.is_relative_to(base))
             if visits[real] > _WAYS_TO_A_FOLDER or any(p.is_relative_to(real) for p in passed):
                 folders.clear()
                 continue

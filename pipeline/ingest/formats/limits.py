@@ -28,7 +28,7 @@ PACKING_RATIO = 300
 ANY_RATIO_BYTES = 50 * 10**6
 
 WORKBOOK_BYTES = 10**9
-WORKBOOK_MEMORY = 15 * 10**8
+WORKBOOK_MEMORY = 25 * 10**8
 WORKBOOK_MEMORY_RATIO = 20
 """Loading one may take `WORKBOOK_MEMORY`, and so many times its unpacked size on top."""
 

@@ -16,7 +16,7 @@ import httpx
 from google.protobuf.message import DecodeError
 from google.transit.gtfs_realtime_pb2 import FeedMessage
 
-from pipeline.ingest.hollow import is_hollow
+from pipeline.ingest.hollow import is_hollow, is_repetitive
 from pipeline.run.recording.address import Address
 
 _MOST_REDIRECTS = 5
@@ -182,11 +182,11 @@ async def _read_body(answer: httpx.Response, most: int) -> bytes:
 
 def _recognise(content: bytes) -> str:
     """The kind of feed, by its content: servers often give a wrong Content-Type."""
+    if is_hollow(content) or is_repetitive(content):
+        raise Trouble("the answer is past the limits on empty or repeated parts", "Check the URL.")
     with suppress(DecodeError, UnicodeError):
         if FeedMessage.FromString(content).header.HasField("gtfs_realtime_version"):
             return "pb"
-    if is_hollow(content):
-        raise Trouble("the answer has more objects than the limit for its size")
     with suppress(ValueError, RecursionError, AttributeError, KeyError):
         feed = {name.lower(): value for name, value in json.loads(content).items()}
         header = {name.lower().replace("_", "") for name, _ in feed["header"].items()}

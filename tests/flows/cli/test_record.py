@@ -73,7 +73,7 @@ def serve(monkeypatch):
         server.server_close()
 
 
-def poll(server, folder, timeout_s=10, **limits):
+def poll(server, folder, timeout_s=10, most_bytes=1000, **limits):
     """Records every 15 s by the server's made-up clock. Gives the tally and the lines said."""
 
     async def sleep(seconds):
@@ -81,7 +81,7 @@ def poll(server, folder, timeout_s=10, **limits):
 
     said, clock = [], Clock(lambda: server.now, lambda: server.now, sleep)
     address = read_address(server.url, "KNOCKON_FEED_KEY", "x-key", False, None)
-    bounds = Bounds(timeout_s, 1000)
+    bounds = Bounds(timeout_s, most_bytes)
     return Recorder(address, Schedule(15, **limits), bounds, said.append, clock).record(
         folder
     ), said
@@ -147,6 +147,23 @@ def test_what_is_no_feed_is_survived_and_not_saved(serve, tmp_path, bad, cause):
     assert list(saved(tmp_path).values()) == [feed(5), feed(6)]
     assert cause in said[1]
     assert KEY not in "".join(said)
+
+
+@pytest.mark.parametrize(
+    ("start", "part", "end"),
+    [(feed(), b"\x12\x00", b""), (b'{"header": {}, "entity": [', b"{},", b"{}]}")],
+    ids=["protobuf", "JSON"],
+)
+def test_an_answer_of_millions_of_empty_parts_is_not_read(serve, tmp_path, start, part, end):
+    server = serve(answer(gzip.compress(start + part * 2_100_000 + end)))
+    with pytest.raises(InputError, match="empty or repeated parts"):
+        poll(server, tmp_path, most_bytes=10**7, polls=1)
+
+
+def test_a_device_that_is_named_like_the_latest_snapshot_is_passed_over(serve, tmp_path):
+    poll(serve(answer(feed())), tmp_path, polls=1)
+    (tmp_path / "2025-12-31" / "20251231T235959Z.pb.gz").symlink_to(os.devnull)
+    assert poll(serve(answer(feed())), tmp_path, polls=1)[0].unchanged == 1
 
 
 def test_backing_off_has_a_cap_and_trouble_takes_two_lines(serve, tmp_path):

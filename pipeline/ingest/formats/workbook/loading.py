@@ -22,7 +22,7 @@ from pipeline.ingest.formats.workbook.extent import REMEDY, too_far
 from pipeline.ingest.formats.workbook.xlsx import Position
 
 _LOADER = Path(__file__).with_name("loader.py")
-_NO_MEMORY = (b"memory allocation", b"MemoryError", b"capacity overflow")
+_NO_MEMORY = (b"memory allocation", b"MemoryError", b"capacity overflow", b"pointer is null")
 
 
 class Loaded(NamedTuple):
@@ -64,6 +64,11 @@ class Book:
             answer = pickle.load(self._answers)
         except (EOFError, pickle.UnpicklingError):
             answer = self._last_words()
+        if isinstance(answer, str) and answer.startswith("Cell limit exceeded"):
+            raise InputError(
+                f"{self._file.place}: a sheet reaches past the limit of {limits.TABLE_CELLS:,} "
+                f"cells. {REMEDY}"
+            )
         if isinstance(answer, str):
             raise InputError(
                 f"{self._file.place} cannot be read as a workbook ({answer}). Save it again, with "

@@ -9,7 +9,7 @@ from typing import Any
 from google.protobuf.message import DecodeError
 from google.transit import gtfs_realtime_pb2 as gtfs
 
-from pipeline.ingest.hollow import is_hollow
+from pipeline.ingest.hollow import REPETITION, is_hollow, is_repetitive
 from pipeline.ingest.realtime.snapshot import (
     STATUSES,
     STOP_RELATIONSHIPS,
@@ -45,6 +45,10 @@ def decode(data: bytes) -> Snapshot:
 
 
 def _from_protobuf(data: bytes) -> Snapshot:
+    if is_repetitive(data):
+        raise Damaged(
+            f"it repeats itself so much that it packs past the limit of {REPETITION} times"
+        )
     try:
         feed = gtfs.FeedMessage.FromString(data)
     except DecodeError:
