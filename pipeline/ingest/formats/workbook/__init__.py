@@ -29,7 +29,7 @@ def _read(source: File) -> Iterator[Sheet]:
     place, wanted = source.place, source.wanted
     check_size(source)
     if source.archive:
-        check_extent(source.archive, place)
+        check_extent(source.archive, place, source.unpacker)
     with opened_book(source) as book:
         names = {fold(name): name for name in book.sheet_names}
         for name in wanted.sheets or ():

@@ -138,7 +138,7 @@ def test_the_search_for_the_columns_is_bounded(project, make):
     [
         lambda: header_with(1000) + "\n" * 500_000 + ROW.strip() + "," * 1000 + "\n",
         lambda: HEADER + ROW.strip() + "," * 900_000 + "\n" + ROW * 1000,
-        lambda: json.dumps(RECORD)[:-1] + " " * limits.LINE_CHARS + "}",
+        lambda: json.dumps(RECORD | {"more": {}})[:-1] + " " * limits.LINE_CHARS + "}",
     ],
     ids=["empty lines", "empty cells", "JSON on one line"],
 )

@@ -93,7 +93,7 @@ REFUSALS = {
         "reaches to CM1000003.*Clear the stray cells",
     ),
     "ods, repeated cells": (lambda: ods(row(cell("x", 100), 900_000)), "reaches to CV900002"),
-    "ods, a repeated text": (lambda: ods(row(cell("y" * 10**5, 4), 10**5)), NO_MEMORY),
+    "ods, a repeated text": (lambda: ods(row(cell("y" * 10**5, 4), 10**5)), "unpacks to more"),
     "xlsx, a shared text": (
         lambda: xlsx(
             '<row><c t="s"><v>0</v></c></row>' * 5000,
