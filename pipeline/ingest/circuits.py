@@ -10,7 +10,6 @@ import pyarrow.compute as pc
 from pipeline.common.errors import InputError
 from pipeline.common.local_time import to_wall
 from pipeline.common.text import counted
-from pipeline.ingest.formats import limits
 from pipeline.ingest.formats.sheet import Place
 from pipeline.ingest.values.text import mask
 from pipeline.ingest.values.times import typed_seconds
@@ -21,15 +20,10 @@ def with_trains(events: pa.Table, place: Place, zone: str) -> tuple[pa.Table, st
 
     A train is named after the time and the circuit at which it is first seen.
     """
-    circuit, names = pd.factorize(events["point"].cast(pa.string()).to_numpy(), sort=True)
-    if len(names) > limits.CIRCUITS:
-        raise InputError(
-            f"{place} has {len(names):,} circuits; the limit is {limits.CIRCUITS:,}. Check that "
-            "point under `columns` names the circuit, or split the log by area."
-        )
     # It brings most of SciPy, which the reading of any other log can do without.
     from calibration.traffic.circuits import Reason, follow_trains
 
+    circuit, names = pd.factorize(events["point"].cast(pa.string()).to_numpy(), sort=True)
     time_s = typed_seconds(events["actual_at"].combine_chunks())
     found = follow_trains(circuit, time_s, mask(events["occupied"].combine_chunks()))
     if not found.legs:

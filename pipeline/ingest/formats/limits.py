@@ -32,8 +32,6 @@ WORKBOOK_MEMORY = 25 * 10**8
 WORKBOOK_MEMORY_RATIO = 20
 """Loading one may take `WORKBOOK_MEMORY`, and so many times its unpacked size on top."""
 
-CIRCUITS = 5_000
-
 GTFS_ID_CHARS = 1_000
 GTFS_HOURS = 1_000
 GTFS_NAMESAKES = 5_000

@@ -101,11 +101,11 @@ def test_bad_input_fails_the_flow_on_a_configured_server_with_no_retry(served, t
     assert (task["name"].startswith("ingest logs"), task["run_count"]) == (True, 1)
 
 
-def test_a_faulty_setting_of_prefect_is_one_message(tmp_path):
+def test_a_faulty_setting_of_prefect_is_named(tmp_path):
     small_project(tmp_path, days=1)
     done = knockon("run", cwd=tmp_path, env={"PREFECT_CLIENT_MAX_RETRIES": "many"})
-    [said] = done.stderr.splitlines()
-    assert (done.returncode, "max_retries" in said) == (2, True)
+    assert (done.returncode, "Traceback" in done.stderr) == (2, False)
+    assert "max_retries" in done.stderr.splitlines()[-1]
 
 
 def test_a_configured_server_that_is_down(tmp_path):

@@ -171,12 +171,6 @@ def test_a_field_sheet_with_many_other_columns_is_refused(project, monkeypatch):
         project.read(sheet, timetable="plan.csv", date="2025-04-01")
 
 
-def test_too_many_circuits_are_refused(project):
-    rows = "".join(f"c{n},{1751544000 + n},1\n" for n in range(5001))
-    with pytest.raises(InputError, match=r"^log.csv has 5,001 circuits"):
-        project.read("track circuit,time,occupied\n" + rows)
-
-
 def test_a_device_is_not_opened(project):
     (project.folder / "log.csv").symlink_to(os.devnull)
     with pytest.raises(InputError, match=r"log.csv is not a plain file"):
