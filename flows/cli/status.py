@@ -1,6 +1,7 @@
 """The command that tells a person or a monitor whether all is well."""
 
 import json
+import math
 from collections.abc import Iterator
 from datetime import UTC, datetime
 from pathlib import Path
@@ -8,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from pipeline.common.errors import InputError
 from pipeline.common.text import draw_table, printable, short, span
 
 if TYPE_CHECKING:
@@ -32,6 +34,8 @@ def status(
     """Show the last run, the last failure and each source's age. Exit 1 if something is wrong."""
     from pipeline.run.status import read_status
 
+    if not math.isfinite(max_age_hours or 0):
+        raise InputError("--max-age-hours takes a number of hours; 0 sets no limit.")
     found = read_status(config, database, max_age_hours)
     print(json.dumps(_facts(found), indent=2) if as_json else "\n".join(_lines(found)))
     raise typer.Exit(1 if found.problems else 0)

@@ -62,6 +62,11 @@ class Link:
                 error, CancelledError | CommClosedError
             ):
                 raise self._fault("has lost its scheduler") from None
+            if isinstance(error, ImportError) or "deserialization" in str(error):
+                raise RunError(
+                    f"The Dask cluster at {self._address} cannot load the task. Install this "
+                    "release of knockon, with the dask extra, for its scheduler and every worker."
+                ) from None
             raise
 
     def give_up(self) -> None:

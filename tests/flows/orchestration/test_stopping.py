@@ -4,6 +4,7 @@ import json
 import signal
 import sys
 from contextlib import contextmanager, suppress
+from importlib import import_module
 from pathlib import Path
 from subprocess import DEVNULL
 
@@ -12,7 +13,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 from flows.orchestration.cluster import linked
-from pipeline.common.errors import PassingFault
+from pipeline.common.errors import PassingFault, RunError
 from tests.flows.processes import eventually, started, status_of
 from tests.support.databases import leftovers
 from tests.support.projects import small_project
@@ -66,19 +67,32 @@ def test_the_last_worker_or_the_run_that_waits_for_it_is_ended(frozen_cluster, t
         assert_ended(run, tmp_path, said)
 
 
-@pytest.mark.parametrize("sent", [signal.SIGKILL, signal.SIGSTOP])
-def test_a_scheduler_that_dies_or_freezes_is_a_passing_fault(tmp_path, sent):
+@pytest.fixture
+def scheduler(tmp_path):
+    """A scheduler's process, and its address."""
     file = tmp_path / "scheduler.json"
-    with dask("scheduler", "--port", 0, "--scheduler-file", file) as scheduler:
-        written = eventually(lambda: file.exists() and file.read_text())
-        address = json.loads(written)["address"]
+    with dask("scheduler", "--port", 0, "--scheduler-file", file) as process:
+        address = json.loads(eventually(lambda: file.exists() and file.read_text()))["address"]
         Client(address, set_as_default=False).close()
-        with linked(Client, address, 1) as link:
-            scheduler.send_signal(sent)
-            with pytest.raises(PassingFault, match=r"lost its scheduler|been silent"):
-                link.send(dict, {})
-        with pytest.raises(PassingFault, match="No Dask scheduler"), linked(Client, address, 0.2):
-            pass
+        yield process, address
+
+
+@pytest.mark.parametrize("sent", [signal.SIGKILL, signal.SIGSTOP])
+def test_a_scheduler_that_dies_or_freezes_is_a_passing_fault(scheduler, sent):
+    process, address = scheduler
+    with linked(Client, address, 1) as link:
+        process.send_signal(sent)
+        with pytest.raises(PassingFault, match=r"lost its scheduler|been silent"):
+            link.send(dict, {})
+    with pytest.raises(PassingFault, match="No Dask scheduler"), linked(Client, address, 0.2):
+        pass
+
+
+def test_a_cluster_that_lacks_the_code_is_told_to_install_it(scheduler, tmp_path, monkeypatch):
+    (tmp_path / "only_here.py").write_text("def work(): ...")
+    monkeypatch.syspath_prepend(tmp_path)
+    with linked(Client, scheduler[1], 20) as link, pytest.raises(RunError, match="Install this"):
+        link.send(import_module("only_here").work, {})
 
 
 def test_a_run_past_its_time_is_stopped_and_its_log_shows_where(tmp_path):
