@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from contextvars import ContextVar
+from contextvars import ContextVar, copy_context
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeVar
@@ -51,6 +51,7 @@ class PrefectExecutor(Executor):
     def __init__(self, scheduled: bool) -> None:
         self.flow_run_id = flow_run.id
         self._scheduled = scheduled
+        self._in_the_flow = copy_context()
 
     def call(self, name: str, work: Callable[..., T], *args: Any, repeatable: bool = False) -> T:
         """Executes one step as a task."""
@@ -82,7 +83,9 @@ class PrefectExecutor(Executor):
         with linked(PrefectDaskClient, address, wait_s) as link:
 
             def send(name: str, function: Callable[..., Any], arguments: dict[str, Any]) -> Any:
-                return link.send(_task(function, name, retries=0), {"parameters": arguments})
+                # Sent from within another task, it would carry that task and all its data along.
+                task, context = _task(function, name, retries=0), self._in_the_flow.copy()
+                return context.run(link.send, task, {"parameters": arguments})
 
             yield Cluster(link.size(), send, link.give_up)
 

@@ -46,7 +46,7 @@ def prefect_api(*, scheduling: bool = False) -> Iterator[Server]:
     settings = names.get_current_settings()
     # By Prefect's own defaults, one request to a silent server takes seven minutes.
     patience: dict[Any, Any] = {
-        names.PREFECT_CLIENT_MAX_RETRIES: 2,
+        names.PREFECT_CLIENT_MAX_RETRIES: 3,
         names.PREFECT_API_REQUEST_TIMEOUT: 20,
     }
     with ExitStack() as stack:
@@ -182,7 +182,8 @@ def _local_server(home: Path, scheduling: bool) -> Iterator[Server]:
         def last_words() -> str | None:
             if server.poll() is None:
                 return None
-            return ": ".join(filter(None, [how_it_ended(server.returncode), _tail(log)]))
+            said = _tail(log) if server.returncode > 0 else ""
+            return ": ".join(filter(None, [how_it_ended(server.returncode), said]))
 
         yield Server(url, True, last_words)
 

@@ -76,9 +76,9 @@ def serve_schedule(config_path: Path, cron: str, name: str | None) -> None:
         with get_client(sync_client=True, httpx_settings={"timeout": _REQUEST_S}) as client:
             deployment = Deployment(client, schedule, lambda at, why: _say(at, f"Skipped: {why}"))
             deployment.apply(name, config_path)
-            # From here on a request that fails is simply made again at the next look.
-            no_retries = settings.temporary_settings({settings.PREFECT_CLIENT_MAX_RETRIES: 0})
-            with no_retries, _signals_noted() as signals:
+            # A busy server refuses a request now and then. More retries would hide a dead one.
+            one_retry = settings.temporary_settings({settings.PREFECT_CLIENT_MAX_RETRIES: 1})
+            with one_retry, _signals_noted() as signals:
                 print(
                     f"Serving knockon/{name} on '{cron}' ({zone}), with the Prefect server at "
                     f"{server.url}. Ctrl-C stops it.",

@@ -35,8 +35,12 @@ class Served:
     def ask(self, path, **body):
         options = {"auth": tuple(AUTH.split(":")), "trust_env": False, "timeout": 60}
         method = "POST" if body else "GET"
-        answer = httpx.request(method, f"{self.url}/{path}", json=body or None, **options)
-        return answer.raise_for_status().json()
+
+        def unless_busy():
+            answer = httpx.request(method, f"{self.url}/{path}", json=body or None, **options)
+            return answer.status_code != 503 and answer
+
+        return eventually(unless_busy).raise_for_status().json()
 
     def make_due(self, name="nightly", **state):
         deployment = self.ask(f"deployments/name/knockon/{name}")["id"]
