@@ -1,8 +1,8 @@
 """An analyst's read-only SQL.
 
-Opening the file read-only is not enough: SQL may attach it again, or copy rows over it. So once it
-is open, DuckDB loses its file system, and its settings are locked. The statements are looked at
-too, so that what does not read is refused by name before anything is executed.
+Opening the file read-only is not enough: SQL may attach it again, or write into DuckDB's scratch
+folder. So once it is open, DuckDB loses its file system, and its settings are locked. The
+statements are looked at too, so that what does not read is refused by name before any is executed.
 """
 
 import re
