@@ -160,7 +160,7 @@ def query(
     if sql == "-":
         if isinstance(sys.stdin, io.TextIOWrapper):
             sys.stdin.reconfigure(errors="surrogateescape")
-        sql = sys.stdin.read().removeprefix("\ufeff")
+        sql = sys.stdin.read()
     with answer(output_paths(database)[0], sql) as result:
         printer(*result)
 

@@ -43,8 +43,11 @@ _ONLY_READS = "knockon query only reads the database. For more, open the file wi
 @contextmanager
 def answer(database: Path, sql: str) -> Iterator[tuple[list[str], Rows]]:
     """The column names and the rows. The SQL can change nothing and reach no other file."""
-    if re.search("[\ud800-\udfff]", sql):
-        raise InputError("The SQL is not UTF-8. Save it as UTF-8, or set the terminal to it.")
+    try:
+        # In an ASCII locale, as under cron, Python leaves other bytes undecoded.
+        sql = sql.encode(errors="surrogateescape").decode("utf-8-sig")
+    except UnicodeError:
+        raise InputError("The SQL is not UTF-8. Save it as UTF-8.") from None
     with open_database(database) as con:
         zones = con.execute("SELECT DISTINCT timezone FROM sources").fetchall()
         if len(zones) == 1:

@@ -5,7 +5,7 @@ own habit, so that last year's log, read once, raises no alarm and a nightly one
 """
 
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import date, datetime, time, timedelta
 from enum import StrEnum
 from itertools import pairwise
 from typing import NamedTuple
@@ -182,10 +182,12 @@ def _newest_rows(con: Connection, run_at: datetime) -> dict[str, datetime | None
     for source, name, zone in listing.fetchall():
         kind = KINDS[name]
         [(at,)] = con.execute(
-            f"""SELECT max(dated_at) FROM (SELECT ({kind.dated_by})::TIMESTAMPTZ AS dated_at
-                FROM {kind.table.path} WHERE kept AND source = ?) WHERE dated_at <= ?""",
+            f"""SELECT max({kind.dated_by}) FROM {kind.table.path}
+                WHERE kept AND source = ? AND ({kind.dated_by})::TIMESTAMPTZ <= ?""",
             [source, run_at + _MOST_AHEAD],
         ).fetchall()
+        if type(at) is date:
+            at = datetime.combine(at, time.min, ZoneInfo(zone))
         newest[source] = at and at.astimezone(ZoneInfo(zone))
     return newest
 

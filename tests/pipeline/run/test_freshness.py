@@ -66,6 +66,8 @@ def test_each_kind_of_source_is_dated_by_its_newest_row(example_run):
            UNION ALL SELECT source, max(occurred_at) FROM incidents GROUP BY 1
            UNION ALL SELECT source, max(checked_at) FROM inspections GROUP BY 1
            UNION ALL SELECT source, greatest(max(arrived_at), max(pulled_at)) FROM yard_cars
+           GROUP BY 1
+           UNION ALL SELECT source, timezone('Asia/Tokyo', max(date)::TIMESTAMP) FROM yard_surveys
            GROUP BY 1"""
     )
     assert len(expected) > 5

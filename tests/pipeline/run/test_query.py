@@ -81,6 +81,7 @@ def test_what_does_not_read_is_refused_and_changes_nothing(database, sql):
         ),
         ("PRAGMA table_info('format')", (0, "format_version", "BIGINT", False, None, False)),
         ("CALL range(7, 8)", (7,)),
+        ("\ufeffSELECT 'caf\udcc3\udca9'", ("café",)),
         ("WITH checkpoint(copy) AS (SELECT 'ATTACH' GLOB ('A*')) FROM checkpoint", (True,)),
     ],
 )
