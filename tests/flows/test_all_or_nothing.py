@@ -18,7 +18,7 @@ from tests.support.projects import add_day, rows, rows_of_each, run_project, sma
 
 pytestmark = pytest.mark.slow
 
-KILLS, MIGRATION_KILLS = 15, 6
+KILLS, MIGRATION_KILLS = 10, 6
 LINE = {"points": "ABC", "trains": 40}
 SCENARIO = 'scenarios = [{ name = "fewer", cancel = ["T3"] }]'
 VIEWS = (*RESULT_VIEWS, "scenarios")

@@ -162,9 +162,10 @@ def test_of_the_runs_that_have_piled_up_only_the_newest_is_taken(client, tmp_pat
 
 
 def test_a_time_for_which_the_server_makes_no_run_is_noticed_once(client, tmp_path):
-    due = datetime.now(UTC).replace(second=0, microsecond=0) + timedelta(hours=1)
-    deployment = deployed(client, "paused", f"{due.minute} {due.hour} * * *", tmp_path, [])
-    deployment.pause()
+    # The server makes no run that is more than 100 days ahead.
+    due = (datetime.now(UTC) + timedelta(days=200)).replace(second=0, microsecond=0)
+    cron = f"{due.minute} {due.hour} {due.day} {due.month} *"
+    deployment = deployed(client, "far", cron, tmp_path, [])
     assert list(deployment.missed(due)) == []
     for expected in ([due], []):
         assert deployment.take_next(due + timedelta(minutes=1)) is None

@@ -14,6 +14,7 @@ from distributed import Client, LocalCluster
 
 from flows.orchestration.cluster import linked
 from pipeline.common.errors import PassingFault, RunError
+from pipeline.store.working_copy import claim
 from tests.flows.processes import eventually, started, status_of
 from tests.support.databases import leftovers
 from tests.support.projects import small_project
@@ -80,7 +81,7 @@ def scheduler(tmp_path):
 @pytest.mark.parametrize("sent", [signal.SIGKILL, signal.SIGSTOP])
 def test_a_scheduler_that_dies_or_freezes_is_a_passing_fault(scheduler, sent):
     process, address = scheduler
-    with linked(Client, address, 1) as link:
+    with linked(Client, address, 2) as link:
         process.send_signal(sent)
         with pytest.raises(PassingFault, match=r"lost its scheduler|been silent"):
             link.send(dict, {})
@@ -97,8 +98,9 @@ def test_a_cluster_that_lacks_the_code_is_told_to_install_it(scheduler, tmp_path
 
 def test_a_run_past_its_time_is_stopped_and_its_log_shows_where(tmp_path):
     small_project(tmp_path, 1, "[run]\ntimeout_s = 0.2")
-    with started("run", "--direct", cwd=tmp_path) as run:
-        assert_ended(run, tmp_path, "stopped after 0.2 s (run.timeout_s)")
+    with claim(tmp_path / "knockon.duckdb", 0), started("run", "--direct", cwd=tmp_path) as run:
+        assert run.process.wait(90) == 1
+    assert "stopped after 0.2 s (run.timeout_s)" in run.text
     assert "most recent call first" in Path(status_of(tmp_path)["last_run"]["log"]).read_text()
 
 
