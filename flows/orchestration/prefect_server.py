@@ -123,11 +123,13 @@ def _require_answer(server: Server) -> None:
     """Asks for more than its health, which a server tells even those whom it would refuse."""
     import httpx
     from prefect.client.orchestration import get_client
+    from prefect.settings import get_current_settings
 
     try:
         with get_client(sync_client=True) as client:
             client.read_flows(limit=1)
-            client.raise_for_api_version_mismatch()
+            if get_current_settings().client.server_version_check_enabled:
+                client.raise_for_api_version_mismatch()
     except httpx.HTTPError as error:
         raise server_fault(server, error) from None
     except (ValueError, RuntimeError, httpx.InvalidURL) as error:
