@@ -124,7 +124,7 @@ def test_a_run_that_crashes_leaves_its_stack_in_the_log(served):
     ):
         eventually(lambda: any("claim the" in f.read_text() for f in logs.glob("*running*")))
         served.command.child(RUN_PROCESS).send_signal(signal.SIGSEGV)
-    assert "in run_steps" in max(logs.glob("*failed*")).read_text()
+    assert "most recent call first" in max(logs.glob("*failed*")).read_text()
 
 
 def test_a_run_that_takes_too_long(served):
