@@ -35,3 +35,9 @@ def records(con: Connection, query: str, parameters: Sequence[object] = ()) -> l
     cursor = con.execute(query, parameters)
     names = [column[0] for column in cursor.description]
     return [dict(zip(names, row, strict=True)) for row in cursor.fetchall()]
+
+
+def is_stored(con: Connection, table: str) -> bool:
+    """Whether the private schema has this table."""
+    listed = "FROM duckdb_tables() WHERE schema_name = '_store' AND table_name = ?"
+    return bool(con.execute(listed, [table]).fetchall())

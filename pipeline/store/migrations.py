@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from pipeline.common.errors import InputError
-from pipeline.store.connection import Connection
+from pipeline.store.connection import Connection, is_stored
 from pipeline.store.definitions import Definition
 from pipeline.store.layout import lay_out
 
@@ -35,10 +35,7 @@ def current_format() -> int:
 
 def format_of(con: Connection, path: Path) -> int | None:
     """The database's format, or None if knockon has never written to it. Refuses a newer one."""
-    found = con.execute(
-        "FROM duckdb_tables() WHERE schema_name = '_store' AND table_name = 'format'"
-    ).fetchall()
-    if not found:
+    if not is_stored(con, "format"):
         return None
     [(version,)] = con.execute("SELECT max(format_version) FROM _store.format").fetchall()
     if version is not None and version > current_format():

@@ -15,7 +15,7 @@ from pipeline.common.text import span
 from pipeline.config.project import Config
 from pipeline.ingest.kinds import KINDS
 from pipeline.store.columns import column_list, count, instant, number, text
-from pipeline.store.connection import Connection, Record, records
+from pipeline.store.connection import Connection, Record, is_stored, records
 from pipeline.store.definitions import RUN_ID, SOURCE, Definition, Table, View
 
 _HOUR = timedelta(hours=1)
@@ -194,5 +194,4 @@ def _newest_rows(con: Connection, run_at: datetime) -> dict[str, datetime | None
 
 def _stored(con: Connection, table: str) -> list[Record]:
     """A table's rows. The database of an earlier release may lack it."""
-    listed = "FROM duckdb_tables() WHERE schema_name = '_store' AND table_name = ?"
-    return records(con, f"FROM _store.{table}") if records(con, listed, [table]) else []
+    return records(con, f"FROM _store.{table}") if is_stored(con, table) else []
