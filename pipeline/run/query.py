@@ -74,21 +74,21 @@ def _require_reading(con: Connection, sql: str) -> None:
     statements = con.extract_statements(sql)
     if not statements:
         raise InputError('There is no SQL. Try: knockon query "SHOW TABLES"')
-    known = con.execute(
-        "SELECT function_name FROM duckdb_functions() WHERE internal AND function_type = 'table'"
-    )
-    table_functions = {name for (name,) in known.fetchall()}
     for statement in statements:
         words = _words(statement.query)
         if not _may_read(statement) or words[0] in ("checkpoint", "force"):
             raise InputError(f"{words[0].upper()} is refused. {_ONLY_READS}")
-        called = words[1:2] if statement.type.name == "PRAGMA" else []
+        if statement.type.name == "PRAGMA" and not _READING_FUNCTION.fullmatch(words[1]):
+            raise InputError(f"{words[1]} is refused. {_ONLY_READS}")
         for before, name, after in zip(words, words[1:], words[2:], strict=False):
-            if before in ("call", "from", "join") and after == "(" and name in table_functions:
-                called.append(name)
-        for name in called:
-            if not _READING_FUNCTION.fullmatch(name):
+            is_called = before in ("call", "from", "join") and after == "("
+            if is_called and not _READING_FUNCTION.fullmatch(name) and _is_built_in(con, name):
                 raise InputError(f"{name} is refused. {_ONLY_READS}")
+
+
+def _is_built_in(con: Connection, table_function: str) -> bool:
+    listed = "FROM duckdb_functions() WHERE internal AND function_type = 'table'"
+    return bool(con.execute(f"{listed} AND function_name = ?", [table_function]).fetchall())
 
 
 def _may_read(statement: duckdb.Statement) -> bool:
