@@ -65,8 +65,9 @@ class PrefectExecutor(Executor):
 
         def may_pass(_task: Any, task_run: Any, state: State[Any]) -> bool:
             fault = state.data
-            passing = self._scheduled if isinstance(fault, DatabaseBusy) else True
-            passing = passing and isinstance(fault, PassingFault)
+            if isinstance(fault, DatabaseBusy) and not self._scheduled:
+                return False
+            passing = isinstance(fault, PassingFault)
             if passing and task_run.run_count <= retries:
                 tell(f"try again in {pauses[task_run.run_count - 1]:g} s: {fault}")
             return passing

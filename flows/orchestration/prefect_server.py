@@ -84,7 +84,7 @@ def server_fault(server: Server, error: Exception | None = None) -> RunError:
         what = f"has stopped ({said})" if said else f"does not answer ({error})"
         return RunError(f"The local Prefect server {what}. {_WITHOUT_PREFECT}")
     if not isinstance(error, httpx.HTTPStatusError):
-        what = f"does not answer ({error or type(error).__name__}). Start it"
+        what = f"does not answer ({error}). Start it"
     elif error.response.status_code in (401, 403):
         what = (
             "refuses access. Set PREFECT_API_AUTH_STRING to its user:password (for Prefect Cloud, "
