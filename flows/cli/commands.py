@@ -19,6 +19,7 @@ from flows.cli.terminal import shown_progress
 from flows.orchestration.watchdog import bound_the_exit, watched
 from pipeline.common.errors import InputError, RunError
 from pipeline.common.progress import listening
+from pipeline.common.signals import STOPS
 from pipeline.common.text import printable, short
 from pipeline.run.journal import INTERRUPTED, logged
 
@@ -152,7 +153,7 @@ def query(
     from pipeline.run.query import answer
 
     # DuckDB can be deaf to signals within a long query, and a reader has nothing to undo.
-    for stop in (signal.SIGINT, signal.SIGTERM):
+    for stop in STOPS:
         signal.signal(stop, signal.SIG_DFL)
     printer = {Format.TABLE: print_table, Format.CSV: print_csv, Format.JSON: print_json}[style]
     if style != Format.TABLE and isinstance(sys.stdout, io.TextIOWrapper):

@@ -14,11 +14,11 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 
 from pipeline.common.errors import RunError
+from pipeline.common.signals import STOPS
 from pipeline.run.journal import INTERRUPTED, Log
 
 GRACE_S = 10
 """How long a run that is told to stop may take to tidy up."""
-_STOPS = {signal.SIGINT, signal.SIGTERM}
 _DONE = 0
 
 
@@ -46,7 +46,7 @@ def watched(log: Log, timeout_s: float) -> Iterator[None]:
         deadline = time.monotonic() + (timeout_s or float("inf"))
         while not reasons and not done.is_set():
             if select.select([reading], [], [], min(1.0, timeout_s or 1.0))[0]:
-                if os.read(reading, 1)[0] in _STOPS:
+                if os.read(reading, 1)[0] in STOPS:
                     reasons.append(INTERRUPTED)
             elif time.monotonic() > deadline:
                 reasons.append(overrun(timeout_s))

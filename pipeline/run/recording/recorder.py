@@ -3,7 +3,6 @@
 import asyncio
 import math
 import re
-import signal
 import time
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
@@ -14,6 +13,7 @@ from pathlib import Path
 import httpx
 
 from pipeline.common.errors import InputError
+from pipeline.common.signals import stops_handled_by
 from pipeline.common.text import counted
 from pipeline.run.recording.address import Address
 from pipeline.run.recording.fetching import Bounds, Trouble, fetch, open_client
@@ -94,18 +94,15 @@ class Recorder:
             def stop(*_: object) -> None:
                 loop.call_soon_threadsafe(polling.cancel)
 
-            handlers = {s: signal.signal(s, stop) for s in (signal.SIGINT, signal.SIGTERM)}
-            try:
-                self._note(
-                    f"Recording {self.address.host} into {path} "
-                    f"every {self.schedule.interval_s:g} s."
-                )
-                loop.run_until_complete(polling)
-            except asyncio.CancelledError:
-                self._tally.stopped = True
-            finally:
-                for number, handler in handlers.items():
-                    signal.signal(number, handler)
+            with stops_handled_by(stop):
+                try:
+                    self._note(
+                        f"Recording {self.address.host} into {path} "
+                        f"every {self.schedule.interval_s:g} s."
+                    )
+                    loop.run_until_complete(polling)
+                except asyncio.CancelledError:
+                    self._tally.stopped = True
         return self._tally
 
     async def _poll_on_schedule(self, folder: Folder) -> None:
