@@ -179,21 +179,20 @@
     return box;
   }
 
-  // Sets a chart up, and returns the function that draws it if its width has changed.
+  // Sets a chart up, and returns the function that draws it if it is in sight at a new width.
   function prepare(chart) {
     const spec = JSON.parse(chart.nextElementSibling.textContent);
-    const day = spec.diagram;
-    const traces = day ? timeDistance.traces(day, spec.y) : spec.traces.map((trace) => finished(trace, spec));
-    const view = day && timeDistance.windowControls(day, chart.clientWidth > NARROW_PX, draw);
+    const diagram = spec.diagram && timeDistance(chart, spec, chart.clientWidth > NARROW_PX, draw);
+    const traces = diagram?.traces ?? spec.traces.map((trace) => finished(trace, spec));
     let width = 0;
     function draw() {
       width = chart.clientWidth;
-      if (view) spec.x.range = view.range();
+      diagram?.beforeDrawing();
       Plotly.react(chart, [...traces], layout(spec, traces, width), CONFIG);
+      diagram?.afterDrawing?.();
     }
-    if (view) chart.before(view.element);
     if (traces.length > 1) chart.after(legend(traces, draw));
-    return () => chart.clientWidth !== width && draw();
+    return () => !chart.closest("details:not([open])") && chart.clientWidth !== width && draw();
   }
 
   const charts = [...document.querySelectorAll(".chart")].map(prepare);
@@ -214,6 +213,7 @@
       drawAll();
     });
   }
+  addEventListener("toggle", drawInTurn, { capture: true });
   let resizing;
   addEventListener("resize", () => {
     clearTimeout(resizing);

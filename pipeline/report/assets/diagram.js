@@ -73,5 +73,9 @@ const timeDistance = (() => {
     return { element, range };
   }
 
-  return { traces, windowControls };
+  return (chart, spec, wide, redraw) => {
+    const view = windowControls(spec.diagram, wide, redraw);
+    chart.before(view.element);
+    return { traces: traces(spec.diagram, spec.y), beforeDrawing: () => (spec.x.range = view.range()) };
+  };
 })();

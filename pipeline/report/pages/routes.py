@@ -149,6 +149,7 @@ class RoutePages:
                 subtitle,
                 sections,
                 [route.source] if row["simulated"] else [],
+                assets=("diagram.js",),
             )
 
     def _streams(self, route: Route) -> Table:

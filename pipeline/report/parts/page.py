@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import groupby
 from typing import ClassVar
 
 from pipeline.report.parts.charts import Figure
@@ -64,7 +65,27 @@ class Listing:
     folded: bool = True
 
 
-Block = Finding | Tile | Term | Text | Listing | Figure | Table
+class Fold:
+    """Diagnostics, folded away beneath the one line that sums them up."""
+
+    kind: ClassVar[str] = "fold"
+
+    def __init__(
+        self, verdict: str, blocks: Iterable["Block | None"], caution: bool = False
+    ) -> None:
+        self.verdict, self.caution = verdict, caution
+        self.runs = _runs(blocks)
+
+    def __bool__(self) -> bool:
+        return bool(self.runs)
+
+
+Block = Finding | Tile | Term | Text | Listing | Figure | Table | Fold
+
+
+def _runs(blocks: Iterable[Block | None]) -> list[list[Block]]:
+    """Neighbouring blocks of one kind, which are laid out together. Empty ones are left out."""
+    return [list(run) for _, run in groupby(filter(None, blocks), lambda block: block.kind)]
 
 
 class Section:
@@ -73,13 +94,7 @@ class Section:
     def __init__(self, title: str, blocks: Iterable[Block | None], summary: bool = False) -> None:
         self.title = title
         self.summary = summary
-        self.runs: list[list[Block]] = []
-        """Neighbouring blocks of one kind, which are laid out together."""
-        for block in filter(None, blocks):
-            if self.runs and self.runs[-1][0].kind == block.kind:
-                self.runs[-1].append(block)
-            else:
-                self.runs.append([block])
+        self.runs = _runs(blocks)
 
     def __bool__(self) -> bool:
         return bool(self.runs)
@@ -97,3 +112,5 @@ class Page:
     """The simulated sources that appear on it."""
     inline_downloads: bool = False
     """Whether its tables' CSV travels inside it, which spares a network's folder many files."""
+    assets: Sequence[str] = ()
+    """The scripts and style sheets that it needs besides those of every page."""

@@ -30,7 +30,7 @@ def browser():
 
 
 def assert_drawn(tab, at_least):
-    drawn = tab.eval_on_selector_all(".chart", DRAWN)
+    drawn = tab.eval_on_selector_all(".chart:not(details:not([open]) *)", DRAWN)
     assert len(drawn) >= at_least
     assert all(drawn)
 
