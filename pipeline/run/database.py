@@ -20,6 +20,7 @@ def list_definitions() -> list[Definition]:
     """Every table, view and result, each after those that it reads."""
     # These load every estimator, which would double the time of a query that needs none.
     from pipeline.analyses.network import behaviour
+    from pipeline.analyses.network.schema import POINT_HOLDS
     from pipeline.analyses.registry import all_results
     from pipeline.ingest.sync import freshness
     from pipeline.ingest.sync import schema as inputs
@@ -31,6 +32,7 @@ def list_definitions() -> list[Definition]:
         *inputs.DEFINITIONS,
         *freshness.DEFINITIONS,
         *all_results(),
+        POINT_HOLDS,
         streams.STATES,
         *streams.BY_PASSAGE,
         *streams.VIEWS,

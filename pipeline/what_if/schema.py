@@ -188,6 +188,19 @@ RESULTS = (
         history=False,
     ),
     Result(
+        "headway_trials",
+        "What a shorter minimum headway at each source's worst point would change in all.",
+        (
+            SOURCE,
+            text(POINT.name, "The source's first point in point_holds."),
+            number("headway_change_s", "Added to each measured minimum headway there."),
+            number("today_hold_per_day_s", "Today's simulated hold at all streams on a mean day."),
+            *estimate("hold_per_day_change_s", "The change of that hold."),
+            *estimate("mean_delay_change_s", "The change of the mean delay."),
+            _CHECKED,
+        ),
+    ),
+    Result(
         "retimings",
         "Suggested shifts of whole trains. retiming_gains says what they are worth.",
         (

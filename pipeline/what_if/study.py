@@ -30,6 +30,7 @@ from pipeline.what_if.retimings import prepare_retiming
 from pipeline.what_if.routes import name_route, prepare_routes, tabulate_route
 from pipeline.what_if.scenarios import Case, not_simulated, prepare_scenario, tabulate_case
 from pipeline.what_if.schema import RESULTS, STATES
+from pipeline.what_if.trials import prepare_trial
 
 Job = Callable[[], Any]
 """It needs no database, and can be pickled."""
@@ -67,6 +68,7 @@ class Study:
             except NotApplicable as why:
                 self._skipped.append(not_simulated(scenario, str(why)))
         self._routes = prepare_routes(questions.routes, worst.tolist(), today, simulator, config)
+        self._trial = prepare_trial(con, source, self._cases[0], self._design)
 
         watched = {
             int(stream): config.stream_settings(source, *today.streams.loc[stream])
@@ -74,6 +76,7 @@ class Study:
         }
         jobs: dict[Hashable, Job | None] = {
             "retiming": prepare_retiming(today, fitted, config.retiming) if len(worst) else None,
+            "trial": self._trial.job if self._trial else None,
             **{("scenario", case.name): case.job(self._design, watched) for case in self._cases},
             **{("route", route.name): route.job() for route in self._routes},
         }
@@ -86,8 +89,10 @@ class Study:
         verdict, today = done["check"]["replay_checks"][0]["verdict"], self._cases[0]
         retiming, base = done.get("retiming", {}), done["scenario", TODAY][0]
         gains = [{**rows, "verdict": verdict} for rows in retiming.get("retiming_gains", [])]
+        trials = [self._trial.tabulate(done["trial"], base, verdict)] if self._trial else []
         return [
             done["check"],
+            {"headway_trials": trials},
             {**retiming, "retiming_gains": gains, "scenarios": self._skipped},
             *(
                 tabulate_case(

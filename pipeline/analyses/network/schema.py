@@ -1,7 +1,7 @@
 """The hold fits, and what their charts show."""
 
 from pipeline.store.columns import count, estimate, flag, number, text
-from pipeline.store.definitions import SERVICE_DATE, STREAM, VERDICT, Result
+from pipeline.store.definitions import POINT, SERVICE_DATE, SOURCE, STREAM, VERDICT, Result, View
 
 _FIT = (
     count("n_passages", "Measured passages within the fitted days."),
@@ -26,6 +26,28 @@ HOLD_FITS = Result(
     "hold_fits",
     "For each stream that trains reach from another point: how long they wait for the train ahead.",
     (*STREAM, *_FIT, count("hold_rank", "1 for the most hold a day, among the 'ok' fits.")),
+)
+# A track that is used on few days adds little to the mean day of its point.
+_SUMS = ", ".join(
+    f"round(sum(hold_per_day_s{end} * n_days) / max(point_days), 6) AS hold{end}"
+    for end in ("", "_low", "_high")
+)
+POINT_HOLDS = View(
+    "point_holds",
+    "For each point that holds trains, the holds of its tracks together. The interval adds the "
+    "ends of theirs, since a bad day is bad on all, and so errs on the wide side.",
+    (
+        SOURCE,
+        POINT,
+        count("n_tracks", "Its tracks whose hold fit is 'ok'."),
+        *estimate("hold_per_day_s", "Time that trains wait on them on a mean day."),
+        count("point_rank", "1 for the most hold a day."),
+    ),
+    f"""SELECT *, row_number() OVER (ORDER BY hold DESC, source, point)
+        FROM (SELECT source, point, count(*), {_SUMS}
+              FROM (SELECT *, max(n_days) OVER (PARTITION BY source, point) AS point_days
+                    FROM hold_fits)
+              WHERE verdict = 'ok' GROUP BY source, point)""",
 )
 OF_A_STREAM = (
     Result(

@@ -1,14 +1,17 @@
 """Which station and platform each of a feed's stops is."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
 from pipeline.common.errors import InputError
 from pipeline.ingest.formats import limits
 from pipeline.ingest.gtfs.feed import Feed, among, joined
+from pipeline.ingest.values.text import fold
 
 _COLUMNS = ["stop_name", "stop_code", "parent_station", "platform_code", "stop_lat", "stop_lon"]
-_SAME_STATION_M = 400
+_SAME_STATION_M, _SAME_PLACE_M = 400, 2000
 _DEGREE_M = 111_200
 _TRANSLATED = "translations of stops' names. Remove its translations.txt"
 
@@ -41,6 +44,26 @@ def read_translations(feed: Feed, stops: pd.DataFrame) -> pd.DataFrame:
     by_name = joined(rows, stops["stop_name"].reset_index(), ["stop_name"], feed.name, _TRANSLATED)
     by_id = rows[among(rows["record_id"], stops.index)].rename(columns={"record_id": "stop_id"})
     return pd.concat([by_name, by_id], ignore_index=True)[["stop_id", "name"]].dropna()
+
+
+def read_coordinates(feed: Feed, points: Sequence[str]) -> pd.DataFrame:
+    """The `latitude` and `longitude` of each `point` that bears the name of one place in the feed.
+
+    Only stops.txt is read, so a name that stops far apart share gets no coordinates.
+    """
+    stops = feed.table("stops.txt", ["stop_id"], _COLUMNS)
+    degrees = stops[["stop_lat", "stop_lon"]].apply(pd.to_numeric, errors="coerce").astype(float)
+    degrees.columns = pd.Index(["latitude", "longitude"])
+    known = (degrees.abs() <= (90, 180)).all(axis=1) & degrees.any(axis=1)
+    stops, degrees = stops[known], degrees[known]
+    name, ids = stops["stop_name"].fillna(""), stops["stop_id"].fillna("")
+    namings = (name, name + ids, name + stops["parent_station"].fillna(ids), ids)
+    named = pd.concat(degrees.assign(key=list(map(fold, naming))) for naming in namings)
+    asked = pd.DataFrame({"point": points, "key": list(map(fold, points))}, dtype=str)
+    found = asked[asked["key"] != ""].merge(named.astype({"key": str})).drop(columns="key")
+    by_point = found.groupby("point")
+    apart_m = (by_point.max() - by_point.min()).max(axis=1) * _DEGREE_M
+    return by_point.median()[apart_m <= _SAME_PLACE_M].reset_index()
 
 
 def _station_ids(feed: Feed, stops: pd.DataFrame) -> pd.Series:

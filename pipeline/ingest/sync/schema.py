@@ -94,6 +94,13 @@ RECORDING_FILES = Table(
         count("n_late", "Those whose delay is not zero."),
     ),
 )
+_COORDINATES_COMMENT = "Where the points lie, for the sources whose timetable is a GTFS feed."
+_COORDINATES = (
+    SOURCE,
+    POINT,
+    number("latitude", "Degrees north."),
+    number("longitude", "Degrees east."),
+)
 
 
 DEFINITIONS: tuple[Definition, ...] = (
@@ -134,6 +141,7 @@ DEFINITIONS: tuple[Definition, ...] = (
             instant("actual_at", "The log's actual time."),
         ),
     ),
+    Table("point_coordinates", _COORDINATES_COMMENT, _COORDINATES),
     Table("failing_streams", "The streams that fail a check of meaning.", (*STREAM, _CHECK)),
     *(kind.table for kind in KINDS.values()),
     *(kind.view for kind in KINDS.values() if kind is not passages.KIND),
@@ -162,6 +170,12 @@ DEFINITIONS: tuple[Definition, ...] = (
         # Releases that did not store has_timetable read only logs that had one.
         f"SELECT {column_list(_SOURCES)}, "
         "CASE WHEN kind = 'passages' THEN coalesce(has_timetable, true) END FROM _store.sources",
+    ),
+    View(
+        "point_coordinates",
+        _COORDINATES_COMMENT,
+        _COORDINATES,
+        f"SELECT {column_list(_COORDINATES)} FROM _store.point_coordinates",
     ),
     View(
         "input_files",

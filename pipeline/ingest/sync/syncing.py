@@ -18,7 +18,8 @@ from pipeline.config.project import Config
 from pipeline.config.sources import Source
 from pipeline.ingest.cells import DatesAmbiguous
 from pipeline.ingest.formats.sheet import Rejection
-from pipeline.ingest.gtfs.schedule import is_gtfs
+from pipeline.ingest.gtfs.feed import Feed, is_gtfs
+from pipeline.ingest.gtfs.stations import read_coordinates
 from pipeline.ingest.kinds.passages.source import PassagesSource
 from pipeline.ingest.presets import presets
 from pipeline.ingest.reading import Account, Reader, Sink
@@ -60,6 +61,7 @@ def ingest(con: Connection, config: Config, run_id: int, scratch: Path) -> None:
         for kind, source in config.sources()
     ]
     con.execute("DELETE FROM _store.sources; DELETE FROM _store.notes WHERE file_id IS NULL")
+    con.execute("DELETE FROM _store.point_coordinates")
     entries: list[Entry] = []
     for kind, source, listing, plan, snapshots in found:
         reader = Reader(kind, source, config.timezone, scratch)
@@ -76,6 +78,7 @@ def ingest(con: Connection, config: Config, run_id: int, scratch: Path) -> None:
         files = settle(con, kind, source, before, files + recorded)
         _refuse_an_empty_source(source, files)
         _store_source(con, reader, run_id, files, notes + plan.notes)
+        _store_coordinates(con, source)
         entries += files
     for (kind, _), before in stored.items():
         entries += settle(con, kind, None, before, held_back(config, before))
@@ -209,6 +212,14 @@ def _refuse_an_empty_source(source: Source, files: list[Entry]) -> None:
             f"filtered out and {sum(e.rows_rejected for e in shown):,} rejected. "
             "Check the source's where and event."
         )
+
+
+def _store_coordinates(con: Connection, source: Source) -> None:
+    if isinstance(source, PassagesSource) and source.timetable and is_gtfs(source.timetable):
+        listed = "SELECT DISTINCT point FROM _store.passage_log WHERE source = ?"
+        points = [point for (point,) in con.execute(listed, [source.name]).fetchall()]
+        found = pa.Table.from_pandas(read_coordinates(Feed(source.timetable), points))
+        insert(con, "_store.point_coordinates", found, "*, ? AS source", source.name)
 
 
 def _store_source(
