@@ -94,6 +94,31 @@ DEFINITIONS = (
            FROM _store.roots r JOIN _store.passage_log p ON p.passage_id = r.passage_id""",
     ),
     View(
+        "timetable_gaps",
+        "One row per planned gap and day on which it was too short: the timetable's hold_causes.",
+        (
+            SOURCE,
+            SERVICE_DATE,
+            POINT,
+            TRACK,
+            text("leader_train", "The train ahead of the gap."),
+            text("follower_train", "The train that was planned after it, and waited behind it."),
+            instant("leader_planned_at", "The leader's planned time."),
+            number("planned_gap_s", "The follower's planned time less the leader's."),
+            number("headway_s", "The time by which it really followed."),
+            number("caused_s", "All holds that go back to the gap, those of later trains too."),
+        ),
+        # The timetable's part arises only in the hold of the one train that passed next.
+        f"""SELECT l.source, l.service_date, l.point, l.track, l.train, f.train, l.planned_at,
+                   (epoch_us(f.planned_at) - epoch_us(l.planned_at)) / 1e6,
+                   (epoch_us(f.actual_at) - epoch_us(l.actual_at)) / 1e6, r.caused_s
+            FROM _store.roots r
+            JOIN _store.held h ON h.leader_id = r.passage_id
+            JOIN _store.passage_log l ON l.passage_id = r.passage_id
+            JOIN _store.passage_log f ON f.passage_id = h.passage_id
+            WHERE r.kind = {KINDS.index("timetable")}""",
+    ),
+    View(
         "train_impacts",
         "For each train number, the holds that it causes and suffers on a day on which it runs.",
         (

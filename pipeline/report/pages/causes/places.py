@@ -1,0 +1,39 @@
+"""All holds, divided by their kind of cause and by the place where that lies."""
+
+from pipeline.report.network import Network
+from pipeline.report.pages.causes.days import per_day, traced_days
+from pipeline.report.reading import Row, key_of
+from pipeline.store.connection import records
+
+_MOST_PLACES = 50
+
+# A row with no point is the sum over all places.
+_BY_DAY = f"""
+    SELECT source, cause_kind, point, track, list(caused_s ORDER BY service_date) AS daily_s,
+           sum(caused_s) AS total_s,
+           total_s / sum(total_s) OVER (PARTITION BY source, point IS NULL) AS share
+    FROM (SELECT source, cause_kind, point, track, service_date, sum(caused_s) AS caused_s
+          FROM hold_causes
+          GROUP BY source, cause_kind, service_date, ROLLUP ((point, track)))
+    GROUP BY source, cause_kind, point, track
+    QUALIFY row_number() OVER (PARTITION BY source, point IS NULL
+                               ORDER BY total_s DESC, point, track) <= {_MOST_PLACES}
+    ORDER BY source, total_s DESC, point, track"""
+
+
+def kinds_and_places(network: Network) -> tuple[list[Row], list[Row]]:
+    """For each source, the holds a day of each kind; and the places that cause the most."""
+    n_days = traced_days(network)
+    simulated = {stream["source"]: stream["simulated"] for stream in network.streams.values()}
+    kinds, places = [], []
+    for row in records(network.con, _BY_DAY):
+        del row["total_s"]
+        row |= per_day(row.pop("daily_s"), n_days[row["source"]]).columns("caused_per_day_s")
+        row["simulated"] = simulated[row["source"]]
+        if row["point"] is None:
+            del row["point"], row["track"]
+            kinds.append(row)
+        else:
+            stream = network.streams[key_of(row)]
+            places.append(row | {"_name": stream["_name"], "_link": stream["_link"]})
+    return kinds, sorted(places, key=lambda row: -row["caused_per_day_s"])
