@@ -32,15 +32,19 @@ class RunResult:
     report: Path
     """The report's entry page."""
     findings: tuple[str, ...]
-    """The sentences with which the report opens."""
+    """What the report's overview says. With a log of trains, its three answers come first."""
     _summary: "Summary"
 
     def to_frame(self) -> "DataFrame":
         """This run's `margin_plans`: a row for each stream, with its fit and plan, by rank."""
         return self._summary.plans.copy()
 
+    def to_text(self, *, details: bool = False, width: int | None = None) -> str:
+        """The summary. `details` adds the tables and all findings. `width` wraps the lines."""
+        return as_plain_text(self._summary, self.database, self.report, details, width)
+
     def __repr__(self) -> str:
-        return as_plain_text(self._summary, self.database, self.report)
+        return self.to_text()
 
     def _repr_html_(self) -> str:
         markdown = as_markdown(self._summary, self.database, self.report)
@@ -126,4 +130,5 @@ def execute(config: "Config", direct: bool, log: Log) -> RunResult:
 
             summary = outlasting_the_server(lambda: run_now(config), published)
     index = config.report / "index.html"
-    return RunResult(summary.run_id, config.database, index, tuple(summary.findings), summary)
+    findings = tuple(summary.findings.sentences)
+    return RunResult(summary.run_id, config.database, index, findings, summary)

@@ -2,6 +2,7 @@
 
 import io
 import logging
+import shutil
 import signal
 import sys
 from enum import StrEnum
@@ -22,6 +23,8 @@ from pipeline.common.progress import listening
 from pipeline.common.signals import STOPS
 from pipeline.common.text import printable, short
 from pipeline.run.journal import INTERRUPTED, logged
+
+_WIDEST = 100
 
 app = typer.Typer(
     help="Measures how delay passes from train to train in a railway's own logs, and says what "
@@ -120,13 +123,17 @@ def run(
     report: Report = None,
     timezone: Timezone = None,
     direct: Direct = False,
+    details: Annotated[
+        bool, typer.Option("--details", help="Also print the tables, and every finding and note.")
+    ] = False,
 ) -> None:
     """Read the logs, fit, plan, and write the database and the report."""
     with shown_progress() as progress, listening(progress):
         config = api.configured(paths or (), database, report, timezone)
         with logged(config.database) as log, watched(log, config.run.timeout_s):
             result = api.execute(config, direct, log)
-    print(result)
+    width = min(shutil.get_terminal_size().columns, _WIDEST) if sys.stdout.isatty() else None
+    print(result.to_text(details=details, width=width))
 
 
 @app.command("report")

@@ -11,13 +11,14 @@ _SINGULARS = {"days": "day", "years": "year"}
 
 @dataclass(frozen=True)
 class Unit:
-    """How a quantity is shown. With no `decimals`, it keeps three significant digits."""
+    """How a quantity is shown. With no `decimals`, it keeps `digits` significant ones."""
 
     symbol: str = ""
     decimals: int | None = None
     scale: float = 1.0
     signed: bool = False
     """Whether a plus stands before a positive number, as it does before a change."""
+    digits: int = 3
 
     def figure(self, value: float | None) -> str:
         """The number alone."""
@@ -28,7 +29,8 @@ class Unit:
         shown = value * self.scale
         decimals = self.decimals
         if decimals is None:
-            decimals = max(0, 2 - math.floor(math.log10(abs(shown)))) if shown % 1 else 0
+            whole_digits = 1 + math.floor(math.log10(abs(shown))) if shown % 1 else self.digits
+            decimals = max(0, self.digits - whole_digits)
             if decimals > 7:
                 return f"{shown:.1e}".replace("-", "−")
         plus = "+" if self.signed and round(shown, decimals) > 0 else ""
@@ -61,6 +63,8 @@ class Unit:
 SECONDS = Unit("s", 0)
 MINUTES = Unit("min", 1)
 SECONDS_AS_MINUTES = Unit("min", None, 1 / 60)
+MINUTES_A_DAY = Unit("min", None, 1 / 60, digits=2)
+"""For the first answers, where a third digit would claim more than is known."""
 HOURS = Unit("h", 1)
 DAYS = Unit("days")
 YEARS = Unit("years")

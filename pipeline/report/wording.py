@@ -1,11 +1,12 @@
 """Dates, lists and verdicts in the words of the report's sentences."""
 
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from datetime import UTC, date, datetime
 
 from calibration.stats.verdicts import MEANINGS
-from pipeline.common.text import counted
-from pipeline.report.reading import Row, grouped
+from pipeline.common.text import counted  # noqa: F401
+from pipeline.report.reading import Row
 from pipeline.report.units import MISSING
 
 
@@ -53,15 +54,13 @@ def verdict_tags(row: Row) -> tuple[str, ...]:
     return () if is_ok(row) else (row["verdict"],)
 
 
-def main_verdict(fits: Iterable[Row]) -> str:
-    """A sentence on the verdict, other than ok, whose streams have the most passages."""
-    doubtful = grouped((fit for fit in fits if not is_ok(fit)), ["verdict"]).values()
-    if not doubtful:
-        return ""
-    most = max(doubtful, key=lambda found: sum(fit["_n_passages"] for fit in found))
-    which = "The verdict" if len(doubtful) == 1 else "The verdict that covers the most trains"
-    verdict = most[0]["verdict"]
-    return sentences(f"{which} is “{verdict}” ({counted(len(most), 'stream')}).", meaning(verdict))
+def commonest_doubt(fits: Iterable[Row]) -> str | None:
+    """The verdict, other than ok, whose streams have the most passages."""
+    passages: Counter[str] = Counter()
+    for fit in fits:
+        if not is_ok(fit):
+            passages[fit["verdict"]] += fit["_n_passages"]
+    return max(passages, key=passages.__getitem__, default=None)
 
 
 def doubt(verdict: str) -> str:

@@ -148,8 +148,7 @@ def record_run(run: Run, changes: Changes, flow_run_id: str | None) -> None:
 def stage_report(run: Run) -> Summary:
     """Writes the report beside the old one, and sums the run up."""
     with run.session.connected() as con, run.report.staged() as folder:
-        write_report(con, folder)
-        return summarise(con)
+        return summarise(con, write_report(con, folder))
 
 
 def publish(run: Run) -> None:

@@ -6,7 +6,7 @@ import pandas as pd
 
 from pipeline.common.scenario_text import TODAY
 from pipeline.common.text import counted
-from pipeline.report import findings
+from pipeline.report import Findings
 from pipeline.store.connection import Connection
 
 _SHOWN = 8
@@ -37,7 +37,9 @@ class Summary:
     """A warning on each source that is out of date or has stopped delivering."""
     listings: list[Listing]
     warnings: list[str]
-    findings: list[str]
+    simulated: str
+    """A sentence that names the simulated sources, if there are any."""
+    findings: Findings
     plans: pd.DataFrame = field(compare=False)
     """The view `margin_plans`."""
 
@@ -47,7 +49,7 @@ class Summary:
         return " ".join([self.headline, *(f"Warning: {warning}" for warning in self.stale)])
 
 
-def summarise(con: Connection) -> Summary:
+def summarise(con: Connection, findings: Findings) -> Summary:
     """The summary of the newest run."""
     [(run_id, title, fitted, reused)] = con.execute(
         "SELECT run_id, title, streams_fitted, streams_reused FROM runs ORDER BY 1 DESC LIMIT 1"
@@ -64,7 +66,10 @@ def summarise(con: Connection) -> Summary:
     plans = con.sql("FROM margin_plans ORDER BY knock_on_rank, source, point, track").df()
     stale = con.execute("SELECT warning FROM freshness WHERE warning NOT NULL ORDER BY source")
     overdue = [warning for (warning,) in stale.fetchall()]
-    return Summary(run_id, title, headline, overdue, listings, _warnings(con), findings(con), plans)
+    made_up = con.execute("SELECT source FROM sources WHERE simulated ORDER BY 1").fetchall()
+    simulated = f"Simulated data: {', '.join(name for (name,) in made_up)}." if made_up else ""
+    warnings = _warnings(con)
+    return Summary(run_id, title, headline, overdue, listings, warnings, simulated, findings, plans)
 
 
 def _listings(con: Connection) -> list[Listing]:
@@ -144,11 +149,9 @@ def _estimate(name: str, digits: int, unit: int = 1, sign: str = "") -> str:
 
 def _warnings(con: Connection) -> list[str]:
     rows = con.execute(
-        """SELECT 'Simulated data: ' || string_agg(source, ', ' ORDER BY source) || '.'
-           FROM sources WHERE simulated
-           UNION ALL (SELECT format('{}: {:,} rejected, first in line {}: {}', parse_filename(file),
-                                    count(*), min(line), arg_min(reason, line))
-                      FROM rejected_rows GROUP BY file ORDER BY count(*) DESC, file LIMIT 3)
+        """(SELECT format('{}: {:,} rejected, first in line {}: {}', parse_filename(file),
+                          count(*), min(line), arg_min(reason, line))
+            FROM rejected_rows GROUP BY file ORDER BY count(*) DESC, file LIMIT 3)
            UNION ALL (SELECT DISTINCT source || ': ' || note FROM data_notes ORDER BY 1)"""
     ).fetchall()
     lines = [line for (line,) in rows if line]

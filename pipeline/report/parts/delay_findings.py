@@ -6,13 +6,11 @@ from calibration.models.recovery import steady_delay
 from pipeline.common.text import counted
 from pipeline.report.network import MODELS, Network, called, rests_on_holds
 from pipeline.report.parts import headways, holds
+from pipeline.report.parts.holds import FITS
 from pipeline.report.parts.page import Finding
 from pipeline.report.reading import Row, key_of
 from pipeline.report.units import PERCENT, RATIO, SECONDS, SECONDS_AS_MINUTES
-from pipeline.report.wording import doubt, is_ok, main_verdict, sentences
-
-FITS = "fits"
-"""The stem of the page with every stream's fits."""
+from pipeline.report.wording import commonest_doubt, doubt, is_ok, meaning, sentences
 
 _MOST_NAMED = 3
 _FEWEST_FOR_A_MEAN = 5
@@ -20,63 +18,15 @@ _FALSE_ALARMS = 0.05
 """The share of streams with no knock-on that may still get an ok delay line."""
 
 
-def spread(network: Network) -> list[Finding]:
-    """Where delay passes from train to train: the holds, then the other streams."""
-    if not network.streams:
-        return []
-    if not _has_measurements(network):
-        text = (
-            "No passage has a measured time, so nothing is fitted. The notes on the data say why."
-        )
-        return [Finding(text, caution=True)]
-    found, ranked = holds.findings(network, FITS), network.ranked
-    unlinked = [fit for fit in network.delay_lines.values() if not rests_on_holds(fit)]
-    before = [plan for plan in ranked if not rests_on_holds(plan)]
-    if not found:
-        found = _here_or_before(before, unlinked)
-    elif before:
-        text = (
-            f"The log has no earlier point for most trains of {counted(len(unlinked), 'stream')}, "
-            f"so knock-on delay there arose here or before. The most is at {called(before[0])}: "
-            f"{_knock_on(before[0])}."
-        )
-        found.append(Finding(text, before[0]["_link"]))
-    seldom = 2 * len(ranked) < len(network.streams) and len(before) == len(ranked)
-    return [*found, *_latest(network)] if seldom else found
-
-
-def _has_measurements(network: Network) -> bool:
+def has_measurements(network: Network) -> bool:
+    """Whether any passage has a measured time."""
     return any(stream["n_measured"] for stream in network.streams.values())
 
 
-def _here_or_before(ranked: list[Row], delay_lines: list[Row]) -> list[Finding]:
-    """What the delay lines say in a log whose trains cannot be followed from point to point."""
-    streams, reason = counted(len(delay_lines), "stream"), main_verdict(delay_lines)
-    if not ranked:
-        text = f"No stream can be ranked by knock-on delay: of {streams}, none has a delay line "
-        return [Finding(sentences(text + "that the data support.", reason), FITS, caution=True)]
-    text = f"Knock-on delay can be measured in {len(ranked):,} of {streams}."
-    if 2 * len(ranked) < len(delay_lines):
-        tested = sum(delay_line["placebo_p_value"] is not None for delay_line in delay_lines)
-        by_chance = len(ranked) <= _FALSE_ALARMS * tested
-        if by_chance:
-            text += " So few could pass the test by chance."
-        text += f" It may occur in the others too, but their data cannot measure it. {reason}"
-        return [Finding(text, FITS, caution=True), _greatest(ranked, by_chance)]
-    if unstable := sum(bool(delay_line["unstable_without_margin"]) for delay_line in ranked):
-        text += (
-            f" In {unstable:,} of them a held-up train may lose as much as the train ahead or "
-            "more (k ≥ 1), which leaves only the timetable’s margins to absorb delay."
-        )
-    return [_greatest(ranked), Finding(text, FITS)]
-
-
-def _greatest(ranked: list[Row], caution: bool = False) -> Finding:
-    first, *others = ranked[:_MOST_NAMED]
-    text = f"The most knock-on delay is measured at {called(first)}: {_knock_on(first)}."
-    text = sentences(text, holds.runners_up(others, "knock_on_per_day_s"))
-    text += " It arose here or before: the log has no earlier point to tell which."
-    return Finding(text, first["_link"], caution)
+def could_be_chance(network: Network) -> bool:
+    """Whether no more delay lines are supported than would be if nothing knocked on."""
+    tested = sum(fit["placebo_p_value"] is not None for fit in network.delay_lines.values())
+    return len(network.ranked) <= _FALSE_ALARMS * tested
 
 
 def _knock_on(delay_line: Row) -> str:
@@ -87,70 +37,70 @@ def _knock_on(delay_line: Row) -> str:
     )
 
 
-def _latest(network: Network) -> list[Finding]:
-    """The plain measurement, for a run in which the model seldom holds."""
+def latest(network: Network) -> str:
+    """A sentence on the plain measurement, for a run in which the model seldom holds."""
     busy = (s for s in network.streams.values() if s["n_measured"] >= _FEWEST_FOR_A_MEAN)
     measured = [s for s in busy if (s["mean_delay_s"] or 0) > 0]
     if not measured:
-        return []
+        return ""
     usual = median(stream["n_measured"] for stream in measured)
     worst = max((s for s in measured if s["n_measured"] >= usual), key=lambda s: s["mean_delay_s"])
     n_measured = worst["n_measured"] + worst["n_overtaken"]
-    text = (
-        f"Of the busier streams, {called(worst)} has the highest mean delay: "
+    return (
+        f"Of the busier tracks, {called(worst)} has the highest mean delay: "
         f"{SECONDS.amount(worst['mean_delay_s'])} over {counted(n_measured, 'passage')}."
     )
-    return [Finding(text, worst["_link"])]
 
 
-def match(network: Network) -> list[Finding]:
-    """How well the two models describe what was measured."""
-    if not network.timetabled or not _has_measurements(network):
-        return []
-    found = [_held_out(network, model) for model in MODELS]
-    supported = list(filter(is_ok, network.recovery.values()))
+def checks(network: Network) -> dict[str, Finding]:
+    """A verdict on each of the two checks of the delay models, if the log has delays."""
+    if not network.timetabled or not has_measurements(network):
+        return {}
+    supported = sum(map(is_ok, network.recovery.values()))
     text = (
-        f"The data support the recovery curve in {len(supported):,} of "
-        f"{counted(len(network.streams), 'stream')}."
+        "The recovery curve, which says how fast a delay dies out, can be relied on in "
+        f"{supported:,} of {counted(len(network.streams), 'stream')}."
     )
-    if supported:
-        best = max(supported, key=lambda fit: fit["n_episodes"])
-        text += (
-            f" The one with the most episodes ({best['n_episodes']:,}) is {called(best)}, with "
-            f"{_parameters(best)}."
-        )
-    else:
-        text = sentences(text, main_verdict(network.recovery.values()))
-    found.append(Finding(text, FITS, caution=not supported))
-    for fit, published in network.one_of_each_published()[:_MOST_NAMED]:
-        if fit["k"] is not None:
-            found.append(_beside_published(fit, published))
-    return list(filter(None, found))
+    if not supported:
+        text = sentences(text, meaning(commonest_doubt(network.recovery.values())))
+    found = {"held out": _held_out(network), "recovery": Finding(text, FITS, not supported)}
+    return {name: finding for name, finding in found.items() if finding}
 
 
-def _held_out(network: Network, model: str) -> Finding | None:
-    scores = [r for r in network.validation if r["model"] == model and r["improvement"] is not None]
-    if not scores:
-        return None
-    better = sum(map(is_ok, scores))
-    gain = median(score["improvement"] for score in scores)
+def _held_out(network: Network) -> Finding | None:
+    parts, poor = [], False
+    for model, name in MODELS.items():
+        scores = [
+            r for r in network.validation if r["model"] == model and r["improvement"] is not None
+        ]
+        if scores:
+            better = sum(map(is_ok, scores))
+            parts.append(f"the {name.lower()} in {better:,} of {counted(len(scores), 'stream')}")
+            poor |= 2 * better < len(scores)
     text = (
-        f"On days left out of the fit, the {MODELS[model].lower()} clearly beats both simple "
-        f"baselines in {better:,} of {counted(len(scores), 'stream')} tested. The median "
-        f"stream’s error is {PERCENT.amount(abs(gain))} {'below' if gain >= 0 else 'above'} the "
-        "better baseline’s."
+        "On days that they had not seen, the fits predicted delays clearly better than a rule of "
+        f"thumb: {', and '.join(parts)}."
     )
-    return Finding(text, FITS, caution=2 * better < len(scores))
+    return Finding(text, FITS, poor) if parts else None
+
+
+def beside_published(network: Network) -> list[Finding]:
+    """The first few fitted recovery curves that have a published one."""
+    pairs = network.one_of_each_published()[:_MOST_NAMED]
+    return [_beside_published(fit, published) for fit, published in pairs if fit["k"] is not None]
 
 
 def _parameters(fit: Row) -> str:
-    return f"λ = {SECONDS.estimate(fit, 'lambda_s')} and k = {RATIO.estimate(fit, 'k')}"
+    return (
+        f"each train adds λ = {SECONDS.estimate(fit, 'lambda_s')} of delay, and passes on the "
+        f"share k = {RATIO.estimate(fit, 'k')}"
+    )
 
 
 def _beside_published(fit: Row, published: Row) -> Finding:
     """The fitted recovery curve against the published one."""
     text = (
-        f"{called(fit)} gives {_parameters(fit)}, against the published "
+        f"At {called(fit)}, {_parameters(fit)}. The published values are "
         f"{SECONDS.amount(published['lambda_s'])} and {RATIO.amount(published['k'])}."
     )
     if not is_ok(fit):
@@ -160,13 +110,13 @@ def _beside_published(fit: Row, published: Row) -> Finding:
 
 def _recovery(fit: Row) -> str:
     """What a supported recovery curve says."""
-    text = f"Under today’s timetable the recovery curve has {_parameters(fit)}"
+    text = f"Under today’s timetable, {_parameters(fit)}."
     steady_s = steady_delay(fit["lambda_s"], fit["k"])
     if steady_s is None or steady_s < 0 or (fit["k_high"] or 1) >= 1:
-        return f"{text}."
+        return text
     return (
-        f"{text}: from a first delay of {SECONDS.amount(fit['i_s'])}, the following trains’ "
-        f"delay {'falls' if steady_s < fit['i_s'] else 'rises'} towards {SECONDS.amount(steady_s)}."
+        f"{text} So behind a train that is {SECONDS.amount(fit['i_s'])} late, delay "
+        f"{'falls' if steady_s < fit['i_s'] else 'rises'} towards {SECONDS.amount(steady_s)}."
     )
 
 
@@ -182,13 +132,13 @@ def of_stream(network: Network, stream: Row) -> list[Finding]:
         return [*found, Finding(text + doubt(fit["verdict"]), caution=True)]
     if delay_line and is_ok(delay_line):
         text = (
-            "Once a train is later than its margin, the next takes on the share "
-            f"k = {RATIO.estimate(delay_line, 'k')} of the excess."
+            "Once a late train has used up the spare time behind it, the next takes on "
+            f"{PERCENT.estimate(delay_line, 'k')} of any further delay."
         )
         if not rests_on_holds(delay_line):
             text = f"Trains pass on {_knock_on(delay_line)}, here or before. {text}"
         if delay_line["unstable_without_margin"]:
-            text += " As k may be 1 or more, rely only on the margins to absorb delay."
+            text += " As that may be all of it, only spare time in the timetable absorbs delay."
         found.append(Finding(text))
     elif delay_line:
         text = f"Do not plan with the delay line here: {doubt(delay_line['verdict'])}"

@@ -1,11 +1,12 @@
 """What changed: between a stream's recent days and its earlier ones, and since the last run."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from pipeline.common.text import counted
 from pipeline.report.network import Network, called
 from pipeline.report.parts.fields import MODEL
-from pipeline.report.parts.page import Block, Finding, Text
+from pipeline.report.parts.page import Block, Finding
 from pipeline.report.parts.tables import STREAM_NAME, VERDICT, Field, Table
 from pipeline.report.reading import Row, grouped, history_schema, key_of
 from pipeline.report.units import NUMBER, RATIO, SECONDS, Unit
@@ -79,22 +80,16 @@ class Drift:
             text = (
                 f"Since run {self._earlier_run}, {counted(gained, 'fit')} became ok, {lost:,} "
                 f"ceased to be, and {len(self._changes) - gained - lost:,} moved clear of the "
-                "earlier interval."
+                "earlier range."
             )
             found.append(Finding(text, caution=len(self._changes) > gained))
+        elif self._earlier_run is not None and self.tests:
+            text = "no fit became ok, ceased to be, or moved clear of its earlier range."
+            found.append(Finding(f"Since run {self._earlier_run}, {text}"))
         return found
 
     def blocks(self) -> list[Block]:
-        """The overview's part on drift."""
-        if self._earlier_run is None:
-            note = "The database holds no earlier run to compare with."
-        elif self._changes:
-            note = ""
-        else:
-            note = (
-                f"Since run {self._earlier_run}, no fit became ok, ceased to be, or moved clear "
-                "of its earlier interval."
-            )
+        """The overview's part on drift: the findings, with their tables folded away."""
         changes = Table(
             "changes",
             f"Fits that changed since run {self._earlier_run}",
@@ -112,17 +107,15 @@ class Drift:
             first_rows=10,
             most_rows=500,
         )
-        flagged = table("Parameters that drifted", self.flagged, STREAM_NAME)
-        if not flagged:
-            note = f"No stream’s recent days are flagged as unlike its earlier ones. {note}".strip()
-        return [Text(note, "What has drifted"), flagged, changes]
+        flagged = table("What has drifted, in numbers", self.flagged, STREAM_NAME)
+        return [*self.findings(), replace(flagged, folded=True), replace(changes, folded=True)]
 
 
 def drifted(test: Row) -> str:
     """What one flagged test found."""
-    name, unit = _PARAMETERS[test["parameter"]]
+    _, unit = _PARAMETERS[test["parameter"]]
     return (
-        f"{_MEANINGS[test['parameter']]} ({name} of the {test['_model'].lower()}) "
+        f"{_MEANINGS[test['parameter']]} "
         f"{'rose' if test['change'] > 0 else 'fell'} from "
         f"{unit.amount(test['earlier'])} to {unit.amount(test['recent'])} in the days from "
         f"{day(test['recent_from'])}."

@@ -52,7 +52,7 @@ def findings(network: Network) -> list[Finding]:
     parts = [f"{place} in {places.count(place):,}" for place in _CONSEQUENCES if place in places]
     if len(parts) == 1 and UNKNOWN not in places:
         parts = [places[0] + (" in each" if len(plans) > 1 else "")]
-    text = "A stream’s limit is the most trains an hour that the allowed delay permits."
+    text = "A stream’s limit is the most trains an hour that keep delay within what is allowed."
     if parts:
         text += f" For the {counted(len(plans), 'stream')} with a plan, today’s busiest hour is "
         text += f"{' and '.join(parts)}."

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import groupby
 from typing import ClassVar
 
-from pipeline.report.parts.charts import Figure
+from pipeline.report.parts.charts import Figure, Spec
 from pipeline.report.parts.tables import Table
 
 SPREAD = "Where does delay spread?"
@@ -65,6 +65,39 @@ class Listing:
     folded: bool = True
 
 
+@dataclass(frozen=True)
+class Answer:
+    """One of the questions that a planner comes with. The terminal shows all but `further`."""
+
+    question: str
+    lead: str
+    """The answer itself, in one sentence."""
+    text: str
+    further: str = ""
+    link: str | None = None
+    caution: bool = False
+
+
+@dataclass(frozen=True)
+class NetworkDiagram:
+    """What assets/map.js draws, and how to read it."""
+
+    spec: Spec
+    caption: str
+
+
+@dataclass(frozen=True)
+class Opening:
+    """The diagram, with the answers beside it."""
+
+    kind: ClassVar[str] = "opening"
+    diagram: NetworkDiagram | None
+    answers: Sequence[Answer]
+
+    def __bool__(self) -> bool:
+        return bool(self.answers)
+
+
 class Fold:
     """Diagnostics, folded away beneath the one line that sums them up."""
 
@@ -80,7 +113,7 @@ class Fold:
         return bool(self.runs)
 
 
-Block = Finding | Tile | Term | Text | Listing | Figure | Table | Fold
+Block = Finding | Tile | Term | Text | Listing | Figure | Table | Fold | Opening
 
 
 def _runs(blocks: Iterable[Block | None]) -> list[list[Block]]:

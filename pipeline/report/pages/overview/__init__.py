@@ -1,0 +1,1 @@
+"""The entry page: the network diagram, three plain answers, and the evidence for them."""
