@@ -1,14 +1,17 @@
 """The tables and charts that set all streams side by side, and the page of fits."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+from calibration.stats.verdicts import Verdict
+from pipeline.common.text import counted
 from pipeline.report.chart_data import ChartData
 from pipeline.report.network import ENDS, MODELS, Network, called, rests_on_holds
-from pipeline.report.parts import delay_findings, fields, holds, recovery_charts
+from pipeline.report.pages import fit_fields
+from pipeline.report.parts import delay_findings, fields, recovery_charts
 from pipeline.report.parts.charts import Figure, Series, axis, label
 from pipeline.report.parts.colours import FITTED, GREY, MEASURED
-from pipeline.report.parts.page import Page, Section, Text
+from pipeline.report.parts.page import Block, Fold, Page, Section, Text
 from pipeline.report.parts.tables import STREAM_NAME, VERDICT, Field, Table
 from pipeline.report.reading import STREAM, Row, key_of
 from pipeline.report.units import COUNT, MINUTES, RATIO, SECONDS
@@ -31,7 +34,7 @@ def ranking(network: Network) -> Table:
         Field("Rank", "rank", COUNT),
         STREAM_NAME,
         *fields.KNOCK_ON,
-        Field("k of the delay line", "k", RATIO),
+        Field("Share of delay passed on", "k", RATIO),
         fields.RANKED_HEADWAY,
         Field("Mean delay", "mean_delay_s", SECONDS),
         _PASSAGES,
@@ -79,7 +82,7 @@ def _minutes(seconds: float | None) -> float | None:
 
 
 def held_out_charts(network: Network) -> Iterator[Figure]:
-    """For each model, every stream's held-out error against that of its better baseline."""
+    """For each model, every stream's held-out error against that of its better simple guess."""
     for model, name in MODELS.items():
         scores = [
             {**row, "model_s": round(row["rmse_s"], 1), "baseline_s": round(_baseline(row), 1)}
@@ -91,7 +94,7 @@ def held_out_charts(network: Network) -> Iterator[Figure]:
         ends = [{"s": extreme(row["baseline_s"] for row in scores)} for extreme in (min, max)]
         traces = [Series(ends, "s").line("No better", "s", GREY, "dash", width=1)]
         for title, colour, symbol, ok in (
-            ("Clearly beats both baselines", MEASURED, "circle", True),
+            ("Clearly beats both guesses", MEASURED, "circle", True),
             ("Does not", FITTED, "diamond-open", False),
         ):
             found = [score for score in scores if is_ok(score) == ok]
@@ -99,11 +102,11 @@ def held_out_charts(network: Network) -> Iterator[Figure]:
             traces.append(points | {"hovertext": [label(called(score)) for score in found]})
         yield Figure(
             f"{name}: error on days left out of the fit",
-            axis("Error of the better baseline", SECONDS),
-            axis("Error of the model", SECONDS),
+            axis("Error of the better simple guess", SECONDS),
+            axis("Error of the fit", SECONDS),
             traces,
-            "A marker for each stream. Below the dashed line, the model predicts better than both "
-            "the mean delay and the last known delay.",
+            "A marker for each stream. Below the dashed line, the fit predicts better than two "
+            "simple guesses: the mean delay, and the last known delay.",
         )
 
 
@@ -123,12 +126,12 @@ def published(network: Network, curves: ChartData) -> Iterator[Figure | Table]:
     ]
     columns = (
         STREAM_NAME,
-        Field("Published λ", "published_lambda_s", SECONDS),
-        replace(fields.LAMBDA, heading="Fitted λ"),
-        Field("Published k", "published_k", RATIO),
-        replace(fields.K, heading="Fitted k"),
-        Field("Published i", "published_i_s", SECONDS),
-        replace(fields.FIRST_DELAY, heading="Fitted i"),
+        Field("Published delay added, λ", "published_lambda_s", SECONDS),
+        replace(fit_fields.ADDED, heading="Fitted λ"),
+        Field("Published share passed on, k", "published_k", RATIO),
+        replace(fit_fields.PASSED_ON, heading="Fitted k"),
+        Field("Published first delay, i", "published_i_s", SECONDS),
+        replace(fit_fields.FIRST_DELAY, heading="Fitted i"),
         VERDICT,
     )
     yield Table("published", "Published and fitted recovery curves", columns, found)
@@ -147,48 +150,120 @@ def recovery_fits(network: Network) -> Table:
         _PASSAGES,
         Field("Overtaken", "n_overtaken", COUNT),
         Field("Episodes", "n_episodes", COUNT),
-        fields.LAMBDA,
-        fields.K,
-        fields.FIRST_DELAY,
-        fields.ERROR,
+        fit_fields.ADDED,
+        fit_fields.PASSED_ON,
+        fit_fields.FIRST_DELAY,
+        fit_fields.ERROR,
         VERDICT,
     )
-    note = f"λ is the delay that each train adds. {fields.TYPICAL_ERROR}"
-    return Table("recovery-curves", "Recovery curves", columns, found, note)
+    return Table("recovery-curves", "Recovery curves", columns, found)
 
 
 def fits_page(network: Network) -> Page | None:
-    """The fits and held-out errors, for every stream."""
-    delay_lines = sorted(network.delay_lines.values(), key=lambda fit: -(fit["n_pairs"] or 0))
+    """Every stream's fits: those that the data support in sight, and the others folded."""
+    if not network.streams:
+        return None
+    opening = (
+        "A stream is the trains at one point on one track. This page sets the streams side by "
+        "side: click a heading to sort, or a name for that stream’s own page."
+    )
+    sections = [
+        Section("", [Text(opening)], summary=True),
+        Section("Where are trains held?", _holds(network)),
+    ]
+    if network.timetabled:
+        sections += [
+            Section("How much delay does the next train catch?", _delay_lines(network)),
+            Section("How does delay die away along a run of trains?", _recovery(network)),
+            Section("Do the fits predict other days?", _held_out(network)),
+        ]
+    simulated = sorted({s["source"] for s in network.streams.values() if s["simulated"]})
+    subtitle = f"What was fitted to the log, for {counted(len(network.streams), 'stream')}"
+    return Page(delay_findings.FITS, "All fits", subtitle, sections, simulated)
+
+
+def _holds(network: Network) -> Iterator[Block]:
+    last = len(network.holds) + 1
+    fits = sorted(
+        network.holds.values(),
+        key=lambda fit: (fit["hold_rank"] or last, -fit["n_judged"], key_of(fit)),
+    )
+    table = Table("holds", "Holds", (STREAM_NAME, *fit_fields.HOLDS), fits, fit_fields.FORESEEN)
+    about = (
+        "A train is held when it waits for the train ahead on its way from the previous point. "
+        "The minimum headway is how closely it can then follow."
+    )
+    return _parted(table, about, "Holding is found")
+
+
+def _delay_lines(network: Network) -> Iterator[Block]:
+    fits = sorted(network.delay_lines.values(), key=lambda fit: -(fit["n_pairs"] or 0))
     columns = (
         STREAM_NAME,
-        Field("Pairs", "n_pairs", COUNT),
-        fields.LAMBDA,
-        fields.K,
-        fields.MIN_HEADWAY,
-        fields.PLACEBO_K,
-        fields.ERROR,
+        Field("Pairs of trains", "n_pairs", COUNT),
+        fit_fields.ADDED,
+        fit_fields.PASSED_ON,
+        fit_fields.BY_CHANCE,
+        fit_fields.LEAST_GAP,
+        fit_fields.ERROR,
         VERDICT,
     )
-    note = (
-        "λ is the mean delay of a train that runs free. The placebo is the same fit to delays "
-        "shuffled across days, which cannot knock on."
+    about = (
+        "The delay line says that a train adds some delay of its own, and catches a share of "
+        "whatever the train ahead is later than the margin between them. A share of 1 is all of it."
     )
+    note = (
+        "The share that chance alone gives comes from the same fit with delays shuffled between "
+        "days, where no train can delay another."
+    )
+    table = Table("delay-lines", "Delay lines", columns, fits, note)
+    return _parted(table, about, "The data support it")
+
+
+def _recovery(network: Network) -> Iterator[Block]:
+    about = (
+        "An episode is a run of trains in close succession, as a rule behind a late one. The "
+        "recovery curve, M(z), follows the delay from its first train to its last."
+    )
+    table = replace(recovery_fits(network), note=fit_fields.TWO_SHARES)
+    return _parted(table, about, "The data support it")
+
+
+def _parted(table: Table, about: str, found: str) -> Iterator[Block]:
+    """A table's supported fits, and the others folded beneath their most common verdicts."""
+    if not table:
+        return
+    supported = list(filter(is_ok, table.rows))
+    others = [row for row in table.rows if not is_ok(row)]
+    streams = counted(len(table.rows), "stream")
+    yield Text(f"{about} {found} in {f'{len(supported):,}' if supported else 'none'} of {streams}.")
+    yield replace(table, rows=supported, fields=[f for f in table.fields if f is not VERDICT])
+    rest = replace(table, name=f"{table.name}-not-supported", rows=others)
+    yield Fold(_why_not(others), [rest], caution=True)
+
+
+def _why_not(fits: Sequence[Row]) -> str:
+    reasons = {
+        "no holding shows": [Verdict.NO_HOLDING],
+        "there are too few trains or days": [Verdict.TOO_FEW_TRAINS, Verdict.TOO_FEW_DAYS],
+        "the times are rounded too coarsely": [Verdict.TIMES_TOO_COARSE],
+        "there is no timetable": [Verdict.NO_TIMETABLE],
+    }
+    counts = {why: sum(fit["verdict"] in found for fit in fits) for why, found in reasons.items()}
+    counts["the fit is too unsure or fails a check"] = len(fits) - sum(counts.values())
+    each = "; ".join(f"in {count:,} {why}" for why, count in counts.items() if count)
+    return f"No figure to plan with in {counted(len(fits), 'stream')}: {each}."
+
+
+def _held_out(network: Network) -> Iterator[Block]:
     scored = [score for score in network.validation if score["rmse_s"] is not None]
     scored.sort(key=lambda score: -score["n_held_out"])
-    scores = Table(
-        "validation", "Error on days left out of the fit", (STREAM_NAME, *fields.VALIDATION), scored
-    )
-    sections = (
-        Section("", [Text(fields.TWO_K)], summary=True),
-        Section("Where trains wait for the train ahead", [holds.fits_table(network)]),
-        Section("Under today’s timetable", [recovery_fits(network)]),
-        Section(
-            "With no margin", [Table("delay-lines", "Delay lines", columns, delay_lines, note)]
-        ),
-        Section("Against two baselines", [scores]),
-    )
-    subtitle = "Every stream’s fits. Shaded rows are fits that the data do not support."
-    simulated = sorted({s["source"] for s in network.streams.values() if s["simulated"]})
-    page = Page(delay_findings.FITS, "All fits", subtitle, sections, simulated)
-    return page if network.streams else None
+    each = []
+    for model, name in MODELS.items():
+        if tested := [score for score in scored if score["model"] == model]:
+            better, streams = sum(map(is_ok, tested)), counted(len(tested), "stream")
+            each.append(f"the {name.lower()} in {better:,} of {streams}")
+    line = f"On days left out of the fit, these clearly beat a simple guess: {', and '.join(each)}."
+    columns = (STREAM_NAME, *fit_fields.HELD_OUT)
+    table = Table("validation", "Error on days left out of the fit", columns, scored)
+    yield Fold(line, [*held_out_charts(network), table], 2 * sum(map(is_ok, scored)) < len(scored))

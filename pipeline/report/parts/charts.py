@@ -25,9 +25,11 @@ class Series:
     x: str
 
     def values(self, name: str) -> list[Any]:
-        """One column."""
+        """One column. Whole numbers lose their ".0", which a large report would feel."""
         if isinstance(self.data, dict):
             values: list[Any] = self.data[name].tolist()
+            if self.data[name].dtype.kind == "f":
+                return [int(value) if value.is_integer() else value for value in values]
             return values
         return [row.get(name) for row in self.data]
 

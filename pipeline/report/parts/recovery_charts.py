@@ -10,7 +10,7 @@ from pipeline.report.chart_data import Columns, where
 from pipeline.report.parts.charts import Figure, Series, axis
 from pipeline.report.parts.colours import BLUE, GREEN, GREY, INK, MEASURED, PURPLE, fit_colour
 from pipeline.report.reading import Row
-from pipeline.report.units import COUNT, RATIO, SECONDS
+from pipeline.report.units import COUNT, PERCENT, SECONDS
 from pipeline.report.wording import day, is_ok
 
 _Z = axis("Trains after the first, z", COUNT)
@@ -27,8 +27,12 @@ def pooled(fit: Row, curves: Columns, published: Row | None) -> Figure:
         curve.interval_band("95% interval of the curve", "fitted_s", colour, 0.3),
         curve.line("Fitted curve", "fitted_s", colour),
     ]
-    caption = f"The mean of {counted(fit['n_episodes'] or 0, 'episode')}."
-    if fit["k"] is not None:
+    caption = (
+        "An episode is a run of trains in close succession, as a rule behind a late one. The dots "
+        f"are the mean of {counted(fit['n_episodes'] or 0, 'episode')}, train by train. Where they "
+        "fall, delay dies away. The fit is good where the line follows them."
+    )
+    if published and fit["k"] is not None:
         caption += f" Fitted: {_values(fit)}."
     if published:
         parameters = (published[name] for name in ("lambda_s", "k", "i_s"))
@@ -39,14 +43,14 @@ def pooled(fit: Row, curves: Columns, published: Row | None) -> Figure:
         caption += f" Published: {_values(published)}{citation}."
     measured = "Simulated mean" if fit["simulated"] else "Measured mean"
     traces.append(curve.points(measured, "measured_mean_s", MEASURED))
-    title = "Delay of the trains behind the first"
+    title = "The recovery curve M(z): delay behind a late train"
     return Figure(title, _Z, _DELAY, traces, caption, verdict=fit["verdict"])
 
 
 def _values(curve: Row) -> str:
     return (
-        f"λ = {SECONDS.amount(curve['lambda_s'])}, k = {RATIO.amount(curve['k'])}, "
-        f"i = {SECONDS.amount(curve['i_s'])}"
+        f"the first train is {SECONDS.amount(curve['i_s'])} late, and each adds "
+        f"{SECONDS.amount(curve['lambda_s'])} and passes on {PERCENT.amount(curve['k'])}"
     )
 
 
@@ -79,13 +83,13 @@ def single_episodes(fit: Row, examples: Columns) -> Iterator[Figure]:
     for number in dict.fromkeys(examples["example"].tolist()):
         data = where(examples, "example", number)
         episode, verdict = Series(data, "z"), data["episode_verdict"][0]
-        own = "Its own curve" if verdict == "ok" else f"Its own curve ({verdict})"
+        own = "Its own curve" if verdict == "ok" else "Its own curve (not supported)"
         traces = [
             episode.band("95% of trains", "prediction_low_s", "prediction_high_s", colour, 0.1),
-            episode.line("The stream’s curve", "recovery_fit_s", colour),
+            episode.line("The curve of all episodes", "recovery_fit_s", colour),
             episode.line(own, "episode_fit_s", GREEN if verdict == "ok" else GREY, "dash"),
             episode.points("Trains", "measured_s", MEASURED),
         ]
         title = f"{day(data['service_date'][0].item())}, {data['start_time'][0]}"
-        caption = f"Chosen as: {data['chosen_as'][0]}."
+        caption = f"Chosen for its {data['chosen_as'][0]}."
         yield Figure(title, _Z, _DELAY, traces, caption, options={"height": 240})

@@ -1,5 +1,6 @@
 """A stream's charts, apart from those of the recovery curve."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -23,67 +24,91 @@ from pipeline.report.parts.colours import (
 )
 from pipeline.report.reading import Row
 from pipeline.report.units import COUNT, RATIO, SECONDS, TENTHS
-from pipeline.report.wording import chance, day, sentences
+from pipeline.report.wording import day, sentences
 
 _OVERRUN = "leader_less_gap_s"
-_OVERRUN_AXIS = axis("Leader’s delay less the planned gap", SECONDS)
+_OVERRUN_AXIS = axis("Delay of the train ahead, less the planned gap behind it", SECONDS)
 _NEARLY_ALL = 0.98
 _DAY_MS = 86_400_000
 _RESIDUAL = "Measured less fitted delay"
 _DELAY = axis("Delay", SECONDS, rangemode="tozero")
-_PARAMETER_AXES = {"k": axis("k, share passed on", RATIO), "lambda_s": axis("λ", SECONDS)}
+_FOLLOWER = axis("Delay of the train behind", SECONDS)
+_PARAMETER_AXES = {
+    "k": axis("Share passed on", RATIO),
+    "lambda_s": axis("Delay that a train adds", SECONDS),
+}
+_MOST_PAIRS = 200
 
 
 def delay_line(fit: Row, sample: Columns, bins: Columns, bands: Columns) -> Figure:
-    """The delay line over the measured pairs, with the placebo."""
+    """The delay line over the measured pairs."""
     colour, fitted = fit_colour(fit["verdict"]), Series(bands, _OVERRUN)
-    measured, placebo = (
-        Series(where(bins, "series", s), _OVERRUN) for s in ("measured", "placebo")
-    )
-    pairs = Series(sample, _OVERRUN)
+    # The sample is in order of the overrun, so every other pair covers the same range.
+    step = max(1, math.ceil(len(sample[_OVERRUN]) / _MOST_PAIRS))
+    pairs = Series({name: values[::step] for name, values in sample.items()}, _OVERRUN)
+    means = "Simulated mean" if fit["simulated"] else "Measured mean"
     traces = [
         fitted.band("95% of single trains", "prediction_low_s", "prediction_high_s", colour, 0.1),
-        pairs.points("A sample of pairs", "follower_s", SKY, 4, opacity=0.55),
-        fitted.line("Placebo", "placebo_s", INK, "dash", width=1.4),
-        placebo.points("Placebo means", "mean_s", INK, 6, symbol="diamond-open"),
+        pairs.points("Some single trains", "follower_s", SKY, 4, opacity=0.55),
         fitted.interval_band("95% interval of the line", "line_s", colour, 0.3),
         fitted.line("Delay line", "line_s", colour),
-        measured.points("Means of all pairs", "mean_s", MEASURED),
+        _means(bins, "measured").points(means, "mean_s", MEASURED),
     ]
-    caption = "Left of the bend a train runs free. Right of it, it is held up by the train ahead."
+    reading = (
+        "Left of the bend the train behind runs free. Right of it the margin between them is used "
+        "up, and it catches the delay."
+    )
     if (fit["held_share"] or 0) > _NEARLY_ALL:
-        caption = "Nearly every train is held up by the one ahead, so the line shows no flat part."
-    if fit["placebo_k"] is not None:
-        caption += (
-            " The placebo is the same fit to delays shuffled across days, which cannot knock on. "
-            f"Its k is {RATIO.amount(fit['placebo_k'])}. Chance that independent trains would be "
-            f"as closely linked as these: {chance(fit['placebo_p_value'])}."
-        )
+        reading = "Nearly every train catches delay from the one ahead, so no part is flat."
     return Figure(
-        "The follower’s delay against its leader’s",
+        "The delay line: delay caught from the train ahead",
         _OVERRUN_AXIS,
-        axis("Follower’s delay", SECONDS),
+        _FOLLOWER,
         traces,
-        caption,
+        f"The further right, the later the train ahead. {reading} The fit is good where the line "
+        "follows the dark dots.",
         verdict=fit["verdict"],
-        options={"height": 420},
     )
 
 
-def delay_line_residuals(fit: Row, sample: Columns, bins: Columns) -> Figure:
-    """What the delay line leaves over, along the line."""
-    means = Series(where(bins, "series", "measured"), _OVERRUN)
+def _means(bins: Columns, series: str) -> Series:
+    return Series(where(bins, "series", series), _OVERRUN)
+
+
+def placebo(fit: Row, bins: Columns, bands: Columns) -> Figure:
+    """The delay line beside the same fit to delays shuffled between days."""
+    lines = Series(bands, _OVERRUN)
     traces = [
-        Series(sample, _OVERRUN).points("A sample of pairs", "residual_s", SKY, 4, opacity=0.55),
-        means.points("Means of all pairs", "mean_residual_s", MEASURED),
+        lines.line("Delay line", "line_s", fit_colour(fit["verdict"])),
+        _means(bins, "measured").points("Mean delay", "mean_s", MEASURED),
+        lines.line("Line with days shuffled", "placebo_s", INK, "dash", width=1.4),
+        _means(bins, "placebo").points(
+            "Mean with days shuffled", "mean_s", INK, 6, symbol="diamond-open"
+        ),
     ]
     return Figure(
-        "Residuals along the delay line",
+        "The delay line beside what chance alone gives",
+        _OVERRUN_AXIS,
+        _FOLLOWER,
+        traces,
+        "Trains of different days cannot delay each other. So the line is fitted again with delays "
+        "shuffled between days, a check that is called a placebo. It still rises, because trains "
+        "keep their order. What the real line has above it is delay that was passed on.",
+        verdict=fit["verdict"],
+    )
+
+
+def delay_line_residuals(fit: Row, bins: Columns) -> Figure:
+    """What the delay line leaves over, along the line."""
+    return Figure(
+        "Where the delay line is too high or too low",
         _OVERRUN_AXIS,
         axis(_RESIDUAL, SECONDS),
-        traces,
-        "Where the line has the right shape, the means keep to zero.",
-        verdict=fit["verdict"],
+        [_means(bins, "measured").points("Mean", "mean_residual_s", MEASURED)],
+        "Where the line has the right shape, the dots keep to zero. Above zero, trains are later "
+        "than it says.",
+        [mark("y", 0)],
+        fit["verdict"],
     )
 
 
@@ -91,12 +116,12 @@ def histogram(model: str, fit: Row, start: Floats, end: Floats, counts: Floats) 
     """How a model's residuals are distributed."""
     data = {"middle": ((start + end) / 2).round(1), "count": counts}
     return Figure(
-        f"Residuals of the {model}",
+        f"How far trains lie from the {model}",
         axis(_RESIDUAL, SECONDS),
         axis("Trains", COUNT),
         [Series(data, "middle").bars("Trains", "count", MEASURED)],
-        f"The typical error is {SECONDS.amount(fit['rmse_s'])}. The outer bars also hold all "
-        "trains beyond them.",
+        "Trains to the right of zero were later than fitted. The outer bars also hold all trains "
+        "beyond them.",
         verdict=fit["verdict"],
     )
 
@@ -105,18 +130,18 @@ def held_out(scores: Sequence[Row]) -> Figure:
     """Each model's error on days that it was not fitted to, beside the baselines'."""
     errors = Series(scores, "_model")
     traces = [
-        errors.bars("The model", "rmse_s", FITTED),
-        errors.bars("Baseline: the mean delay", "mean_baseline_rmse_s", BLUE),
-        errors.bars("Baseline: the last known delay", "carried_baseline_rmse_s", SKY),
+        errors.bars("The fit", "rmse_s", FITTED),
+        errors.bars("Guessing the mean delay", "mean_baseline_rmse_s", BLUE),
+        errors.bars("Guessing the last known delay", "carried_baseline_rmse_s", SKY),
     ]
     since = next((score["held_out_from"] for score in scores if score["held_out_from"]), None)
     return Figure(
         "Error on days left out of the fit",
-        axis("Model"),
+        axis("Fit"),
         axis("Typical error", SECONDS),
         traces,
-        f"Fitted on the days before {day(since)} and scored on the rest. Lower is better. The "
-        "two models predict different trains, so compare each only with its own baselines.",
+        f"Fitted on the days before {day(since)}, and tested on the rest. Lower is better. Compare "
+        "a fit only with the two guesses beside it, which are for the same trains.",
     )
 
 
@@ -150,7 +175,7 @@ def over_time(fit: Row, periods: Columns, name: str) -> Figure:
     period = periods["period"][0] if len(periods["period"]) else ""
     traces = [Series(periods, "first_date").estimates(f"One {period}", name, MEASURED)]
     return Figure(
-        f"The delay line’s {'k' if name == 'k' else 'λ'} by {period}",
+        f"{_PARAMETER_AXES[name]['quantity']} on the delay line, by {period}",
         axis("Service date", type="date"),
         _PARAMETER_AXES[name],
         traces if len(periods["period"]) > 1 else [],
@@ -169,11 +194,11 @@ def over_runs(history: Columns, name: str) -> Figure:
         symbol = "circle" if model == "delay_line" else "diamond"
         traces.append(Series(runs, "run_id").estimates(title, name, colour, symbol=symbol))
     return Figure(
-        f"{'k' if name == 'k' else 'λ'} from run to run",
+        f"{_PARAMETER_AXES[name]['quantity']}, from run to run",
         axis("Run", COUNT, dtick=1 + len(history["run_id"]) // 16),
         _PARAMETER_AXES[name],
         traces * changed,
-        "Only fits that were ok. Runs share most of their days, so a change shows here slowly.",
+        "Only supported fits. Runs share most of their days, so a change shows here slowly.",
     )
 
 
@@ -188,7 +213,7 @@ def headways(plan: Row, fit: Row, curve: Columns) -> Figure:
         simulated.interval_band("95% interval", "expected_delay_s", FITTED),
         simulated.line("1 peak in 10 is later", "p90_delay_s", PURPLE, "dash"),
         simulated.line("Expected delay", "expected_delay_s", FITTED),
-        simulated.line("The paper’s formula, where it holds", "formula_s", GREY, "dot"),
+        simulated.line("The published formula, where it holds", "formula_s", GREY, "dot"),
         answer.points("Most trains an hour", "expected_delay_s", GREEN, 12, symbol="diamond"),
     ]
     marks = [
@@ -206,11 +231,13 @@ def headways(plan: Row, fit: Row, curve: Columns) -> Figure:
         axis("Delay of the peak’s last train", SECONDS, range=[0, top_s]),
         traces,
         sentences(
-            f"From a simulation of the delay line: a peak of {plan['peak_trains']:,} evenly spaced "
-            f"trains behind one that is {SECONDS.amount(plan['initial_delay_s'])} late.",
+            "The more trains an hour, the later the last one of the peak. The green diamond is the "
+            "most to plan. This is the delay line, run on a peak of "
+            f"{plan['peak_trains']:,} evenly spaced trains behind one that is "
+            f"{SECONDS.amount(plan['initial_delay_s'])} late.",
             "The grey area is denser than any traffic in the data." if densest < last else "",
         ),
         marks,
         plan["verdict"],
-        options={"height": 400, "shade_from": densest},
+        options={"shade_from": densest},
     )

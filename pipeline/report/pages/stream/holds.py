@@ -2,13 +2,15 @@
 
 from collections.abc import Iterator
 
+from calibration.stats.verdicts import Verdict
 from pipeline.report.chart_data import ChartData, Columns
 from pipeline.report.names import stream_name
 from pipeline.report.network import Network
-from pipeline.report.parts import holds
+from pipeline.report.pages import fit_fields
+from pipeline.report.pages.stream import verdicts
 from pipeline.report.parts.charts import Figure, Series, axis, mark
 from pipeline.report.parts.colours import MEASURED, SKY, fit_colour
-from pipeline.report.parts.page import Block, Text
+from pipeline.report.parts.page import Block, Fold, Text
 from pipeline.report.parts.tables import Field, Table
 from pipeline.report.reading import Key, Row, grouped, indexed
 from pipeline.report.units import COUNT, SECONDS
@@ -22,7 +24,7 @@ _LINKS = (
     Field("Trains", "n_trains", COUNT),
     Field("Planned", "planned_running_s", SECONDS),
     Field("Measured", "measured_running_s", SECONDS),
-    Field("Running free", "free_running_s", SECONDS),
+    Field("With nothing to wait for", "free_running_s", SECONDS),
     Field("Trains keep their order", "keeps_order"),
 )
 
@@ -32,8 +34,8 @@ class StreamHolds:
 
     def __init__(self, network: Network) -> None:
         self._fits = network.holds
-        self._headways = ChartData(network.con, "headway_bins", "headway_s")
-        self._losses = ChartData(network.con, "loss_by_room", "room_s")
+        self._headways = ChartData(network.con, "headway_bins", "headway_s", to_scale=True)
+        self._losses = ChartData(network.con, "loss_by_room", "room_s", to_scale=True)
         self._links = grouped(network.rows("running_times", "n_trains DESC", "from_point"))
         self._means = indexed(network.rows(_MEANS))
 
@@ -42,35 +44,47 @@ class StreamHolds:
         fit = self._fits.get(key)
         if fit is None:
             return
-        if mean := self._means.get(key):
+        if (mean := self._means.get(key)) and mean["delay_s"] is not None:
             yield Text(_split(mean, fit))
-        yield _headways(fit, self._headways[key])
-        yield _losses(fit, self._losses[key])
-        yield Table("hold-fit", "The hold fit", holds.FIT, [fit], upright=True)
+        charts = _headways(fit, self._headways[key]), _losses(fit, self._losses[key])
+        values = Table(
+            "hold-fit", "The holds", fit_fields.HOLDS, [fit], fit_fields.FORESEEN, upright=True
+        )
+        if is_ok(fit):
+            yield from charts
+            yield Fold(verdicts.holds(fit), [values])
+        else:
+            doubtful = fit["verdict"] != Verdict.NO_HOLDING
+            yield Fold(verdicts.holds(fit), [*charts, values], doubtful)
         links = [
             link
             | {"_from": stream_name({"point": link["from_point"], "track": link["from_track"]})}
             for link in self._links[key]
         ]
-        note = (
-            "Medians, with any stop here included. A train that runs free waits neither for the "
-            "train ahead nor for its planned time."
-        )
-        yield Table("links", "Time from the previous point", _LINKS, links, note, first_rows=5)
+        if links:
+            note = "Each is the time of the middle train (the median), with any stop here included."
+            table = Table(
+                "links", "Time from the previous point", _LINKS, links, note, first_rows=5
+            )
+            yield Fold(verdicts.running(links[0]), [table])
 
 
 def _split(mean: Row, fit: Row) -> str:
     own_s = mean["own_running_s"]
     text = (
-        f"The mean train is {SECONDS.amount(mean['delay_s'])} late here. It brings in "
-        f"{SECONDS.amount(mean['brought_in_s'])}, and {'loses' if own_s >= 0 else 'makes up'} "
-        f"{SECONDS.amount(abs(own_s))}"
+        f"On average a train is {_lateness(mean['delay_s'])} here. It was "
+        f"{_lateness(mean['brought_in_s'])} before the stretch that ends here, on which it "
+        f"{'loses' if own_s >= 0 else 'makes up'} {SECONDS.amount(abs(own_s))}"
     )
     if not is_ok(fit):
-        return f"{text} on the way."
+        return f"{text}."
     return (
         f"{text} by its own running. The train ahead holds it for {SECONDS.amount(mean['held_s'])}."
     )
+
+
+def _lateness(delay_s: float) -> str:
+    return f"{SECONDS.amount(abs(delay_s))} {'late' if delay_s >= 0 else 'early'}"
 
 
 def _headways(fit: Row, bins: Columns) -> Figure:
@@ -79,15 +93,18 @@ def _headways(fit: Row, bins: Columns) -> Figure:
     caption = "Where the track limits trains, headways heap up at the minimum."
     if is_ok(fit):
         traces.append(series.line("Trains that were held", "n_held", fit_colour(fit["verdict"])))
-        caption = "Held trains pass at their minimum headway, which varies from train to train."
+        caption = (
+            "The bars count trains by how closely they followed the train ahead. Held trains "
+            "(the line) pass as soon as they can, at a minimum headway that varies between trains."
+        )
     least_s = fit["min_headway_s"]
     return Figure(
         "Headways, with the fitted minimum",
         axis("Time since the train ahead passed", SECONDS),
-        axis("Trains in 5 s", COUNT, rangemode="tozero"),
+        axis("Trains in each 5 s", COUNT, rangemode="tozero"),
         traces,
         caption,
-        [mark("x", least_s, f"Median minimum: {SECONDS.amount(least_s)}")],
+        [mark("x", least_s, f"Typical minimum: {SECONDS.amount(least_s)}")],
         fit["verdict"],
     )
 
@@ -100,11 +117,12 @@ def _losses(fit: Row, bins: Columns) -> Figure:
         series.points("Measured mean", "mean_loss_s", MEASURED),
     ]
     return Figure(
-        "Loss against the room behind the leader",
+        "Time lost against the room behind the train ahead",
         axis("Room behind the train ahead", SECONDS),
         axis("Time lost on the way here", SECONDS),
         traces,
-        "Room is how long after its leader a train would pass if it ran as usual. Where trains are "
-        "held, those with too little room lose the difference. Elsewhere the points lie flat.",
+        "Room is how long after the train ahead a train would pass if nothing stopped it. Where "
+        "trains are held, those with too little room lose time, so the dots rise to the left. The "
+        "fit is good where the line follows the dots.",
         verdict=fit["verdict"],
     )
