@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 
 from pipeline.analyses.registry import FITS, PLANS
 from pipeline.common.digests import fitting_digest
-from pipeline.common.progress import detail, step
+from pipeline.common.progress import count, detail, step
 from pipeline.config.project import Config
 from pipeline.run import steps
 from pipeline.run.faults import explained_faults
@@ -114,8 +114,9 @@ def _fit_streams(config: Config, changes: Changes, executor: Executor) -> None:
 
     def ended(number: int, _: None) -> None:
         sizes.append(len(batches[number].jobs))
-        detail(f"{sum(sizes):,} of {len(changes.jobs):,} streams")
+        _tell_count(sum(sizes), len(changes.jobs), "streams")
 
+    count(0, len(changes.jobs), "streams")
     if config.run.dask_address:
         _on_the_cluster(config, executor, Cluster.fit, batches, ended)
         return
@@ -130,8 +131,9 @@ def _simulate(config: Config, jobs: Mapping[Key, Job], executor: Executor) -> di
 
     def ended(key: Key, result: Any) -> None:
         done[key] = result
-        detail(f"{len(done):,} of {len(jobs):,} simulations")
+        _tell_count(len(done), len(jobs), "simulations")
 
+    count(0, len(jobs), "simulations")
     if config.run.dask_address:
         _on_the_cluster(config, executor, Cluster.compute, jobs, ended)
         return done
@@ -139,6 +141,11 @@ def _simulate(config: Config, jobs: Mapping[Key, Job], executor: Executor) -> di
         compute = partial(executor.call, "simulate", repeatable=True)
         _side_by_side(compute, jobs, config.run.workers or cpu_count(), ended)
     return done
+
+
+def _tell_count(done: int, total: int, what: str) -> None:
+    count(done, total, what)
+    detail(f"{done:,} of {total:,} {what}")
 
 
 def _on_the_cluster(

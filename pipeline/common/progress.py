@@ -2,15 +2,21 @@
 
 import logging
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from typing import TypeVar
+
+T = TypeVar("T")
 
 Progress = Callable[[str], None]
 """Takes a step's name, or an indented detail like "  file 3 of 96: 251013_02.csv"."""
+Bar = Callable[[int, int, str], None]
+"""Takes how many are done, of how many, and what they are, like 3, 96 and "files"."""
 
 _log = logging.getLogger("knockon")
 _listeners: ContextVar[tuple[Progress, ...]] = ContextVar("listeners", default=())
+_bar: ContextVar[Bar | None] = ContextVar("bar", default=None)
 _step = ContextVar("step", default="")
 
 
@@ -26,6 +32,16 @@ def listening(listener: Progress) -> Iterator[None]:
         yield
     finally:
         _listeners.reset(token)
+
+
+@contextmanager
+def drawing(bar: Bar) -> Iterator[None]:
+    """Hands the bar the counts of this block alone."""
+    token = _bar.set(bar)
+    try:
+        yield
+    finally:
+        _bar.reset(token)
 
 
 @contextmanager
@@ -45,6 +61,20 @@ def step(name: str) -> Iterator[None]:
 def detail(line: str) -> None:
     """Says how far the current step has come."""
     tell(f"  {line}")
+
+
+def count(done: int, total: int, what: str) -> None:
+    """Moves the bar, if one is drawn. It logs nothing, so it may be called for every item."""
+    if bar := _bar.get():
+        bar(done, total, what)
+
+
+def counting(items: Collection[T], what: str) -> Iterator[T]:
+    """The items. Each counts as done when the next is asked for."""
+    for done, item in enumerate(items):
+        count(done, len(items), what)
+        yield item
+    count(len(items), len(items), what)
 
 
 def tell(line: str) -> None:

@@ -16,7 +16,7 @@ from pathlib import PurePath
 from pipeline.common.digests import reading_digest
 from pipeline.common.errors import InputError
 from pipeline.common.local_time import DAY_S, to_date
-from pipeline.common.progress import detail
+from pipeline.common.progress import counting, detail
 from pipeline.common.text import counted
 from pipeline.config.sources import Source
 from pipeline.ingest.kinds.passages.source import PassagesSource
@@ -86,7 +86,7 @@ class Recording:
 
     def _survey(self, files: list[Hashed]) -> None:
         new = {file.sha256: file.name for file in files if file.sha256 not in self._contents}
-        for number, (sha256, name) in enumerate(new.items(), 1):
+        for number, (sha256, name) in enumerate(counting(new.items(), "files"), 1):
             if number % _PROGRESS_FILES == 0:
                 detail(f"putting snapshots in order, file {number:,} of {len(new):,}")
             self._contents[sha256] = survey(self.listing.paths[name], name, self.reader.scratch)
@@ -118,7 +118,7 @@ class Recording:
             if entry.file_id not in archived or archived[entry.file_id].shown:
                 parts_on[part.day].append((entry, part))
         previous: tuple[Entry, Part] | None = None
-        for day in sorted({*files_on, *parts_on}, key=lambda day: day or 0):
+        for day in counting(sorted({*files_on, *parts_on}, key=lambda day: day or 0), "days"):
             parts, due = parts_on[day], files_on[day]
             n_fixed = max(
                 (n for n, (e, _) in enumerate(parts, 1) if e.file_id in archived), default=0

@@ -4,7 +4,7 @@ from collections import Counter
 from dataclasses import replace
 
 from pipeline.common.errors import InputError
-from pipeline.common.progress import detail
+from pipeline.common.progress import counting, detail
 from pipeline.config.sources import Source
 from pipeline.ingest.kinds import KINDS
 from pipeline.ingest.kinds.passages.source import PassagesSource
@@ -50,7 +50,7 @@ def _settle_passages(
     dates = checking.service_dates(con, name, spans)
     checking.undo(con, name, list(dates))
     _drop_and_hide(con, "passages", before, after)
-    for number, span in enumerate(spans, 1):
+    for number, span in enumerate(counting(spans, "parts"), 1):
         if days.total() > _PROGRESS_ROWS:
             detail(f"looking for repeated rows, part {number} of {len(spans)}")
         duplicates.resolve(con, "passages", shown, span)

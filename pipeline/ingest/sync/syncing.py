@@ -13,7 +13,7 @@ import pyarrow as pa
 
 from pipeline.common.errors import InputError
 from pipeline.common.local_time import to_date, to_local_day
-from pipeline.common.progress import detail
+from pipeline.common.progress import counting, detail
 from pipeline.config.project import Config
 from pipeline.config.sources import Source
 from pipeline.ingest.cells import DatesAmbiguous
@@ -135,7 +135,7 @@ class _Files:
 
     def _all(self) -> list[Entry]:
         entries, waiting = list(self.plan.staying), []
-        for number, entry in enumerate(self.plan.to_read, 1):
+        for number, entry in enumerate(counting(self.plan.to_read, "files"), 1):
             detail(f"file {number} of {len(self.plan.to_read)}: {Path(entry.file).name}")
             try:
                 entries.append(self._one(entry, None))
