@@ -4,13 +4,11 @@ from itertools import chain
 from pathlib import Path
 
 from pipeline.common.progress import detail
-from pipeline.report.chart_data import ChartData
 from pipeline.report.pages.causes import causes_page
 from pipeline.report.pages.data import Quality
 from pipeline.report.pages.fits import fits_page
 from pipeline.report.pages.overview.page import Findings, Overview
 from pipeline.report.pages.routes import RoutePages
-from pipeline.report.pages.stream import StreamPages
 from pipeline.report.site import Site
 from pipeline.store.connection import Connection, records
 
@@ -28,15 +26,14 @@ def write_report(con: Connection, folder: Path) -> Findings:
     overview = Overview(con)
     network = overview.network
     quality, routes = Quality(network), RoutePages(network)
-    curves = ChartData(con, "recovery_curves", "size_class, z")
-    streams = StreamPages(network, overview.drift.tests, curves)
+    streams = overview.streams
 
     subjects = (subject.page() for subject in overview.subjects)
     others = (make_page(network) for make_page in _OTHER_PAGES)
     pages = (routes.contents(), causes_page(network), *subjects, *others, quality.page(runs))
     menu = [page for page in pages if page]
     site = Site(folder, runs[0], {page.stem: page.title for page in menu})
-    for page in (overview.page(runs[0]["title"], quality, routes.table(), streams), *menu):
+    for page in (overview.page(runs[0]["title"], quality, routes.table()), *menu):
         site.write(page)
     for page in chain(routes.pages(), overview.what_ifs.further_pages()):
         site.write(page)

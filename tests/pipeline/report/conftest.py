@@ -4,8 +4,17 @@ import json
 import pytest
 
 from pipeline.what_if.schema import RESULTS
+from tests.pipeline.report import chromium
 from tests.pipeline.report.reports import AWKWARD_NAMES, ONLY_THE_CITY, changed_copy, report_of
 from tests.support.projects import HEADER, run_project, simulated_day
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if not chromium.EXECUTABLE:
+        pytest.skip("neither Chromium nor Chrome is on the PATH")
+    with chromium.launched() as launched:
+        yield launched
 
 
 @pytest.fixture(scope="session")

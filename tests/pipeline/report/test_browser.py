@@ -2,13 +2,11 @@ import csv
 
 import pytest
 
-from pipeline.report.chart_data import ChartData
 from pipeline.report.pages.data import Quality
-from pipeline.report.pages.overview import Overview
+from pipeline.report.pages.overview.page import Overview
 from pipeline.report.pages.routes import RoutePages
 from pipeline.report.site import Site
 from pipeline.store.connection import connect, records
-from tests.pipeline.report import chromium
 from tests.pipeline.report.chromium import opened, wait_until_drawn
 from tests.pipeline.report.reports import AWKWARD_NAMES, multiplied
 
@@ -19,14 +17,6 @@ PHONE = 390
 DRAWN = """charts => charts.map(chart =>
     chart.querySelectorAll(".trace .point, .trace .js-line").length > 0
     && chart.querySelector(".xtitle").textContent !== "")"""
-
-
-@pytest.fixture(scope="module")
-def browser():
-    if not chromium.EXECUTABLE:
-        pytest.skip("neither Chromium nor Chrome is on the PATH")
-    with chromium.launched() as launched:
-        yield launched
 
 
 def assert_drawn(tab, at_least):
@@ -143,8 +133,7 @@ def test_the_overview_of_5000_streams_can_be_sorted_and_searched(browser, awkwar
     with connect(multiplied(awkward_run.database, tmp_path / "large.duckdb", 1000)) as con:
         overview = Overview(con)
         quality, lines = Quality(overview.network), RoutePages(overview.network)
-        curves = ChartData(con, "recovery_curves", "z")
-        page = overview.page("Large", quality, lines.table(), curves)
+        page = overview.page("Large", quality, lines.table())
         Site(tmp_path, records(con, "FROM runs")[0], {}).write(page)
     assert (tmp_path / "index.html").stat().st_size < 5e6
     with opened(browser, tmp_path / "index.html") as tab:

@@ -44,6 +44,17 @@ def longer_stop(drawn):
     adding(("B", "headway"), 10)(drawn)
 
 
+def test_a_run_tries_a_shorter_headway_at_the_bottleneck_unasked(fitted_line):
+    [(point, by_s, delay_s, hold_s, verdict)] = fitted_line.rows(
+        """SELECT point, headway_change_s, mean_delay_change_s, hold_per_day_change_s, verdict
+           FROM headway_trials"""
+    )
+    assert (point, by_s, verdict) == ("B", -10, "ok")
+    truth = true_outcome(LINE, adding(("B", "headway"), by_s)) - true_outcome(LINE)
+    assert [delay_s, hold_s] == pytest.approx(truth, rel=0.2)
+    assert fitted_line.rows("SELECT scenario FROM scenarios") == [("today",)]
+
+
 def test_every_kind_of_change_comes_out_as_on_the_railway(ask, tmp_path):
     denser = with_gaps(LINE, 0.85)
     true_changes.timetable(denser).to_csv(tmp_path / "denser.csv", index=False)

@@ -6,6 +6,7 @@ from functools import cached_property
 
 from calibration.stats.verdicts import Verdict
 from pipeline.common.text import counted
+from pipeline.report.chart_data import ChartData
 from pipeline.report.network import Network, called
 from pipeline.report.pages import fits
 from pipeline.report.pages.capacity import Capacities
@@ -96,14 +97,23 @@ class Overview:
         )
         return Findings(self._answers, [finding.text for finding in others])
 
-    def page(self, title: str, quality: Quality, routes: Table, streams: StreamPages) -> Page:
+    @cached_property
+    def streams(self) -> StreamPages:
+        """The streams' pages, whose charts the overview shows too."""
+        return StreamPages(self.network, self.drift.tests, self._curves)
+
+    @cached_property
+    def _curves(self) -> ChartData:
+        return ChartData(self.network.con, "recovery_curves", "size_class, z")
+
+    def page(self, title: str, quality: Quality, routes: Table) -> Page:
         """The diagram and the answers, and then the evidence."""
         network = self.network
         opening = Opening(draw_network(network, self._places), self._answers)
         key = [Text(STREAM_IS)] if opening else []
         sections = [
             Section("", [*quality.stale(), opening, *key], summary=True),
-            Section("Does the model match what was measured?", self._match(streams)),
+            Section("Does the model match what was measured?", self._match()),
             Section("What else follows for planning?", [*self._plans, *self._headways()]),
             Section("Where is delay passed on?", self._ranking(routes)),
             Section("What has changed lately?", self.drift.blocks() if opening else ()),
@@ -125,13 +135,13 @@ class Overview:
         days = [s[end] for s in streams for end in ("first_date", "last_date") if s[end]]
         return f"{text} · {period(min(days), max(days))}" if days else text
 
-    def _match(self, streams: StreamPages) -> Iterator[Block]:
+    def _match(self) -> Iterator[Block]:
         if not self._places:
             return
-        yield from self._fitted_against_measured(streams)
+        yield from self._fitted_against_measured()
         network = self.network
         yield from delay_findings.beside_published(network)
-        yield from fits.published(network, streams.curves)
+        yield from fits.published(network, self._curves)
         checks = delay_findings.checks(network)
         recovery = replace(fits.recovery_fits(network), first_rows=10, most_rows=200)
         evidence: dict[str, list[Block]] = {
@@ -141,7 +151,7 @@ class Overview:
         for name, finding in checks.items():
             yield Fold(finding.text, evidence[name], finding.caution) or finding
 
-    def _fitted_against_measured(self, streams: StreamPages) -> Iterator[Block]:
+    def _fitted_against_measured(self) -> Iterator[Block]:
         """The replayed days, and the two curves of the worst stream at which both are supported."""
         network = self.network
         study, figures = self._study, []
@@ -157,7 +167,7 @@ class Overview:
             name = called(shown)
             figures += [
                 replace(figure, title=f"{name}: {figure.title}", link=shown["_link"])
-                for figure in streams.fitted_against_measured(key_of(shown))
+                for figure in self.streams.fitted_against_measured(key_of(shown))
                 if figure.verdict == Verdict.OK
             ]
         yield from figures

@@ -42,6 +42,21 @@ def test_trains_and_points_may_be_named_in_any_way(read, train, first, second, t
     assert found.passages("track")[0] == track
 
 
+def test_points_get_the_coordinates_of_their_stations_unless_these_are_in_doubt(read):
+    stops = (
+        "stop_id,stop_name,parent_station,stop_lat,stop_lon\n"
+        "AL,Alder,,40.5,-74\na1,Alder North,AL,40.501,-74\na2,Alder South,AL,,\n"
+        "b,Birch,,0,0\nc,Cedar,,41,-73\nfar,Cedar,,44,-73\n"
+    )
+    calls = ("a1", "08:00"), ("b", "08:10"), ("c", "08:20")
+    log = LOG + "".join(f"w1,{stop},2025-07-03 {time}\n" for stop, time in calls)
+    found = read(log, {"stops": stops})
+    assert found.passages("point") == ["Alder", "Birch", "Cedar"]
+    assert found.con.sql("SELECT * EXCLUDE (source) FROM point_coordinates").fetchall() == [
+        ("Alder", 40.5, -74)
+    ]
+
+
 def test_the_day_chooses_the_trip_and_the_event_its_time(read):
     log = DATED + "2025-07-03,701,BIRCH,08:10\n2025-07-04,701,BIRCH,09:11\n"
     assert read(log).passages("point, delay") == [("BIRCH", 0), ("BIRCH", 60)]

@@ -47,6 +47,9 @@ def test_caltrain_has_the_right_trains(real_logs, project, day, n_trains):
     rows = "".join(f"{train},{stop},{at_s + 45:.0f}\n" for train, stop, at_s in expected)
     project.read("trip_id,stop_id,actual\n" + rows, timetable=path)
     assert project.passages("service_date, delay") == [(day, 45)] * len(expected)
+    places = dict(project.con.sql("SELECT point, latitude FROM point_coordinates").fetchall())
+    assert places.keys() == set(project.passages("point"))
+    assert "San Francisco" in max(places, key=places.get)
 
 
 def test_belgian_train_numbers_find_their_trips(real_logs, project):

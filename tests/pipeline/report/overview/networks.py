@@ -50,6 +50,8 @@ def diagram_page(example, folder, names, before, minutes, degrees=None):
         network = Network(con)
         diagram = draw_network(network, find_places(network))
         opening = Opening(diagram, [Answer("Question", "Answer", "")])
-        page = Page("index", "Simulated", "", [Section("", [opening])], assets=("map.css", "map.js"))
+        page = Page(
+            "index", "Simulated", "", [Section("", [opening])], assets=("map.css", "map.js")
+        )
         Site(folder, records(con, "FROM runs")[0], {}).write(page)
-    return folder / "index.html", diagram
+    return folder / "index.html"
