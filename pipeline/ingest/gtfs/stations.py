@@ -54,7 +54,7 @@ def read_coordinates(feed: Feed, points: Sequence[str]) -> pd.DataFrame:
     stops = feed.table("stops.txt", ["stop_id"], _COLUMNS)
     degrees = stops[["stop_lat", "stop_lon"]].apply(pd.to_numeric, errors="coerce").astype(float)
     degrees.columns = pd.Index(["latitude", "longitude"])
-    known = (degrees.abs() <= (90, 180)).all(axis=1) & degrees.any(axis=1)
+    known = (degrees.abs() <= np.array([90, 180])).all(axis=1) & degrees.any(axis=1)
     stops, degrees = stops[known], degrees[known]
     name, ids = stops["stop_name"].fillna(""), stops["stop_id"].fillna("")
     namings = (name, name + ids, name + stops["parent_station"].fillna(ids), ids)

@@ -22,7 +22,7 @@ _TODAY = "today_hold_per_day_s"
 _FEW_SHIFTS = 10
 """More moves are a new timetable, and are named only as an alternative."""
 _FINE_BELOW = 0.05
-_NOTABLY_MORE = 1.25
+_LARGEST_RATIO = 1.25
 _BETTER_DATA = {
     Verdict.TIMES_TOO_COARSE: "Get a log with times to the second.",
     Verdict.TOO_FEW_DAYS: "Add more days to the log.",
@@ -73,13 +73,13 @@ def answer(network: Network, places: Sequence[Place], study: Study | None) -> An
         return _nothing_helps(network, study, changes)
     best, *others = remedies
     text = f"In a simulation of every train, it cuts {all_holds(places[0], network)} by "
-    minutes, times = best.saving(MINUTES_A_DAY), today_s / _measured_s(study, places)
-    if times <= _NOTABLY_MORE:
+    minutes, times = best.saving(MINUTES_A_DAY), _overstatement(study)
+    if 1 / _LARGEST_RATIO <= times <= _LARGEST_RATIO:
         text, caveat = f"{text}{best.percent}, or {minutes} a day.", ""
     else:
         text += f"{best.percent}."
         caveat = (
-            f"The simulation has no dispatcher and holds trains {TENTHS.figure(times)} times as "
+            f"The simulation, which has no dispatcher, holds trains {TENTHS.figure(times)} times as "
             "long as was measured, so trust its percentages more than its minutes."
         )
     second = (f"Next best: {r.uncapitalised}, which saves {r.percent}." for r in others)
@@ -116,13 +116,20 @@ def _retimings(study: Study) -> Iterator[_Remedy]:
         made, first = shifts[: gain["n_shifts"]], shifts[0]
         most = SECONDS.amount(max(abs(shift["shift_s"]) for shift in made))
         by, way = abs(first["shift_s"]), "earlier" if first["shift_s"] < 0 else "later"
-        how = f"The best single move is for train {first['train']} to run {SECONDS.amount(by)} {way}."
+        how = (
+            f"The best single move is for train {first['train']} to run {SECONDS.amount(by)} {way}."
+        )
         yield _Remedy(f"Move {counted(len(made), 'train')} by up to {most}", how, gain)
 
 
-def _measured_s(study: Study, places: Sequence[Place]) -> float:
-    held = (place for place in places if place.holding == Holding.HELD)
-    return sum(place.hold_s for place in held if place.source == study.source)
+def _overstatement(study: Study) -> float:
+    """The simulation's holds over the measured ones, on the same days and streams."""
+    [(ratio,)] = study.network.con.execute(
+        """SELECT sum(hold_per_day_s) / sum(measured_hold_per_day_s) FROM scenario_results
+           WHERE source = ? AND measured_hold_per_day_s > 0""",
+        [study.source],
+    ).fetchall()
+    return float(ratio or 1)
 
 
 def _nothing_helps(network: Network, study: Study, changes: Sequence[_Remedy]) -> Answer:
