@@ -48,4 +48,4 @@ def write_report(con: Connection, folder: Path) -> None:
     for done, key in enumerate(network.streams):
         if done % _PAGES_PER_MESSAGE == 0:
             detail(f"stream {done + 1:,} of {len(network.streams):,}")
-        site.write(streams.page(key, routes.through[key]))
+        site.write(streams.page(key, routes.through[key]), packed=key not in streams.plain)

@@ -1,6 +1,6 @@
 """The report's folder: pages, their shared files and their downloads."""
 
-import base64
+import re
 import shutil
 from collections.abc import Mapping
 from pathlib import Path
@@ -12,6 +12,7 @@ from markupsafe import Markup
 from pydantic_core import to_json
 
 from pipeline.report import wording
+from pipeline.report.packing import Packer
 from pipeline.report.parts.page import Page
 from pipeline.report.parts.tables import Table
 from pipeline.report.reading import Row
@@ -21,6 +22,9 @@ INDEX = "index"
 _HERE = Path(__file__).parent
 _PLOTLY_SCRIPT = Path(plotly.__file__).parent / "package_data" / "plotly.min.js"
 _PAGES = "pages"
+_LARGEST_PLAIN_PAGE = 2_000_000
+_INLINE_DIGITS = 4
+_NOT_IN_AN_ADDRESS = re.compile(r"[\0-\x1f\x7f%#]")
 
 
 class _CompiledTemplates(jinja2.BytecodeCache):
@@ -60,24 +64,34 @@ class Site:
         templates.filters["json"] = _script_json
         templates.globals.update(run=run, menu=menu, say=wording)
         self._template = templates.get_template("page.html")
+        self._packer = Packer(self._pages)
 
-    def write(self, page: Page) -> None:
-        """Writes a page and its downloads."""
+    def write(self, page: Page, packed: bool = False) -> None:
+        """Writes a page and its downloads. A page of megabytes is packed unasked, but the index."""
         is_index = page.stem == INDEX
         beside = f"{_PAGES}/" if is_index else ""
 
         def download(table: Table) -> Mapping[str, str]:
-            name, content = f"{page.stem}-{table.name}.csv", table.csv().encode()
+            name = f"{page.stem}-{table.name}.csv"
             if page.inline_downloads:
-                encoded = base64.b64encode(content).decode()
-                return {"href": f"data:text/csv;charset=utf-8;base64,{encoded}", "download": name}
-            (self._pages / name).write_bytes(content)
+                return {"href": _inline(table.csv(_INLINE_DIGITS)), "download": name}
+            (self._pages / name).write_bytes(table.csv().encode())
             return {"href": beside + name, "download": name}
 
         home = "index.html" if is_index else "../index.html"
         text = self._template.render(page=page, beside=beside, home=home, download=download)
-        folder = self._folder if is_index else self._pages
-        (folder / f"{page.stem}.html").write_bytes(text.encode())
+        name = f"{page.stem}.html"
+        if not is_index and (packed or len(text) > _LARGEST_PLAIN_PAGE):
+            self._packer.write(name, page.title, text)
+        else:
+            ((self._folder if is_index else self._pages) / name).write_bytes(text.encode())
+
+
+def _inline(csv: str) -> str:
+    """An address that holds a CSV file, legibly, so that packing finds its lines and numbers."""
+    escaped = _NOT_IN_AN_ADDRESS.sub(lambda found: f"%{ord(found[0]):02X}", csv)
+    # A browser drops the line breaks in an address.
+    return "data:text/csv;charset=utf-8," + escaped.replace("%0A", "%0A\n")
 
 
 def _script_json(value: object) -> Markup:

@@ -19,6 +19,7 @@ from pipeline.report.wording import is_ok
 
 _MOST_BARS = 10
 _MOST_PUBLISHED = 6
+_MOST_STREAMS_WITH_FILES = 1000
 _PASSAGES = Field("Passages", "n_passages", COUNT)
 
 
@@ -48,7 +49,8 @@ def ranking(network: Network) -> Table:
     )
     if unranked := len(found) - len(network.ranked):
         note += f" The last {unranked:,} have no rank, for these reasons:" if network.ranked else ""
-    return Table("ranking", "Streams ranked by knock-on delay", columns, found, note, first_rows=20)
+    caption = "Streams ranked by knock-on delay"
+    return Table("ranking", caption, columns, found, note, first_rows=20)
 
 
 def _identity(row: Row) -> Row:
@@ -179,7 +181,9 @@ def fits_page(network: Network) -> Page | None:
         ]
     simulated = sorted({s["source"] for s in network.streams.values() if s["simulated"]})
     subtitle = f"What was fitted to the log, for {counted(len(network.streams), 'stream')}"
-    return Page(delay_findings.FITS, "All fits", subtitle, sections, simulated)
+    # A page of thousands of streams is packed, and its downloads take far less room inside it.
+    inline = len(network.streams) > _MOST_STREAMS_WITH_FILES
+    return Page(delay_findings.FITS, "All fits", subtitle, sections, simulated, inline)
 
 
 def _holds(network: Network) -> Iterator[Block]:

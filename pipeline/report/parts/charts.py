@@ -25,13 +25,13 @@ class Series:
     x: str
 
     def values(self, name: str) -> list[Any]:
-        """One column. Whole numbers lose their ".0", which a large report would feel."""
-        if isinstance(self.data, dict):
-            values: list[Any] = self.data[name].tolist()
-            if self.data[name].dtype.kind == "f":
-                return [int(value) if value.is_integer() else value for value in values]
-            return values
-        return [row.get(name) for row in self.data]
+        """One column. Whole numbers lose their ".0", which adds up in a large report."""
+        if not isinstance(self.data, dict):
+            return [row.get(name) for row in self.data]
+        values: list[Any] = self.data[name].tolist()
+        if self.data[name].dtype.kind == "f":
+            return [int(value) if value.is_integer() else value for value in values]
+        return values
 
     def line(self, name: str, y: str, colour: str, dash: str = "solid", **style: Any) -> Spec:
         """A line through a column."""
@@ -71,6 +71,11 @@ class Series:
 
     def _trace(self, name: str, y: str, **style: Any) -> Spec:
         return {"name": name, "x": self.values(self.x), "y": self.values(y), **style}
+
+
+def rounded(row: Row, *names: str, decimals: int = 1) -> Row:
+    """The row with these numbers rounded for drawing."""
+    return row | {name: round(row[name], decimals) for name in names if row[name] is not None}
 
 
 def axis(quantity: str, unit: Unit | None = None, **more: Any) -> Spec:

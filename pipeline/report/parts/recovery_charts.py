@@ -15,6 +15,7 @@ from pipeline.report.wording import day, is_ok
 
 _Z = axis("Trains after the first, z", COUNT)
 _DELAY = axis("Delay", SECONDS, rangemode="tozero")
+_BY_SIZE = ("z", "measured_mean_s", "fitted_s", "fitted_s_low", "fitted_s_high")
 _SIZES = (("large", PURPLE, "diamond"), ("medium", GREEN, "square"), ("small", BLUE, "circle"))
 
 
@@ -63,7 +64,8 @@ def by_first_delay(fit: Row, curves: Columns) -> Figure:
             continue
         least, most = data["first_delay_from_s"][0], data["first_delay_to_s"][0]
         name = f"First delay {SECONDS.figure(least)} to {SECONDS.amount(most)}"
-        curve, shade = Series(data, "z"), colour if is_ok(fit) else GREY
+        whole_s = {column: data[column].round() for column in _BY_SIZE}
+        curve, shade = Series(whole_s, "z"), colour if is_ok(fit) else GREY
         traces += [
             curve.interval_band(name, "fitted_s", shade),
             curve.line(name, "fitted_s", shade),

@@ -8,7 +8,7 @@ import numpy as np
 from calibration.arrays import Floats
 from pipeline.report.chart_data import Columns, where
 from pipeline.report.network import MODELS
-from pipeline.report.parts.charts import Figure, Series, axis, mark
+from pipeline.report.parts.charts import Figure, Series, axis, mark, rounded
 from pipeline.report.parts.colours import (
     BLUE,
     FITTED,
@@ -37,13 +37,14 @@ _PARAMETER_AXES = {
     "k": axis("Share passed on", RATIO),
     "lambda_s": axis("Delay that a train adds", SECONDS),
 }
-_MOST_PAIRS = 200
+_ERRORS = ("rmse_s", "mean_baseline_rmse_s", "carried_baseline_rmse_s")
+_MOST_PAIRS = 150
 
 
 def delay_line(fit: Row, sample: Columns, bins: Columns, bands: Columns) -> Figure:
     """The delay line over the measured pairs."""
     colour, fitted = fit_colour(fit["verdict"]), Series(bands, _OVERRUN)
-    # The sample is in order of the overrun, so every other pair covers the same range.
+    # The sample is in order of the overrun, so every second or third pair covers the same range.
     step = max(1, math.ceil(len(sample[_OVERRUN]) / _MOST_PAIRS))
     pairs = Series({name: values[::step] for name, values in sample.items()}, _OVERRUN)
     means = "Simulated mean" if fit["simulated"] else "Measured mean"
@@ -128,7 +129,7 @@ def histogram(model: str, fit: Row, start: Floats, end: Floats, counts: Floats) 
 
 def held_out(scores: Sequence[Row]) -> Figure:
     """Each model's error on days that it was not fitted to, beside the baselines'."""
-    errors = Series(scores, "_model")
+    errors = Series([rounded(score, *_ERRORS) for score in scores], "_model")
     traces = [
         errors.bars("The fit", "rmse_s", FITTED),
         errors.bars("Guessing the mean delay", "mean_baseline_rmse_s", BLUE),
@@ -163,7 +164,7 @@ def by_hour(hours: Columns) -> Figure:
 def by_day(days: Columns) -> Figure:
     """Measured delay by service date."""
     bars = Series(days, "service_date").bars("Mean", "mean_delay_s", MEASURED)
-    traces = [bars | {"width": 0.8 * _DAY_MS}]
+    traces = [bars | {"width": round(0.8 * _DAY_MS)}]
     along = axis("Service date", type="date")
     return Figure(
         "Mean delay by day", along, _DELAY, traces if len(days["service_date"]) > 1 else []
@@ -180,7 +181,7 @@ def over_time(fit: Row, periods: Columns, name: str) -> Figure:
         _PARAMETER_AXES[name],
         traces if len(periods["period"]) > 1 else [],
         "Whiskers are 95% intervals. The dashed line is the fit to all days.",
-        [mark("y", fit[name])],
+        [mark("y", rounded(fit, name, decimals=3)[name])],
         fit["verdict"],
     )
 
@@ -207,7 +208,9 @@ def headways(plan: Row, fit: Row, curve: Columns) -> Figure:
     rates = curve["trains_per_hour"]
     formula_s = np.where(curve["formula_valid"].astype(bool), curve["formula_delay_s"], np.nan)
     simulated = Series(curve | {"formula_s": formula_s}, "trains_per_hour")
-    answer = Series([plan], "trains_per_hour")
+    answer = Series(
+        [rounded(plan, "trains_per_hour", "expected_delay_s", decimals=2)], "trains_per_hour"
+    )
     allowed_s, today = plan["allowed_delay_s"], plan["today_trains_per_hour"]
     traces = [
         simulated.interval_band("95% interval", "expected_delay_s", FITTED),
@@ -227,8 +230,8 @@ def headways(plan: Row, fit: Row, curve: Columns) -> Figure:
     densest = min(fit["busiest_trains_per_hour"], 3600 / max(fit["shortest_gap_s"], 1))
     return Figure(
         "Delay against trains per hour",
-        axis("Trains per hour", TENTHS, range=[first, last]),
-        axis("Delay of the peak’s last train", SECONDS, range=[0, top_s]),
+        axis("Trains per hour", TENTHS, range=[round(first, 2), round(last, 2)]),
+        axis("Delay of the peak’s last train", SECONDS, range=[0, round(top_s)]),
         traces,
         sentences(
             "The more trains an hour, the later the last one of the peak. The green diamond is the "
@@ -239,5 +242,5 @@ def headways(plan: Row, fit: Row, curve: Columns) -> Figure:
         ),
         marks,
         plan["verdict"],
-        options={"shade_from": densest},
+        options={"shade_from": round(densest, 2)},
     )

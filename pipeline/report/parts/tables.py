@@ -14,6 +14,7 @@ from pipeline.report.units import MISSING, Unit
 from pipeline.report.wording import day, meaning, moment
 
 _UNBROKEN_LENGTH = 16
+_MOST_EXACT_ROWS = 1000
 
 
 class Cell(NamedTuple):
@@ -108,8 +109,19 @@ class Table:
         found = {row.get(name) for row in self.rows for name in names} - {None, "ok"}
         return [(v, meaning(v)) for v in sorted(map(str, found)) if meaning(v)]
 
-    def csv(self) -> str:
-        """The table for a spreadsheet, with the mark by which Excel knows UTF-8."""
+    def csv(self, digits: int | None = None) -> str:
+        """The table for a spreadsheet, with the mark by which Excel knows UTF-8.
+
+        Fractions keep so many significant digits: by default ten, or five in a table of thousands.
+        """
+        digits = digits or (10 if len(self.rows) <= _MOST_EXACT_ROWS else 5)
+        whole_from = 10.0 ** (digits - 1)
+
+        def cell(value: object) -> object:
+            if isinstance(value, float):
+                return f"{value:.{digits}g}" if abs(value) < whole_from else f"{value:.0f}"
+            return as_text(value) if isinstance(value, str) else value
+
         present: Row = {}
         for row in self.rows:
             present |= row
@@ -119,11 +131,5 @@ class Table:
         text = io.StringIO()
         writer = csv.writer(text)
         writer.writerow(names)
-        writer.writerows(map(_for_spreadsheet, map(row.get, names)) for row in self.rows)
+        writer.writerows(map(cell, map(row.get, names)) for row in self.rows)
         return "\ufeff" + text.getvalue()
-
-
-def _for_spreadsheet(value: object) -> object:
-    if isinstance(value, float):
-        return f"{value:.10g}"
-    return as_text(value) if isinstance(value, str) else value

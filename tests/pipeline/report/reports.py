@@ -1,21 +1,24 @@
 """Writes reports, enlarges their databases, and reads their pages."""
 
-import base64
 import csv
 import io
 import json
+import math
 import re
 import shutil
 from html.parser import HTMLParser
+from urllib.parse import unquote_to_bytes
 
 from pipeline.report import write_report
 from pipeline.store.connection import connect
 from pipeline.what_if import schema as what_if
+from tests.support.projects import rows
 from tests.support.store import RESULTS
 
 ONLY_THE_CITY = ";".join(
     f"DELETE FROM _store.{result.name} WHERE source <> 'city-line'" for result in what_if.RESULTS
 )
+IN_LETTERS = "' ' || translate(md5(n || point)[:8], '0123456789', 'ghiklmnopr')"
 AWKWARD_NAMES = [
     "</script><img src=x onerror=alert(1)>",
     "../x",
@@ -39,15 +42,41 @@ def changed_copy(database, copy, statements):
     return copy
 
 
-def multiplied(database, copy, times):
-    """A database that holds each stream's results this many times, at further points."""
+def multiplied(database, copy, times, only="true", label="' ' || n"):
+    """A database that holds each stream's results this many times, at further points.
+
+    `only` is a condition on the streams to copy, and `label` is added to the points of copy n.
+    """
     statements = [
-        f"""INSERT INTO _store.{name} SELECT t.* REPLACE (point || ' ' || n AS point)
-            FROM _store.{name} t, range(1, {times}) copies(n)"""
-        for name, result in RESULTS.items()
-        if "point" in [column.name for column in result.columns] and name != "episode_fits"
+        f"CREATE TEMP TABLE copied AS SELECT source, point, track FROM streams WHERE {only}"
     ]
+    for name, result in RESULTS.items():
+        columns = [column.name for column in result.columns]
+        if "point" not in columns or name == "episode_fits":
+            continue
+        chosen = "(source, point, track) IN (FROM copied)" if "track" in columns else "true"
+        points = {"point", "from_point", "tighter_point"}.intersection(columns)
+        renamed = ", ".join(f"{point} || {label} AS {point}" for point in points)
+        statements.append(
+            f"""INSERT INTO _store.{name} SELECT t.* REPLACE ({renamed})
+                FROM _store.{name} t, range(1, {times}) copies(n) WHERE {chosen}"""
+        )
     return changed_copy(database, copy, ";".join(statements))
+
+
+def multiplied_in_full(database, copy, streams):
+    """At least so many streams, by copies of those with every fit ok, whose pages are largest.
+
+    Each copy has a name of its own in letters, so that packing gains nothing from the copying.
+    """
+    full = """(source, point, track) IN (
+        SELECT source, point, track FROM hold_fits h
+        JOIN delay_line_fits d USING (source, point, track)
+        JOIN recovery_fits r USING (source, point, track)
+        WHERE h.verdict = 'ok' AND d.verdict = 'ok' AND r.verdict = 'ok')"""
+    [(have, found)] = rows(database, f"SELECT count(*), count_if({full}) FROM streams")
+    times = 1 + math.ceil((streams - have) / found)
+    return multiplied(database, copy, times, full, IN_LETTERS)
 
 
 class Page(HTMLParser):
@@ -88,7 +117,7 @@ class Page(HTMLParser):
         found = {}
         for name, address in self._downloads.items():
             if address.startswith("data:"):
-                content = base64.b64decode(address.partition(",")[2])
+                content = unquote_to_bytes(address.replace("\n", "").partition(",")[2])
             else:
                 content = (self.path.parent / address).read_bytes()
             found[name] = list(csv.DictReader(io.StringIO(content.decode("utf-8-sig"), newline="")))
@@ -112,3 +141,8 @@ def assert_sound(report):
 
 def size_mb(report):
     return sum(file.stat().st_size for file in report.rglob("*") if file.is_file()) / 1e6
+
+
+def disk_mb(files):
+    """The room that files take in blocks of 4,096 bytes, as `du` counts it."""
+    return sum(math.ceil(file.stat().st_size / 4096) * 4096 for file in files) / 1e6

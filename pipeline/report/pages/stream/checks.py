@@ -116,8 +116,10 @@ class StreamChecks:
         history = self._history[key]
         charts += [stream_charts.over_runs(history, name) for name in names]
         tests = self._drift[key]
-        blocks = *charts, drift.table("Recent days against earlier ones", tests)
-        return Fold(verdicts.drift(tests), blocks, caution=any(test["drifted"] for test in tests))
+        table = drift.table("Recent days against earlier ones", tests)
+        return Fold(
+            verdicts.drift(tests), [*charts, table], caution=any(test["drifted"] for test in tests)
+        )
 
     def _residuals(self, key: Key, fits: Fits) -> Iterator[Figure]:
         if fit := fits.get("delay_line"):

@@ -98,13 +98,14 @@ def _headways(fit: Row, bins: Columns) -> Figure:
             "(the line) pass as soon as they can, at a minimum headway that varies between trains."
         )
     least_s = fit["min_headway_s"]
+    at_s = least_s and round(least_s, 1)
     return Figure(
         "Headways, with the fitted minimum",
         axis("Time since the train ahead passed", SECONDS),
         axis("Trains in each 5 s", COUNT, rangemode="tozero"),
         traces,
         caption,
-        [mark("x", least_s, f"Typical minimum: {SECONDS.amount(least_s)}")],
+        [mark("x", at_s, f"Typical minimum: {SECONDS.amount(least_s)}")],
         fit["verdict"],
     )
 

@@ -17,6 +17,7 @@ from pipeline.report.reading import Key, Row, grouped, indexed
 from pipeline.report.units import COUNT, SECONDS, SECONDS_AS_MINUTES, TENTHS, Unit
 from pipeline.report.wording import is_ok, period
 
+_MOST_WITHOUT_PACKING, _PLAIN_AMONG_PACKED = 500, 50
 _ORIGINS = {"fitted": "measured", "configured": "your figure", "default": "assumed"}
 _PLAN = (
     fields.MOST_TRAINS,
@@ -65,6 +66,8 @@ class StreamPages:
         self._days = read("delay_by_day", "service_date")
         self._headways = read("headway_curves", "trains_per_hour")
         self._checks = StreamChecks(network, self._drift, curves, self._bins)
+        self.plain = _plain(network)
+        """The streams whose pages are not packed, and so can be read without scripts."""
 
     def page(self, key: Key, routes: list[Finding]) -> Page:
         """A stream's page. `routes` lead to the time–distance diagrams that show it."""
@@ -174,6 +177,15 @@ class StreamPages:
         yield from self._checks.folds(key, fits, placebo)
         counts = Table("counts", "What became of the passages", _COUNTS, [stream], upright=True)
         yield Fold(verdicts.counts(stream), [counts])
+
+
+def _plain(network: Network) -> set[Key]:
+    """All streams, or in a large network those with the best rank, and then the busiest."""
+    streams = network.streams
+    if len(streams) <= _MOST_WITHOUT_PACKING:
+        return set(streams)
+    busiest = sorted(streams, key=lambda key: -streams[key]["n_passages"])
+    return set(list(dict.fromkeys([*network.ranks, *busiest]))[:_PLAIN_AMONG_PACKED])
 
 
 def _tile(heading: str, row: Row, name: str, unit: Unit, otherwise: str = "") -> Tile:

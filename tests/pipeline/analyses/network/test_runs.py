@@ -126,7 +126,7 @@ def test_the_page_shows_the_headways_and_the_loss_by_room(run):
     [minimum] = page.charts["Headways, with the fitted minimum"]["marks"]
     assert minimum["at"] == pytest.approx(150, abs=2)
     for name in ("Measured mean", "Fitted"):
-        trace = page.trace("Loss against the room behind the leader", name)
+        trace = page.trace("Time lost against the room behind the train ahead", name)
         for room_s, loss_s in zip(trace["x"], trace["y"], strict=True):
             if 60 < room_s < 120:
                 assert loss_s == pytest.approx(150 - room_s, abs=6)
