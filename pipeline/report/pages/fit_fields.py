@@ -8,7 +8,6 @@ ADDED = Field("Delay that a train adds, λ", "lambda_s", Unit("s", 1))
 PASSED_ON = Field("Share passed on, k", "k", Unit("", 3))
 FIRST_DELAY = Field("First train’s delay, i", "i_s", SECONDS)
 LEAST_GAP = Field("Gap below which delay passes on", "min_headway_s", SECONDS)
-BY_CHANCE = Field("Share that chance alone gives", "placebo_k", RATIO)
 ERROR = Field("Typical error", "rmse_s", SECONDS)
 HOLDS = (
     Field("Time held a day", "hold_per_day_s", SECONDS_AS_MINUTES),
@@ -35,7 +34,7 @@ FORESEEN = (
     "ahead, and by how much. Where holding is real, they lose about 1 s for each second foreseen."
 )
 TWO_SHARES = (
-    "Each fit has its own share passed on, k. The delay line’s holds once no margin is left "
-    "between two trains, and is the one to plan headways with. The recovery curve’s holds under "
-    "today’s timetable, margins included."
+    "Each fit has its own share passed on, k. That of the delay line applies once no margin is "
+    "left between two trains, and is the one to plan headways with. That of the recovery curve "
+    "applies under today’s timetable, margins included."
 )

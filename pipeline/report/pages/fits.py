@@ -180,7 +180,7 @@ def fits_page(network: Network) -> Page | None:
             Section("Do the fits predict other days?", _held_out(network)),
         ]
     simulated = sorted({s["source"] for s in network.streams.values() if s["simulated"]})
-    subtitle = f"What was fitted to the log, for {counted(len(network.streams), 'stream')}"
+    subtitle = "What was fitted to the log at each place, and where the data support it"
     # A page of thousands of streams is packed, and its downloads take far less room inside it.
     inline = len(network.streams) > _MOST_STREAMS_WITH_FILES
     return Page(delay_findings.FITS, "All fits", subtitle, sections, simulated, inline)
@@ -197,7 +197,7 @@ def _holds(network: Network) -> Iterator[Block]:
         "A train is held when it waits for the train ahead on its way from the previous point. "
         "The minimum headway is how closely it can then follow."
     )
-    return _parted(table, about, "Holding is found")
+    return _parted(table, about)
 
 
 def _delay_lines(network: Network) -> Iterator[Block]:
@@ -207,7 +207,6 @@ def _delay_lines(network: Network) -> Iterator[Block]:
         Field("Pairs of trains", "n_pairs", COUNT),
         fit_fields.ADDED,
         fit_fields.PASSED_ON,
-        fit_fields.BY_CHANCE,
         fit_fields.LEAST_GAP,
         fit_fields.ERROR,
         VERDICT,
@@ -216,12 +215,8 @@ def _delay_lines(network: Network) -> Iterator[Block]:
         "The delay line says that a train adds some delay of its own, and catches a share of "
         "whatever the train ahead is later than the margin between them. A share of 1 is all of it."
     )
-    note = (
-        "The share that chance alone gives comes from the same fit with delays shuffled between "
-        "days, where no train can delay another."
-    )
-    table = Table("delay-lines", "Delay lines", columns, fits, note)
-    return _parted(table, about, "The data support it")
+    table = Table("delay-lines", "Delay lines", columns, fits)
+    return _parted(table, about)
 
 
 def _recovery(network: Network) -> Iterator[Block]:
@@ -230,17 +225,18 @@ def _recovery(network: Network) -> Iterator[Block]:
         "recovery curve, M(z), follows the delay from its first train to its last."
     )
     table = replace(recovery_fits(network), note=fit_fields.TWO_SHARES)
-    return _parted(table, about, "The data support it")
+    return _parted(table, about)
 
 
-def _parted(table: Table, about: str, found: str) -> Iterator[Block]:
+def _parted(table: Table, about: str) -> Iterator[Block]:
     """A table's supported fits, and the others folded beneath their most common verdicts."""
     if not table:
         return
     supported = list(filter(is_ok, table.rows))
     others = [row for row in table.rows if not is_ok(row)]
     streams = counted(len(table.rows), "stream")
-    yield Text(f"{about} {found} in {f'{len(supported):,}' if supported else 'none'} of {streams}.")
+    number = f"{len(supported):,}" if supported else "none"
+    yield Text(f"{about} The data support a figure in {number} of {streams}.")
     yield replace(table, rows=supported, fields=[f for f in table.fields if f is not VERDICT])
     rest = replace(table, name=f"{table.name}-not-supported", rows=others)
     yield Fold(_why_not(others), [rest], caution=True)

@@ -80,18 +80,18 @@ def by_first_delay(fit: Row, curves: Columns) -> Figure:
 
 
 def single_episodes(fit: Row, examples: Columns) -> Iterator[Figure]:
-    """Each example episode, with its own curve and the stream's."""
+    """Each example episode, with the stream's curve, and its own if the data support that."""
     colour = fit_colour(fit["verdict"])
     for number in dict.fromkeys(examples["example"].tolist()):
         data = where(examples, "example", number)
         episode, verdict = Series(data, "z"), data["episode_verdict"][0]
-        own = "Its own curve" if verdict == "ok" else "Its own curve (not supported)"
         traces = [
             episode.band("95% of trains", "prediction_low_s", "prediction_high_s", colour, 0.1),
             episode.line("The curve of all episodes", "recovery_fit_s", colour),
-            episode.line(own, "episode_fit_s", GREEN if verdict == "ok" else GREY, "dash"),
             episode.points("Trains", "measured_s", MEASURED),
         ]
+        if verdict == "ok":
+            traces.append(episode.line("Its own curve", "episode_fit_s", GREEN, "dash"))
         title = f"{day(data['service_date'][0].item())}, {data['start_time'][0]}"
         caption = f"Chosen for its {data['chosen_as'][0]}."
         yield Figure(title, _Z, _DELAY, traces, caption, options={"height": 240})

@@ -176,11 +176,11 @@ def over_time(fit: Row, periods: Columns, name: str) -> Figure:
     period = periods["period"][0] if len(periods["period"]) else ""
     traces = [Series(periods, "first_date").estimates(f"One {period}", name, MEASURED)]
     return Figure(
-        f"{_PARAMETER_AXES[name]['quantity']} on the delay line, by {period}",
+        f"{_PARAMETER_AXES[name]['quantity']}, by {period}",
         axis("Service date", type="date"),
         _PARAMETER_AXES[name],
         traces if len(periods["period"]) > 1 else [],
-        "Whiskers are 95% intervals. The dashed line is the fit to all days.",
+        "Whiskers are 95% intervals. The dashed line is the delay line’s value for all days.",
         [mark("y", rounded(fit, name, decimals=3)[name])],
         fit["verdict"],
     )

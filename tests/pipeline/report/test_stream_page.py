@@ -76,7 +76,7 @@ def test_the_verdict_lines_give_the_databases_numbers_in_plain_words(example_run
     assert f"it lost {confirmed:.2f} s (" in lines
     assert f"the delay line predicts delay better than a simple guess, by {gain:.0%} (" in lines
     assert f"typically {error_s:.0f} s off the delay line" in lines
-    assert f"at most {miss_s:.0f} s off the mean delay" in lines
+    assert f"within {miss_s:.0f} s of the mean delay" in lines
     assert f"a train passes on is {k:.0%} (" in lines
     assert "is no coincidence" in lines
     assert not re.search(r"placebo|residual|baseline|λ|\bk\b|_", lines.lower())

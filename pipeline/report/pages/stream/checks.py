@@ -30,7 +30,7 @@ _FITS = (
     Field("Days", "n_days", COUNT),
     fit_fields.ADDED,
     fit_fields.PASSED_ON,
-    fit_fields.BY_CHANCE,
+    Field("The same with delays shuffled between days", "placebo_k", RATIO),
     fit_fields.FIRST_DELAY,
     fit_fields.LEAST_GAP,
     fit_fields.ERROR,

@@ -71,16 +71,16 @@ class StreamHolds:
 
 def _split(mean: Row, fit: Row) -> str:
     own_s = mean["own_running_s"]
+    change = f"{'loses' if own_s >= 0 else 'makes up'} {SECONDS.amount(abs(own_s))}"
     text = (
         f"On average a train is {_lateness(mean['delay_s'])} here. It was "
         f"{_lateness(mean['brought_in_s'])} before the stretch that ends here, on which it "
-        f"{'loses' if own_s >= 0 else 'makes up'} {SECONDS.amount(abs(own_s))}"
+        f"{change if round(own_s) else 'loses no time'}"
     )
     if not is_ok(fit):
         return f"{text}."
-    return (
-        f"{text} by its own running. The train ahead holds it for {SECONDS.amount(mean['held_s'])}."
-    )
+    held = SECONDS.amount(mean["held_s"])
+    return f"{text} by its own running. The train ahead holds it for {held}."
 
 
 def _lateness(delay_s: float) -> str:

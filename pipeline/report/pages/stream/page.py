@@ -85,7 +85,7 @@ class StreamPages:
             Section("How does delay pass from train to train?", self._spread(key)),
             Section("How many trains an hour can run here?", self._plan(key)),
             Section("When are trains late?" if any(when) else "Routes", [*when, *routes]),
-            Section("How far can this be trusted?", self._trust(key)),
+            self._trust(key),
         )
         simulated = [stream["source"]] if stream["simulated"] else []
         name, subtitle = stream["_name"], self._subtitle(key)
@@ -170,13 +170,14 @@ class StreamPages:
             blocks = chart, Text(assumptions), table
             yield Fold(verdicts.refuted("a limit", plan), blocks, caution=True)
 
-    def _trust(self, key: Key) -> Iterator[Fold]:
+    def _trust(self, key: Key) -> Section:
         stream, fits = self._network.streams[key], self._fits(key)
         fit = fits.get("delay_line")
         placebo = stream_charts.placebo(fit, self._bins[key], self._bands[key]) if fit else None
-        yield from self._checks.folds(key, fits, placebo)
+        checks = self._checks.folds(key, fits, placebo)
         counts = Table("counts", "What became of the passages", _COUNTS, [stream], upright=True)
-        yield Fold(verdicts.counts(stream), [counts])
+        title = "How far can this be trusted?" if checks else "The data"
+        return Section(title, [*checks, Fold(verdicts.counts(stream), [counts])])
 
 
 def _plain(network: Network) -> set[Key]:

@@ -25,7 +25,7 @@ def refuted(subject: str, fit: Row) -> str:
 def holds(fit: Row) -> str:
     """Whether the trains that were bound to catch up did lose that time."""
     if fit["verdict"] == Verdict.NO_HOLDING:
-        opening = "No holding shows here."
+        opening = f"No holding shows among {counted(fit['n_judged'], 'train')}."
     else:
         opening = (
             "A check confirms the holding." if is_ok(fit) else refuted("a figure for holding", fit)
@@ -94,8 +94,8 @@ def by_first_delay(curves: Columns) -> str:
     if not misses:
         return ""
     return (
-        "Behind small, medium and large first delays, the recovery curve is at most "
-        f"{SECONDS.amount(max(misses))} off the mean delay."
+        "Whether the first delay is small, medium or large, the recovery curve is within "
+        f"{SECONDS.amount(max(misses))} of the mean delay of the trains behind."
     )
 
 
