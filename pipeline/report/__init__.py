@@ -3,7 +3,7 @@
 from itertools import chain
 from pathlib import Path
 
-from pipeline.common.progress import detail
+from pipeline.common.progress import counting, detail
 from pipeline.report.pages.causes import causes_page
 from pipeline.report.pages.data import Quality
 from pipeline.report.pages.fits import fits_page
@@ -38,8 +38,8 @@ def write_report(con: Connection, folder: Path) -> Findings:
     for page in chain(routes.pages(), overview.what_ifs.further_pages()):
         site.write(page)
 
-    for done, key in enumerate(network.streams):
+    for done, key in enumerate(counting(network.streams, "pages")):
         if done % _PAGES_PER_MESSAGE == 0:
             detail(f"stream {done + 1:,} of {len(network.streams):,}")
-        site.write(streams.page(key, routes.through[key]))
+        site.write(streams.page(key, routes.through[key]), packed=key not in streams.plain)
     return overview.findings()

@@ -17,6 +17,7 @@ from pipeline.report.reading import Key, Row, grouped, indexed
 from pipeline.report.units import COUNT, SECONDS, SECONDS_AS_MINUTES, TENTHS, Unit
 from pipeline.report.wording import is_ok, period
 
+_MOST_WITHOUT_PACKING, _PLAIN_AMONG_PACKED = 500, 50
 _ORIGINS = {"fitted": "measured", "configured": "your figure", "default": "assumed"}
 _PLAN = (
     fields.MOST_TRAINS,
@@ -65,6 +66,8 @@ class StreamPages:
         self._days = read("delay_by_day", "service_date")
         self._headways = read("headway_curves", "trains_per_hour")
         self._checks = StreamChecks(network, self._drift, curves, self._bins)
+        self.plain = _plain(network)
+        """The streams whose pages are not packed, and so can be read without scripts."""
 
     def page(self, key: Key, routes: list[Finding]) -> Page:
         """A stream's page. `routes` lead to the time–distance diagrams that show it."""
@@ -82,7 +85,7 @@ class StreamPages:
             Section("How does delay pass from train to train?", self._spread(key)),
             Section("How many trains an hour can run here?", self._plan(key)),
             Section("When are trains late?" if any(when) else "Routes", [*when, *routes]),
-            Section("How far can this be trusted?", self._trust(key)),
+            self._trust(key),
         )
         simulated = [stream["source"]] if stream["simulated"] else []
         name, subtitle = stream["_name"], self._subtitle(key)
@@ -167,13 +170,23 @@ class StreamPages:
             blocks = chart, Text(assumptions), table
             yield Fold(verdicts.refuted("a limit", plan), blocks, caution=True)
 
-    def _trust(self, key: Key) -> Iterator[Fold]:
+    def _trust(self, key: Key) -> Section:
         stream, fits = self._network.streams[key], self._fits(key)
         fit = fits.get("delay_line")
         placebo = stream_charts.placebo(fit, self._bins[key], self._bands[key]) if fit else None
-        yield from self._checks.folds(key, fits, placebo)
+        checks = self._checks.folds(key, fits, placebo)
         counts = Table("counts", "What became of the passages", _COUNTS, [stream], upright=True)
-        yield Fold(verdicts.counts(stream), [counts])
+        title = "How far can this be trusted?" if checks else "The data"
+        return Section(title, [*checks, Fold(verdicts.counts(stream), [counts])])
+
+
+def _plain(network: Network) -> set[Key]:
+    """All streams, or in a large network those with the best rank, and then the busiest."""
+    streams = network.streams
+    if len(streams) <= _MOST_WITHOUT_PACKING:
+        return set(streams)
+    busiest = sorted(streams, key=lambda key: -streams[key]["n_passages"])
+    return set(list(dict.fromkeys([*network.ranks, *busiest]))[:_PLAIN_AMONG_PACKED])
 
 
 def _tile(heading: str, row: Row, name: str, unit: Unit, otherwise: str = "") -> Tile:
