@@ -14,19 +14,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from calibration.arrays import Floats, Ints
+from calibration.arrays import Bools, Floats, Ints
 from calibration.network.compiled import alike, compiled
 
 KINDS = ("timetable", "running loss", "entry delay", "early running", "unknown")
 """A root is a passage and a kind. That of the timetable is the leader's, with too short a gap."""
 _TIMETABLE, _RUNNING_LOSS, _ENTRY_DELAY, _EARLY, _UNKNOWN = range(_N_KINDS := len(KINDS))
+OF_THE_TRAIN = np.isin(range(_N_KINDS), (_RUNNING_LOSS, _ENTRY_DELAY, _EARLY))
+"""By kind, whether it is the doing of the root's train."""
 
 # What is still to be explained about a passage. The kinds above need no more explaining.
 _HOLD, _DELAY, _DELAY_WHEN_READY = 10, 11, 12
 _SMALLEST_SPLIT_S = 1.0
 """A smaller amount is not divided again, and goes whole to its largest part."""
 _ROUNDING_S = 1e-9
-_MOST_STEPS = 5000
+_MOST_STEPS, _LONGEST_QUEUE = 5000, 100
 
 Part = tuple[int, int, float]
 """What is to be explained, of which passage, and how many seconds."""
@@ -56,14 +58,50 @@ class Causes(NamedTuple):
     """The part of the hold that is due to it."""
 
 
+class Shares(NamedTuple):
+    """A row for each hold and each root that a part of it goes back to."""
+
+    held: Ints
+    root: Ints
+    kind: Ints
+    share_s: Floats
+
+
 def trace_causes(passages: Passages) -> Causes:
     """Divides every hold among its roots."""
     n = len(passages.hold_s)
     caused_s, largest, largest_s = np.zeros(n * _N_KINDS), np.full(n, -1), np.zeros(n)
-    # Each step opens at most four parts, and each part ends in at most one root.
-    work = (np.zeros(n * _N_KINDS), np.zeros(4 * _MOST_STEPS + 1, np.int64))
-    _trace_each(alike(passages), caused_s, largest, largest_s, *work)
+    _trace_each(alike(passages), caused_s, largest, largest_s, *_room_to_work(n))
     return Causes(caused_s.reshape(n, _N_KINDS), *np.divmod(largest, _N_KINDS), largest_s)
+
+
+def trace_shares(passages: Passages, wanted: Bools) -> Shares:
+    """Divides the wanted passages' holds as `trace_causes` does, and keeps every part."""
+    chosen = np.flatnonzero(wanted & (passages.hold_s > 0))
+    held, roots, shares_s = _list_shares(alike(passages), chosen, *_room_to_work(len(wanted)))
+    return Shares(held, *np.divmod(roots, _N_KINDS), shares_s)
+
+
+def follow_leaders(hold_s: Floats, leader: Ints, wanted: Bools) -> Shares:
+    """With no timetable: for the wanted passages' holds, each train ahead in the same queue.
+
+    A leader passes on no more than it was held itself, as with a timetable. But where the delay
+    began is unknown, so a hold counts for every train ahead, and the shares do not add up to it.
+    """
+    held = np.flatnonzero(wanted & (hold_s > 0))
+    ahead, share_s = leader[held], hold_s[held]
+    steps = [(held[:0], ahead[:0], share_s[:0])]
+    while (queued := (ahead >= 0) & (share_s > 0)).any() and len(steps) <= _LONGEST_QUEUE:
+        held, ahead, share_s = held[queued], ahead[queued], share_s[queued]
+        steps.append((held, ahead, share_s))
+        ahead, share_s = leader[ahead], np.minimum(share_s, hold_s[ahead])
+    held, ahead, share_s = (np.concatenate(column) for column in zip(*steps, strict=True))
+    return Shares(held, ahead, np.full(len(held), _UNKNOWN), share_s)
+
+
+def _room_to_work(n_passages: int) -> tuple[Floats, Ints]:
+    # Each step opens at most four parts, and each part ends in at most one root.
+    return np.zeros(n_passages * _N_KINDS), np.zeros(4 * _MOST_STEPS + 1, np.int64)
 
 
 @compiled
@@ -75,48 +113,69 @@ def _trace_each(
     this_hold_s: Floats,
     roots: Ints,
 ) -> None:
-    """Fills the first three arrays, in which a root is its passage's row × kinds + its kind."""
-    _, _, hold_s, previous, leader = passages
-    unexplained = [(_HOLD, 0, 0.0)]
-    unexplained.pop()
-    for held in range(len(hold_s)):
-        if not hold_s[held]:
+    """Fills the first three arrays."""
+    for held in range(len(passages.hold_s)):
+        if not passages.hold_s[held]:
             continue
-        unexplained.append((_HOLD, held, hold_s[held]))
-        n_roots = steps = 0
-        while unexplained:
-            what, at, amount_s = unexplained.pop()
-            steps += 1
-            if what >= _HOLD and (steps > _MOST_STEPS or (what == _HOLD and leader[at] < 0)):
-                what = _UNKNOWN
-            elif what == _DELAY_WHEN_READY and previous[at] < 0:
-                what = _ENTRY_DELAY
-            if what < _HOLD:
-                roots[n_roots] = root = at * _N_KINDS + what
-                n_roots += this_hold_s[root] == 0
-                this_hold_s[root] += amount_s
-                continue
-
-            if what == _HOLD:
-                parts = _divide_hold(passages, at, amount_s)
-            elif what == _DELAY:
-                parts = _divide_delay(passages, at, amount_s)
-            else:
-                parts = _divide_ready_delay(passages, at, amount_s)
-            top = parts[0]
-            for part in parts:
-                top = part if part[2] > top[2] else top
-                if amount_s >= _SMALLEST_SPLIT_S and part[2] > _ROUNDING_S:
-                    unexplained.append(part)
-            if amount_s < _SMALLEST_SPLIT_S:
-                unexplained.append((top[0], top[1], amount_s))
-
-        for number in range(n_roots):
+        for number in range(_trace_one(passages, held, this_hold_s, roots)):
             root = roots[number]
             if this_hold_s[root] > largest_s[held]:
                 largest[held], largest_s[held] = root, this_hold_s[root]
             caused_s[root] += this_hold_s[root]
             this_hold_s[root] = 0
+
+
+@compiled
+def _list_shares(
+    passages: Passages, chosen: Ints, this_hold_s: Floats, roots: Ints
+) -> tuple[Ints, Ints, Floats]:
+    holds, found, shares_s = [], [], []
+    for held in chosen:
+        for number in range(_trace_one(passages, held, this_hold_s, roots)):
+            root = roots[number]
+            holds.append(held)
+            found.append(root)
+            shares_s.append(this_hold_s[root])
+            this_hold_s[root] = 0
+    return np.array(holds), np.array(found), np.array(shares_s)
+
+
+@compiled
+def _trace_one(passages: Passages, held: int, this_hold_s: Floats, roots: Ints) -> int:
+    """Lists a hold's roots, adds their parts to `this_hold_s`, and returns how many there are.
+
+    A root is its passage's row × kinds + its kind.
+    """
+    _, _, hold_s, previous, leader = passages
+    unexplained = [(_HOLD, held, hold_s[held])]
+    n_roots = steps = 0
+    while unexplained:
+        what, at, amount_s = unexplained.pop()
+        steps += 1
+        if what >= _HOLD and (steps > _MOST_STEPS or (what == _HOLD and leader[at] < 0)):
+            what = _UNKNOWN
+        elif what == _DELAY_WHEN_READY and previous[at] < 0:
+            what = _ENTRY_DELAY
+        if what < _HOLD:
+            roots[n_roots] = root = at * _N_KINDS + what
+            n_roots += this_hold_s[root] == 0
+            this_hold_s[root] += amount_s
+            continue
+
+        if what == _HOLD:
+            parts = _divide_hold(passages, at, amount_s)
+        elif what == _DELAY:
+            parts = _divide_delay(passages, at, amount_s)
+        else:
+            parts = _divide_ready_delay(passages, at, amount_s)
+        top = parts[0]
+        for part in parts:
+            top = part if part[2] > top[2] else top
+            if amount_s >= _SMALLEST_SPLIT_S and part[2] > _ROUNDING_S:
+                unexplained.append(part)
+        if amount_s < _SMALLEST_SPLIT_S:
+            unexplained.append((top[0], top[1], amount_s))
+    return n_roots
 
 
 @compiled

@@ -1,14 +1,17 @@
-"""Finds a network's lines in its trains' own runs."""
+"""Finds a network's routes in its trains' own runs."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import pairwise
+from datetime import date
+from functools import partial
+from itertools import chain, islice, pairwise, zip_longest
 
 from pipeline.report.reading import Key, grouped
 from pipeline.store.connection import Connection, records
 
-_MOST_ROUTES = 12
+_MOST_ROUTES, _MOST_STOPS = 60, 1000
+"""Of all sources together. They bound the size of the route pages."""
 _REGULAR_TRAINS = 3
 _LEAST_NEW_SHARE = 0.5
 
@@ -29,13 +32,27 @@ class Route:
         return [(self.source, *stop) for stop in self.stops]
 
 
+def count_passages(con: Connection) -> dict[str, dict[date, int]]:
+    """For each source, the measured passages on each fitted day, in order of date."""
+    counts: dict[str, dict[date, int]] = defaultdict(dict)
+    for source, day, passages in con.execute(
+        """SELECT source, service_date, passages
+           FROM (SELECT source, service_date, count(*) AS passages FROM _store.passage_log
+                 WHERE NOT cancelled AND actual_at IS NOT NULL GROUP BY ALL)
+           JOIN (SELECT source, min(first_date) AS first_date, max(last_date) AS last_date
+                 FROM streams GROUP BY source) USING (source)
+           WHERE service_date BETWEEN first_date AND last_date ORDER BY ALL"""
+    ).fetchall():
+        counts[source][day] = passages
+    return counts
+
+
 def find_main_routes(con: Connection) -> list[Route]:
-    """Each source's lines that carry the most traffic, found on its busiest day."""
-    busiest = con.execute(
-        """SELECT source, service_date FROM delay_by_day GROUP BY source, service_date
-           QUALIFY row_number() OVER (PARTITION BY source
-                                      ORDER BY sum(n_trains) DESC, service_date DESC) = 1"""
-    ).fetchall()
+    """Each source's routes that carry the most traffic, found on its busiest day."""
+    busiest = [
+        (source, max(reversed(days), key=days.__getitem__))
+        for source, days in count_passages(con).items()
+    ]
     if not busiest:
         return []
     # Constants, unlike a join, let DuckDB skip the other days' rows unread.
@@ -44,19 +61,26 @@ def find_main_routes(con: Connection) -> list[Route]:
         con,
         f"""SELECT source, stops, count(*) AS trains FROM (
                 SELECT source, [[p[3], p[4]] FOR p
-                                IN list_sort(list((planned_at, actual_at, point, track)))] AS stops
+                                IN list_sort(list((listed_at, actual_at, point, track)))] AS stops
                 FROM _store.passage_log WHERE ({on_that_day}) AND NOT cancelled
                 GROUP BY source, train HAVING count(*) > 1)
             GROUP BY ALL ORDER BY ALL""",
         [value for day in busiest for value in day],
     )
-    routes = []
+    of_each = []
     for (source,), found in grouped(rows, ["source"]).items():
         trains: Counter[tuple[Stop, ...]] = Counter()
-        for route in found:
-            trains[_one_way(route["stops"])] += route["trains"]
-        routes += [Route(source, stops) for stops in _covering(trains)]
-    return routes
+        for row in found:
+            trains[_one_way(row["stops"])] += row["trains"]
+        of_each.append(map(partial(Route, source), _covering(trains)))
+    # Every source gets its first route before any gets its second.
+    routes, n_stops = [], 0
+    for route in islice(filter(None, chain.from_iterable(zip_longest(*of_each))), _MOST_ROUTES):
+        if n_stops >= _MOST_STOPS:
+            break
+        routes.append(route)
+        n_stops += len(route.stops)
+    return sorted(routes, key=lambda route: route.source)
 
 
 def _one_way(stops: list[list[str]]) -> tuple[Stop, ...]:
@@ -78,7 +102,7 @@ def _covering(trains: Counter[tuple[Stop, ...]]) -> Iterator[tuple[Stop, ...]]:
     regular = min(_REGULAR_TRAINS, max(trains.values()))
     legs = {route: list(pairwise(route)) for route, n in trains.most_common() if n >= regular}
     whole = {route: sum(map(unshown.__getitem__, legs[route])) for route in legs}
-    for _ in range(_MOST_ROUTES):
+    while True:
         new = {route: sum(map(unshown.__getitem__, legs[route])) for route in legs}
         fresh = [route for route in legs if new[route] > _LEAST_NEW_SHARE * whole[route]]
         if not fresh:

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from calibration.arrays import Floats, Ints, sum_by
-from calibration.network.causes import KINDS, Causes, Passages, trace_causes
+from calibration.network.causes import KINDS, OF_THE_TRAIN, Causes, Passages, trace_causes
 from pipeline.store.connection import Connection
 from pipeline.store.definitions import Table
 from pipeline.streams.cause_schema import LARGEST, ROOTS, TRAIN_DAYS
@@ -17,7 +17,7 @@ from pipeline.streams.linking import Span, TrainRuns
 from pipeline.streams.scratch import two_at_a_time
 
 _COLUMNS = ["passage_id", "previous", "train", "day", "planned_s", "actual_s"]
-_OF_THE_TRAIN = np.isin(KINDS, ("running loss", "entry delay", "early running")).astype(float)
+_OF_THE_TRAIN = OF_THE_TRAIN.astype(float)
 _WITH_HOLDS = "SELECT DISTINCT source FROM unranked_hold_fits WHERE verdict = 'ok'"
 _UNCHANGED = "SELECT stream_id FROM _store.stream_states WHERE source NOT IN ?"
 _HELD = "SELECT passage_id, leader_id, hold_s FROM _store.held WHERE service_date BETWEEN ? AND ?"

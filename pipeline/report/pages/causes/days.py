@@ -8,14 +8,15 @@ import numpy as np
 from calibration.arrays import Floats
 from calibration.stats.estimate import Estimate, student
 from pipeline.common.local_time import DAY_S
-from pipeline.report.network import Network
+from pipeline.report.network import ENDS, Network
+from pipeline.report.reading import Row
 
 REGULAR_DAYS, _FEWEST_DAYS, _AMPLE_DAYS = 5, 3, 20
 _MOST_IN_ONE_DAY, _MOST_IN_TWO_DAYS = 0.5, 0.8
 _FEWEST_FOR_AN_INTERVAL = 4
 
 
-def per_day(daily_s: Sequence[float] | Floats, n_days: int) -> Estimate:
+def caused_per_day(daily_s: Sequence[float] | Floats, n_days: int) -> Row:
     """The mean over so many days, of which those not given had 0.
 
     The interval is symmetric in the logarithm, like that of `train_impacts`.
@@ -23,9 +24,9 @@ def per_day(daily_s: Sequence[float] | Floats, n_days: int) -> Estimate:
     values_s = np.append(daily_s, np.zeros(n_days - len(daily_s)))
     mean_s = float(values_s.mean())
     if n_days < _FEWEST_FOR_AN_INTERVAL or not mean_s:
-        return Estimate(mean_s)
+        return {f"caused_per_day_s{end}": None if end else mean_s for end in ENDS}
     spread = math.exp(student(n_days - 1) * values_s.std(ddof=1) / math.sqrt(n_days) / mean_s)
-    return Estimate(mean_s, mean_s / spread, mean_s * spread)
+    return Estimate(mean_s, mean_s / spread, mean_s * spread).columns("caused_per_day_s")
 
 
 def comes_back(daily_s: Sequence[float] | Floats) -> bool:

@@ -13,10 +13,10 @@ from calibration.stats.estimate import TAIL, Estimate
 from pipeline.common.local_time import DAY_S, to_date, to_day_number, to_utc, to_wall
 from pipeline.report.network import ENDS, Network
 from pipeline.report.pages.causes.days import (
+    caused_per_day,
     clock,
     comes_back,
     days_to_be_regular,
-    per_day,
     traced_days,
 )
 from pipeline.report.reading import Row
@@ -126,7 +126,7 @@ def _describe(network: Network, source: str, short: pd.DataFrame, ran: pd.DataFr
         **minimum.columns("min_headway_s"),
         **needed.columns("needed_s"),
         **wider.columns("wider_by_s"),
-        **per_day(daily_s, max(len(ran), len(daily_s))).columns("caused_per_day_s"),
+        **caused_per_day(daily_s, max(len(ran), len(daily_s))),
         "n_days": len(ran),
         "n_short_days": len(daily_s),
         "first_date": to_date(ran["day"].min()),

@@ -13,7 +13,7 @@ from pipeline.report.units import COUNT, PERCENT, SECONDS, SECONDS_AS_MINUTES, U
 from pipeline.report.wording import is_ok, named
 
 _KINDS = {
-    "entry delay": "Trains that are already late where the log begins",
+    "entry delay": "Trains that are already late at their first point in the log",
     "running loss": "Trains that lose time by themselves on the way",
     "timetable": "Gaps that the timetable plans too short",
     "early running": "Trains that run early",
@@ -41,7 +41,7 @@ def causes_page(network: Network) -> Page | None:
     kinds, places = kinds_and_places(network)
     sections = []
     if kinds:
-        sections += [_kinds(kinds), _trains(network), _gaps(network), _places(places)]
+        sections += [_kinds(kinds), _trains(network), _gaps(network, places), _places(places)]
     if untraced := sorted({fit["source"] for fit in held} - {row["source"] for row in kinds}):
         sections.append(_without_timetable(network, untraced))
     subtitle = (
@@ -63,7 +63,7 @@ def _kinds(kinds: list[Row]) -> Section:
         )
         findings.append(Finding(text))
         bars = [
-            {name: x / 60 for name, x in row.items() if name.startswith("caused_")}
+            {name: x / 60 for name, x in row.items() if name.startswith("caused_") and x}
             | {"kind": f"{_KINDS[row['cause_kind']]} ({PERCENT.amount(row['share'])})"}
             for row in rows
         ]
@@ -82,7 +82,10 @@ def _kinds(kinds: list[Row]) -> Section:
 
 
 def _trains(network: Network) -> Section:
-    trains, runs = worst_trains(network), worst_runs(network)
+    # A train's name that led to a stream's page would surprise the reader.
+    trains, runs = (
+        [row | {"_link": None} for row in find(network)] for find in (worst_trains, worst_runs)
+    )
     if trains:
         first = trains[0]
         text = (
@@ -111,16 +114,18 @@ def _trains(network: Network) -> Section:
         "trains are late into one queue, mending one saves less than its share."
     )
     single = (_TRAIN, Field("Day", "service_date"), Field("Holds caused", "caused_s", _MINUTES))
-    once = "These happened once. Look into them as incidents, and do not plan on them."
+    once = "Each is one day’s journey. Unless the train often does this, treat it as an incident."
     blocks = (
         Finding(text, caution=not trains),
-        Table("trains", "Trains that cause holds day after day", regular, trains, note, False, 10),
-        Table("journeys", "The worst single journeys", (*single, *_HOW), runs, once, False, 5),
+        Table(
+            "trains", "Trains that cause holds day after day", regular, trains, note, first_rows=10
+        ),
+        Table("journeys", "The worst single journeys", (*single, *_HOW), runs, once, first_rows=5),
     )
     return Section("The trains that cause most", blocks)
 
 
-def _gaps(network: Network) -> Section:
+def _gaps(network: Network, places: list[Row]) -> Section:
     title, gaps = "The timetable gaps that cause most", worst_gaps(network)
     if not gaps:
         return Section(title, [Finding("No planned gap is found to be too short day after day.")])
@@ -132,13 +137,20 @@ def _gaps(network: Network) -> Section:
         f"{_MINUTES.estimate(first, 'caused_per_day_s')} of holds on each day that both run. "
         f"{first['advice']}"
     )
+    findings = [Finding(text, first["_link"])]
+    if most := next((row for row in places if row["cause_kind"] == "timetable"), None):
+        together = (
+            f"Short gaps add up. Those at {called(most)} cause the most together: "
+            f"{_MINUTES.estimate(most, 'caused_per_day_s')} a day."
+        )
+        findings.append(Finding(together, most["_link"]))
     for gap in gaps:
         for role in ("leader", "follower"):
-            gap[f"_{role}"] = f"{gap[f'{role}_time']} {gap[f'{role}_train']}"
+            gap[f"_{role}"] = f"{gap[f'{role}_train']} at {gap[f'{role}_time']}"
     columns = (
         _PLACE,
-        Field("Time and train ahead", "_leader"),
-        Field("Time and train behind", "_follower"),
+        Field("Train ahead", "_leader"),
+        Field("Train behind", "_follower"),
         _A_DAY,
         Field("Planned gap", "planned_gap_s", SECONDS),
         Field("Minimum headway here", "min_headway_s", SECONDS),
@@ -154,7 +166,7 @@ def _gaps(network: Network) -> Section:
         "Widening by that much is enough on half of those days, and shortens the gap next to it."
     )
     table = Table("gaps", "Gaps that are planned too short", columns, gaps, note, first_rows=10)
-    return Section(title, [Finding(text, first["_link"]), table])
+    return Section(title, [*findings, table])
 
 
 def _places(places: list[Row]) -> Section:

@@ -1,7 +1,7 @@
 """All holds, divided by their kind of cause and by the place where that lies."""
 
 from pipeline.report.network import Network
-from pipeline.report.pages.causes.days import per_day, traced_days
+from pipeline.report.pages.causes.days import caused_per_day, traced_days
 from pipeline.report.reading import Row, key_of
 from pipeline.store.connection import records
 
@@ -28,7 +28,7 @@ def kinds_and_places(network: Network) -> tuple[list[Row], list[Row]]:
     kinds, places = [], []
     for row in records(network.con, _BY_DAY):
         del row["total_s"]
-        row |= per_day(row.pop("daily_s"), n_days[row["source"]]).columns("caused_per_day_s")
+        row |= caused_per_day(row.pop("daily_s"), n_days[row["source"]])
         row["simulated"] = simulated[row["source"]]
         if row["point"] is None:
             del row["point"], row["track"]
