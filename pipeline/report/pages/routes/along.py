@@ -38,6 +38,7 @@ class Along:
     def __init__(self, network: Network, route: Route, log: Log, split: Split) -> None:
         self._split, self._timetabled, self._all_days = split, log.timetabled, log.n_days
         self._sampled = not log.is_whole
+        self._simulated = network.streams[route.streams[0]]["simulated"]
         self.whole, self._points = dict(split.whole), []
         fits = [None, *map(network.holds.get, route.streams[1:])]
         for key, fit, figures in zip(route.streams, fits, split.points, strict=True):
@@ -166,6 +167,7 @@ class Along:
             else "Some trains lose time where others make it up, so a point can show both.",
         )
         rows = [*self._points, {"point": "Whole route", **self.whole}]
+        rows = [row | {"simulated": self._simulated} for row in rows]
         return Table("delay", "Delay a day, point by point", columns, rows, note, first_rows=200)
 
 
