@@ -8,7 +8,7 @@ import numpy as np
 
 from calibration.arrays import Floats, Ints
 from calibration.inspection.failure_rate import fit_failure_rate
-from calibration.inspection.incident_rate import RateFit, fit_incident_rate
+from calibration.inspection.incident_rate import RateFit, Trend, fit_incident_rate
 from calibration.stats.verdicts import Verdict
 from pipeline.common.local_time import to_date, to_day_number, to_local_day
 from pipeline.common.names import require, unused_name
@@ -109,8 +109,8 @@ def _fit_incidents(
             "last_day": last_day,
             "units": units,
             "mean_duration_min": durations.mean() if len(durations) else None,
-            "note": f"{outside:,} of the events lie outside first_day to last_day, and are not "
-            "counted."
+            "note": f"{outside:,} of the events lie outside the days that the log is said to "
+            "cover, and are not counted."
             if outside
             else None,
         }
@@ -145,8 +145,8 @@ def _fit_inspections(
             yield _Fitted(_row(log, kind, kinds, RateFit(Verdict.TOO_FEW_EVENTS)), *nothing)
             continue
         gaps, found = gap_days[chosen], failed[chosen]
-        fit = fit_failure_rate(gaps, found, equipment[chosen], seed)
         offset = day[chosen] - day[of_kind].min()
+        fit = fit_failure_rate(gaps, found, equipment[chosen], seed, offset.astype(float))
         row = _row(log, kind, kinds, fit) | {
             "first_day": to_date(day[of_kind].min()),
             "last_day": to_date(day[of_kind].max()),
@@ -154,7 +154,7 @@ def _fit_inspections(
             "n_checks": len(gaps),
             "check_interval_days": np.median(gaps) if len(gaps) else None,
             "note": "Some units appear under several kinds, and each kind counts as equipment of "
-            'its own. If the kinds are kinds of check, set columns.kind = "".'
+            "its own. If the kinds are kinds of check, have the log read without them."
             if shared_names
             else None,
         }
@@ -175,7 +175,18 @@ def _row(log: Record, kind: str, kinds: list[str], fit: RateFit) -> Record:
         "wide_rate_per_day_high": fit.wide_rate.high,
         "dispersion": fit.dispersion.ratio,
         "dispersion_p_value": fit.dispersion.p_value,
+        "pattern": fit.pattern,
+        **(_trend_columns(fit.trend) if fit.trend and fit.pattern else {}),
         "verdict": fit.verdict,
+    }
+
+
+def _trend_columns(trend: Trend) -> Record:
+    return {
+        "trend_p_value": trend.p_value,
+        "trend_split_days": trend.split_days,
+        **trend.early_rate.columns("early_rate_per_day"),
+        **trend.late_rate.columns("late_rate_per_day"),
     }
 
 

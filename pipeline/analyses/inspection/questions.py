@@ -89,7 +89,7 @@ def _inputs(plan: InspectionPlan, failures: Record, obstructions: Record) -> Ins
     interval = _time(plan, "interval_days", failures, "check_interval_days", _INTERVAL_DAYS)
     blocked = _time(plan, "use_blocked_min", obstructions, "mean_duration_min", _USE_BLOCKED_MIN)
     if blocked.value > plan.miss_blocked_min:
-        notes.append("A good use blocks the line for longer than a miss: check miss_blocked_min.")
+        notes.append("A warning in time blocks the line for longer than a miss: check both times.")
     listed = [failure, obstruction, interval, blocked, *(setting(plan, key) for key in _SETTINGS)]
     return InspectionInputs(
         failure, obstruction, interval, blocked, listed, failures, obstructions, notes
@@ -114,14 +114,14 @@ def _rate(plan: InspectionPlan, role: str, fit: Record) -> tuple[Input, list[str
         wide = estimate_in(fit, "wide_rate_per_day")
         estimate = Estimate(estimate.value, wide.low, wide.high)
         notes.append(
-            f"The {role}s cluster, but the formulas assume a constant rate. The plan takes the "
-            "mean rate, with its interval widened by the dispersion."
+            f"The {role} rate is not constant ({fit['pattern']}), but the formulas assume that it "
+            "is. The plan takes the mean rate, with a range that allows for the scatter."
         )
     elif fit["verdict"] != Verdict.OK:
         notes.append(f"The {role} rate rests on too few events: plan by the interval's safe end.")
     if fit["log"] == "incidents" and fit["units"] == 1:
         notes.append(
-            f"All of {fit['source']!r} counts as one unit. If it covers more, set its units."
+            f"All of {fit['source']!r} counts as one unit. If it covers more, configure how many."
         )
     notes += filter(None, [fit["note"]])
     return Input(name, estimate, Origin.FITTED, fit=_row(fit), verdict=fit["verdict"]), notes

@@ -51,13 +51,32 @@ FITS = (
             number(
                 "dispersion",
                 "Variance of the counts over what a constant rate gives: between weeks for "
-                "incidents (days in a short log), between units for inspections.",
+                "incidents (days in a short log), between units for inspections, or "
+                "between periods where only those differ. Units that are not checked again after "
+                "they fail cannot be compared.",
             ),
             number("dispersion_p_value", "Chance of so much dispersion under a constant rate."),
             number("check_interval_days", "Median time between two checks of a unit."),
             number("mean_duration_min", "Mean duration of the incidents that have one."),
             VERDICT,
-            text("note", "What was left out or assumed, and the setting that changes it."),
+            text(
+                "note",
+                "What was left out or assumed. The source's first_day, last_day and columns.kind "
+                "change it.",
+            ),
+            text(
+                "pattern",
+                "Why the rate is not constant: 'rises with age', 'falls with age', 'rises with "
+                "time', 'falls with time', 'units differ' or 'events cluster'. A unit's age counts "
+                "from its first check, or from the last one that found it failed.",
+            ),
+            number("trend_p_value", "Chance of so clear a rise or fall under a constant rate."),
+            number(
+                "trend_split_days",
+                "For a rise or fall: the age, or days since first_day, that halves the exposure.",
+            ),
+            *estimate("early_rate_per_day", "The rate below that age, or before that day."),
+            *estimate("late_rate_per_day", "The rate from then on."),
         ),
     ),
     Result(

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from pipeline.common.errors import InputError
-from tests.support.planning import Planning, checks, with_incidents
+from tests.support.planning import Planning, at, checks, with_incidents
 
 
 def events_by_kind(planning):
@@ -74,3 +74,17 @@ def test_a_plan_that_names_what_is_not_there_is_refused(choice, message):
     logs = with_incidents(Planning(), [1], ["rockfall"]).add("inspections", checks([True]))
     with pytest.raises(InputError, match=message):
         logs.run(inspection_plans=[choice])
+
+
+def test_turbine_parts_that_crack_are_found_to_wear(real_logs):
+    cracks = pd.read_csv(real_logs / "inspections" / "cracks.csv")
+    rows, scrapped = [(part, 0, False) for part in range(167)], 0
+    for day, cracked in cracks.itertuples(index=False):
+        rows += [(part, day, part < scrapped + cracked) for part in range(scrapped, 167)]
+        scrapped += cracked
+    part, day, failed = map(np.array, zip(*rows, strict=True))
+    log = {"unit": part.astype(str), "checked_at": at(day, "D"), "failed": failed}
+    fit = Planning().add("inspections", log).run().row("rate_fits")
+    assert fit["rate_per_day"] == pytest.approx(0.00039750, rel=1e-4)
+    assert (fit["verdict"], fit["pattern"]) == ("rate not constant", "rises with age")
+    assert fit["early_rate_per_day"] < fit["rate_per_day"] < fit["late_rate_per_day"]

@@ -35,7 +35,7 @@ def test_an_interval_that_does_not_exist_is_explained():
 
 
 def test_the_default_plan_pairs_the_logs_and_measures_the_times():
-    logs = Planning().add("inspections", checks(np.arange(510) % 11 == 0))
+    logs = Planning().add("inspections", checks(np.random.default_rng(0).random(510) < 0.1))
     with_incidents(logs, range(0, 364, 7), duration_min=45, units=10).run()
     plan = logs.row(FIXED)
     assert (plan["plan"], plan["verdict"]) == ("log and events", "ok")
