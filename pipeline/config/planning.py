@@ -104,7 +104,7 @@ class InspectionPlan(Section):
 class RoutePlan(Section):
     """One direction of a line, measured on a typical section between passing stations.
 
-    With no such table, the three busiest sections that carry several classes get a plan.
+    With no such table, up to three sections on which trains regularly overtake get a plan.
     """
 
     model_config = ConfigDict(validate_by_name=True)

@@ -10,6 +10,7 @@ from calibration.capacity.classes import ClassFit, fit_class, group_by_speed, sh
 from calibration.capacity.headway_shape import MIN_HEADWAYS, fit_headway_shape
 from calibration.stats.estimate import to_columns
 from calibration.stats.verdicts import Verdict, first_fault
+from pipeline.analyses.capacity.overtaking import survey_overtaking
 from pipeline.analyses.capacity.sections import (
     NEGLIGIBLE_SHARE,
     Section,
@@ -42,9 +43,11 @@ class _Class:
 
 
 def fit_sections(con: Connection, config: Config) -> Tables:
-    """Fills line_fits, line_class_fits and line_headways."""
+    """Fills line_overtaking, line_fits, line_class_fits and line_headways."""
     tables: Tables = {"line_fits": [], "line_class_fits": [], "line_headways": []}
-    plans = name_route_plans(config.line_plans or default_route_plans(con))
+    surveyed = survey_overtaking(con)
+    tables["line_overtaking"] = list(surveyed)
+    plans = name_route_plans(config.line_plans or default_route_plans(surveyed))
     for number, (name, plan) in enumerate(plans.items(), start=1):
         place = f"line_plans[{number}]"
         source = source_of(con, plan, place) if config.line_plans else str(plan.source)

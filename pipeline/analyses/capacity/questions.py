@@ -17,12 +17,17 @@ from pipeline.config.project import Config
 from pipeline.store.connection import Connection, Record, records
 
 _ABOUT_THE_HEADWAY = (Verdict.TIMES_TOO_COARSE, Verdict.NOT_ONE_TRACK)
+_LAYOUT = {
+    "sections": "the number of sections between passing stations",
+    "clearance_min": "the time that an overtaking needs",
+    "sidings": "the sidings at each station",
+}
 _CAVEATS: dict[str | None, str] = {
     Verdict.TOO_FEW_TRAINS: "Too few trains were measured to rely on these figures.",
-    Verdict.TIMES_TOO_COARSE: "Times this coarse cannot measure so short a minimum headway. Set "
-    "min_headway_min.",
-    Verdict.NOT_ONE_TRACK: "Trains follow more closely than one track allows. Name a track, or set "
-    "min_headway_min.",
+    Verdict.TIMES_TOO_COARSE: "Times this coarse cannot measure so short a minimum headway. "
+    "Configure the real one.",
+    Verdict.NOT_ONE_TRACK: "Trains follow more closely than one track allows. Name one track, or "
+    "configure the minimum headway.",
     Verdict.ONE_SPEED: "All trains run at one speed, so the capacity is a day of minimum headways, "
     "with no margin for delay.",
 }
@@ -59,8 +64,7 @@ def route_questions(con: Connection, config: Config) -> Iterator[RouteQuestion]:
     """A question for each row of line_fits."""
     configured = name_route_plans(config.line_plans)
     for fit in records(con, "FROM line_fits ORDER BY plan"):
-        section = (fit[column] for column in ("source", "from_point", "to_point", "track"))
-        plan = configured.get(fit["plan"]) or section_plan(*section)
+        plan = configured.get(fit["plan"]) or section_plan(fit)
         classes = records(
             con, "FROM line_class_fits WHERE plan = ? ORDER BY speed_rank, class", [fit["plan"]]
         )
@@ -92,7 +96,8 @@ def _question(
     needed = ["sections", "clearance_min"] + (["sidings"] if len(ranked) == 2 else [])
     unset = [key for key in needed if key not in plan.model_fields_set and len(ranked) > 1]
     if unset:
-        notes.append(f"A log does not tell these, and the plan assumes them: {', '.join(unset)}.")
+        assumed = "; ".join(_LAYOUT[key] for key in unset)
+        notes.append(f"A log does not tell these, and the plan assumes them: {assumed}.")
 
     # A configured minimum headway settles what was wrong with the measured one.
     verdicts = [
@@ -130,7 +135,7 @@ def _about_the_traffic(
     fit: Record, classes: list[Record], min_headways: list[Input]
 ) -> Iterator[str]:
     if not fit["n_trains"]:
-        yield "No train ran from `from` to `to` within the fitted days. Check their order."
+        yield "No train ran from the first point to the second in the days used. Check their order."
     if fit["n_tracks"] > 1:
         yield f"The trains start from {fit['n_tracks']} tracks, which are taken to join into one."
     left_out = [f"{row['class']} ({row['n_trains']:,})" for row in classes if not row["speed_rank"]]
@@ -142,7 +147,7 @@ def _about_the_traffic(
         if headway.value > LONG_HEADWAY_MIN:
             yield (
                 f"Trains of {row['class']} hardly ever run within {headway.value:.0f} min of "
-                "another. If the signalling allows less, set min_headway_min."
+                "another. If the signalling allows less, configure that minimum headway."
             )
         elif not row["behind_own_class"] and len(classes) > 1:
             yield (
@@ -151,6 +156,6 @@ def _about_the_traffic(
             )
     if fit["headway_model"] == "measured" and len(min_headways) > 1:
         yield (
-            f"The headways of {fit['fast_class']} are not the formulas' shifted exponential, as "
-            "under a clock-face timetable, so the plan uses the measured distribution."
+            f"Trains of {fit['fast_class']} do not come at random, as the formulas assume, so the "
+            "plan uses the measured distribution of their headways."
         )

@@ -24,6 +24,28 @@ _HOURS = number("service_hours", "Hours a day in which trains run today.")
 
 FITS = (
     Result(
+        "line_overtaking",
+        "The ten sections with most overtaking, among those with several classes. Of a long log, "
+        "only the last days count.",
+        (
+            *_SECTION[1:],
+            count("n_trains", "Trains that were timed from from_point to to_point."),
+            count("n_days", "Service days on which they ran."),
+            count(
+                "n_overtaken", "Those that a faster class passed, to go on along the same track."
+            ),
+            count("n_days_overtaken", "Days on which that happened."),
+            count("n_passed_by_slower", "Those that a slower class passed, as in disorder."),
+            flag(
+                "is_regular",
+                "Whether at least 5 trains and 3% were overtaken, on at least half of the days, "
+                "and 3 times as many as were passed by a slower class. With no line plan "
+                "configured, the first three such sections get one.",
+            ),
+        ),
+        history=False,
+    ),
+    Result(
         "line_fits",
         "Traffic on each measured section, with the test of the fastest class's headways.",
         (

@@ -1,12 +1,12 @@
 """The sections on which line capacity is measured, and the trains that ran over them."""
 
 from dataclasses import dataclass
-from datetime import date, timedelta
+from datetime import date
 
 import numpy as np
 
 from calibration.arrays import Ints
-from calibration.capacity.classes import MIN_TRAINS, SAME_SPEED_MIN, Runs
+from calibration.capacity.classes import Runs
 from calibration.stats.resampling import numbered
 from pipeline.common.errors import InputError
 from pipeline.common.names import require, unused_name
@@ -18,7 +18,6 @@ NEGLIGIBLE_SHARE = 0.05
 """A class that is too rare to measure is left out of a plan if its share is below this."""
 
 _DEFAULT_SECTIONS = 3
-_SURVEYED_PASSAGES = 40_000
 # A train that changes its service date on the way is still one train, if it is this quick.
 _LONGEST_OVER_MIDNIGHT_MIN = 180
 
@@ -42,53 +41,16 @@ def name_route_plans(plans: list[RoutePlan]) -> dict[str, RoutePlan]:
     return named
 
 
-def default_route_plans(con: Connection) -> list[RoutePlan]:
-    """The busiest sections with several classes; first those where the classes differ in speed.
-
-    Only a long log's last days are looked at.
-    """
-    classed = con.execute(
-        """SELECT source, count(*), min(service_date), max(service_date) FROM _store.passage_log
-           WHERE class IS NOT NULL GROUP BY source"""
-    )
-    found = []
-    for source, n_passages, first_day, last_day in classed.fetchall():
-        days = (last_day - first_day).days * min(1, _SURVEYED_PASSAGES / n_passages)
-        found += con.execute(
-            """WITH runs AS (
-                   SELECT point, track, class, lead(point) OVER run AS next_point,
-                          (lead(epoch(actual_at)) OVER run - epoch(actual_at)) / 60 AS minutes
-                   FROM _store.passage_log
-                   WHERE source = $source AND service_date >= $since AND NOT cancelled
-                   WINDOW run AS (PARTITION BY service_date, train ORDER BY listed_at, point)),
-               classes AS (
-                   SELECT point, next_point, track, count(*) AS n, median(minutes) AS minutes,
-                          n >= greatest($enough, $share * sum(n)
-                                        OVER (PARTITION BY point, next_point, track)) AS counts
-                   FROM runs WHERE point <> next_point AND minutes > 0
-                   GROUP BY point, next_point, track, class)
-               SELECT coalesce(max(minutes) FILTER (counts) - min(minutes) FILTER (counts), 0)
-                          <= $same_speed,
-                      -sum(n), $source, point, next_point, track
-               FROM classes GROUP BY point, next_point, track HAVING count(*) > 1
-               ORDER BY ALL LIMIT $most""",
-            {
-                "source": source,
-                "since": last_day - timedelta(int(days) + 1),
-                "enough": MIN_TRAINS,
-                "share": NEGLIGIBLE_SHARE,
-                "same_speed": SAME_SPEED_MIN,
-                "most": _DEFAULT_SECTIONS,
-            },
-        ).fetchall()
-    return [section_plan(*row[2:]) for row in sorted(found)[:_DEFAULT_SECTIONS]]
+def default_route_plans(surveyed: list[Record]) -> list[RoutePlan]:
+    """Plans for the first rows of line_overtaking at which trains regularly overtake."""
+    regular = [row for row in surveyed if row["is_regular"]][:_DEFAULT_SECTIONS]
+    return [section_plan(row) for row in regular]
 
 
-def section_plan(source: str, from_point: str, to_point: str, track: str | None) -> RoutePlan:
-    """A plan for this section with the default settings."""
-    return RoutePlan.model_validate(
-        {"source": source, "from": from_point, "to": to_point, "track": track}
-    )
+def section_plan(row: Record) -> RoutePlan:
+    """A plan with the default settings, for the section that a stored row names."""
+    keys = ("source", "from_point", "to_point", "track")
+    return RoutePlan.model_validate({key: row[key] for key in keys})
 
 
 def source_of(con: Connection, plan: RoutePlan, place: str) -> str:

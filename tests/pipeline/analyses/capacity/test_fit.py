@@ -22,17 +22,6 @@ def test_only_trains_that_run_from_the_first_point_to_the_second_count():
     ).fetchall() == [("express", 15), ("freight", 35)]
 
 
-def test_the_default_sections_are_those_with_several_speeds_before_the_busiest():
-    same_speed = [(5.1 * number, "xy"[number % 2]) for number in range(2000)]
-    busy = [section(same_speed, {"x": 4, "y": 4}, (f"C{n}", f"D{n}")) for n in range(3)]
-    lines = Planning().add("passages", pd.concat([trunk(), *busy])).run()
-    assert lines.con.sql("SELECT plan, verdict FROM line_fits ORDER BY 1").fetchall() == [
-        ("A → B (1)", "ok"),
-        ("C0 → D0 (1)", "all trains run at one speed"),
-        ("C1 → D1 (1)", "all trains run at one speed"),
-    ]
-
-
 def test_a_log_with_no_classes_gets_only_the_plans_that_are_asked_for():
     line = Planning().add("passages", trunk().assign(**{"class": None}))
     assert not line.run().rows("line_fits")
@@ -44,7 +33,7 @@ def test_a_rare_class_is_left_out_and_named():
     rows = pd.concat(
         [rows, section([(700.5, "steam")], {"steam": 90}, track="1a").assign(track="1")]
     )
-    plan = Planning().add("passages", rows).run().row("line_capacities")
+    plan = Planning().add("passages", rows).run(line_plans=[A_TO_B]).row("line_capacities")
     assert (plan["classes"], plan["verdict"]) == ("express, freight", "ok")
     assert "steam (1)" in plan["note"]
 
@@ -53,7 +42,8 @@ def test_a_rare_class_is_left_out_and_named():
     "days", [{"window_days": 4}, {"first_day": "2025-01-08", "last_day": "2025-01-11"}]
 )
 def test_the_fitted_days_hold_for_lines_too(days):
-    assert Planning().add("passages", trunk()).run(fit=days).row("line_fits")["n_days"] == 4
+    line = Planning().add("passages", trunk()).run(fit=days, line_plans=[A_TO_B])
+    assert line.row("line_fits")["n_days"] == 4
 
 
 @pytest.mark.parametrize(

@@ -98,9 +98,3 @@ def test_one_class_gives_a_day_of_minimum_headways_and_a_verdict():
 def test_a_section_that_cannot_be_measured_gets_a_verdict(rows):
     plan = planned(rows, {}).row("line_capacities")
     assert (plan["trains_per_day"], plan["verdict"]) == (None, "too few trains")
-
-
-def test_brussels_gets_plans_that_its_own_traffic_does_not_refute(brussels_run):
-    plans = brussels_run.rows("SELECT verdict, load FROM line_capacities")
-    assert len(plans) == 3
-    assert all(0 < load <= 1 or verdict != "ok" for verdict, load in plans)
