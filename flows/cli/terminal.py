@@ -69,7 +69,7 @@ class _StatusLine:
         # Only the detail gives way on a narrow terminal.
         row = Table.grid(padding=(0, 1), expand=True)
         cells: list[Spinner | Text | ProgressBar] = [self._spinner, _text(self._step)]
-        if done < total:
+        if done < total and total > 1:
             cells += [ProgressBar(total, done, _BAR_WIDTH), _text(counted)]
         cells.append(_text(str(elapsed), "progress.elapsed"))
         for _ in cells:

@@ -9,12 +9,12 @@ TODAY = "today"
 
 def as_scenario(name: str, source: str, shifts_s: Iterable[tuple[str, float]]) -> str:
     """A `[[scenarios]]` table in TOML."""
-    lines = ["[[scenarios]]", f"name = {_quoted(name)}", f"source = {_quoted(source)}"]
-    lines += ["[scenarios.shift_s]", *(f"{_quoted(train)} = {by_s:g}" for train, by_s in shifts_s)]
-    return "\n".join(lines)
+    lines = ["[[scenarios]]", f"name = {toml_string(name)}", f"source = {toml_string(source)}"]
+    shifts = (f"{toml_string(train)} = {by_s:g}" for train, by_s in shifts_s)
+    return "\n".join([*lines, "[scenarios.shift_s]", *shifts])
 
 
-def _quoted(text: str) -> str:
+def toml_string(text: str) -> str:
     """A JSON string is a TOML string, but for the control characters that JSON leaves alone."""
     quoted = json.dumps(text, ensure_ascii=False)
     return "".join(f"\\u{ord(c):04x}" if "\x7f" <= c <= "\x9f" else c for c in quoted)

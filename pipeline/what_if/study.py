@@ -35,7 +35,7 @@ Job = Callable[[], Any]
 """It needs no database, and can be pickled."""
 
 _MOST_WATCHED = 20
-_NO_FIT = "No point has 200 trains that come from another, so there is no hold fit to simulate."
+_NO_FIT = "No point has 200 trains that come from another, which is too few to learn from."
 _WORST = "SELECT point, track FROM hold_fits WHERE source = ? AND verdict = 'ok' ORDER BY hold_rank"
 
 

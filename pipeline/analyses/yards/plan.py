@@ -113,7 +113,7 @@ def _layout(question: YardQuestion, drawn: _Drawn) -> Record:
     if unknown:
         notes.append(
             f"The totals leave out the tracks that were not logged for a whole day: "
-            f"{', '.join(unknown)}. Give their cars_per_day."
+            f"{', '.join(unknown)}. Configure their cars a day."
         )
     if any(cars.verdict == Verdict.TOO_FEW_DAYS for cars in question.cars_per_day.values()):
         notes.append("Some tracks' cars a day rest on too few days to have an interval.")
@@ -132,7 +132,7 @@ def _layout(question: YardQuestion, drawn: _Drawn) -> Record:
             **summarise(cars / shunting.cars_per_day).columns("shunting_load"),
         }
     elif not unknown:
-        notes.append("No track has cars. Add a car log, a survey or cars_per_day.")
+        notes.append("No track has cars. Add a car log, a survey or the cars a day.")
     if trains[0] > 0:
         tracks, wait_min = np.transpose([_arrival(plan, count) for count in trains])
         row |= {
@@ -143,7 +143,8 @@ def _layout(question: YardQuestion, drawn: _Drawn) -> Record:
         if math.isinf(tracks[0]):
             notes.append(
                 f"A train arrives every {60 * plan.arrival_hours / trains[0]:.3g} min, faster "
-                "than the hump takes them, so the queue has no bound. Lower pull_interval_min."
+                "than the hump takes them, so the queue has no bound. Shorten the time between "
+                "pulls."
             )
     return row | {"note": note(notes)}
 

@@ -114,7 +114,7 @@ def _question(name: str, plan: YardPlan, fit: Record, tracks: dict[str, Record])
     elif alpha.verdict == Verdict.NOT_PROPORTIONAL:
         notes.append(
             "One α does not describe this yard. The plan takes the mean α, so compare each "
-            "track's own in yard_track_fits."
+            "track's cars standing today with those under the plan."
         )
     if not peak_ratio.value >= 1:
         peak_ratio = given("peak_ratio", _PEAK_RATIO, Origin.DEFAULT)

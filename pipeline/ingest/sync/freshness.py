@@ -109,7 +109,7 @@ class Freshness:
         if self.max_age_hours:
             return (
                 f"{self.source} is out of date: its newest row is from {newest}, and "
-                f"max_age_hours is {self.max_age_hours:g}."
+                f"the limit is {self.max_age_hours:g} h."
             )
         return (
             f"{self.source} seems to have stopped delivering: no newer row has come since run "

@@ -5,13 +5,16 @@ from collections.abc import Iterator
 
 from pipeline.common.text import counted
 from pipeline.report.network import Network, called
-from pipeline.report.parts.page import Block, Finding, Listing, Page, Section
-from pipeline.report.parts.tables import STREAM_NAME, Field, Table
+from pipeline.report.parts.fields import PLACE
+from pipeline.report.parts.page import Finding, Fold, Listing, Page, Section
+from pipeline.report.parts.tables import Field, Table
 from pipeline.report.reading import Row, labelled_rows
 from pipeline.report.units import COUNT, FINE_PERCENT, PERCENT, SECONDS
 from pipeline.report.wording import listed
 
 STEM, TITLE = "data", "Data and provenance"
+FOR_CONFIGURERS = "For whoever configures knockon"
+"""Opens the folds in which settings and views may be named."""
 
 _FATES = ("read", "kept", "filtered", "duplicate", "rejected")
 _TOTALS = f"""(
@@ -26,14 +29,24 @@ _REASONS = """(
 
 _SOURCE = Field("Source", "source", names_row=True)
 _ROWS = tuple(Field(f"Rows {fate}", f"rows_{fate}", COUNT) for fate in _FATES)
-_STATUSES = ("measured", "overtaken", "cancelled", "unmeasured")
-_STREAM_COUNTS = ("passages", *_STATUSES, "days", "pairs", "episodes")
+_COUNTS = (
+    PLACE,
+    Field("Trains", "n_passages", COUNT),
+    Field("Measured", "n_measured", COUNT),
+    Field("Overtaken", "n_overtaken", COUNT),
+    Field("Cancelled", "n_cancelled", COUNT),
+    Field("Not measured", "n_unmeasured", COUNT),
+    Field("Days", "n_days", COUNT),
+    Field("Pairs in succession", "n_pairs", COUNT),
+    Field("Runs of close trains", "n_episodes", COUNT),
+    Field("Rounded to", "resolution_s", SECONDS),
+)
 _LEAST_PASSAGES = 30
 _NOTABLE_SHARE = 0.1
 _COARSE_S = 30
 _STREAM_WARNINGS = {
-    "n_unmeasured": "have no measured time, and each such train breaks the chain of trains",
-    "n_overtaken": "were overtaken, and so are left out of the fits",
+    "n_unmeasured": "have no measured time, so their effect on the next train is not known",
+    "n_overtaken": "were overtaken, and so are left out of the figures on delay",
     "n_cancelled": "were cancelled",
 }
 
@@ -69,15 +82,15 @@ class Quality:
             if found := [s for s in streams if s[count] > _NOTABLE_SHARE * s["n_passages"]]:
                 worst = max(found, key=lambda stream: stream[count])
                 text = (
-                    f"In {counted(len(found), 'stream')}, over {PERCENT.amount(_NOTABLE_SHARE)} of "
-                    f"the trains {what}. Most are at {called(worst)}: {worst[count]:,} of "
+                    f"At {_points(found)}, over {PERCENT.amount(_NOTABLE_SHARE)} of the trains on "
+                    f"a track {what}. Most are at {called(worst)}: {worst[count]:,} of "
                     f"{worst['n_passages']:,}."
                 )
                 yield Finding(text, STEM, caution=True)
         if coarse := [s for s in streams if (s["resolution_s"] or 0) >= _COARSE_S]:
             sources = listed(sorted({stream["source"] for stream in coarse}))
             text = (
-                f"In {counted(len(coarse), 'stream')} of {sources}, "
+                f"At {_points(coarse)} of {sources}, "
                 f"times are rounded to {SECONDS.amount(min(s['resolution_s'] for s in coarse))} or "
                 "more, which blurs small delays and the minimum headway."
             )
@@ -92,18 +105,50 @@ class Quality:
         """The count of every row, by source."""
         columns = (
             _SOURCE,
-            Field("Kind", "kind"),
+            Field("Kind", "_kind"),
             Field("Format", "preset"),
             Field("Time zone", "timezone"),
             Field("Newest row", "newest_at"),
             Field("Files", "n_files", COUNT),
             *_ROWS,
         )
-        note = "Rows read are the sum of those kept, filtered, duplicate and rejected."
-        return Table("sources", "What became of every row", columns, self.sources, note)
+        note = (
+            "Filtered rows were left out on purpose, duplicates repeat another row, and rejected "
+            "rows could not be understood."
+        )
+        rows = [source | {"_kind": source["kind"].replace("_", " ")} for source in self.sources]
+        return Table("sources", "What became of every row", columns, rows, note)
 
     def page(self, runs: list[Row]) -> Page:
         """The page. The newest of the runs comes first."""
+        cautions = [*self.stale(), *(Finding(w.text, caution=True) for w in self.warnings())]
+        streams = sorted(self._network.streams.values(), key=lambda s: -s["n_passages"])
+        details = (
+            Fold(
+                f"Trains were logged at {_points(streams)}.",
+                [Table("streams", "Trains at each point and track", _COUNTS, streams)],
+            ),
+            self._reading(),
+            Fold(
+                f"{FOR_CONFIGURERS}: the run, the files and the settings behind this report.",
+                self._provenance(runs),
+            ),
+        )
+        sections = (
+            Section("", [self._answer(len(cautions)), *cautions], summary=True),
+            Section("The logs", [self.totals(), *details]),
+        )
+        subtitle = "What was read, what was left out, and what produced this report."
+        return Page(STEM, TITLE, subtitle, sections, self.simulated)
+
+    def _answer(self, n_cautions: int) -> Finding:
+        read, kept = (sum(s[f"rows_{fate}"] for s in self.sources) for fate in ("read", "kept"))
+        amiss = "Nothing in them calls for a warning."
+        if n_cautions:
+            amiss = f"Bear {counted(n_cautions, 'thing')} in mind when you read its figures."
+        return Finding(f"The report uses {kept:,} of the logs’ {counted(read, 'row')}. {amiss}")
+
+    def _reading(self) -> Fold:
         reasons = (
             _SOURCE,
             Field("Reason", "reason"),
@@ -112,34 +157,20 @@ class Quality:
             Field("Line", "first_line", COUNT),
         )
         notes = (_SOURCE, Field("Note", "note"), Field("File", "file"))
-        by_status = (Field(name.capitalize(), f"n_{name}", COUNT) for name in _STREAM_COUNTS)
-        counts = (STREAM_NAME, *by_status, Field("Rounded to", "resolution_s", SECONDS))
-        streams = sorted(self._network.streams.values(), key=lambda s: -s["n_passages"])
-        quality: list[Block] = [
-            *self.stale(),
-            *(Finding(warning.text, caution=True) for warning in self.warnings()),
-            self.totals(),
+        caption, every_row = "What was assumed or noticed", "The view rejected_rows holds each row."
+        tables = (
+            Table("notes", caption, notes, self._notes, first_rows=10, most_rows=500),
             Table(
                 "rejected",
                 "Why rows were rejected",
                 reasons,
                 self._reasons,
-                "The view rejected_rows holds each row.",
+                every_row,
                 first_rows=10,
             ),
-            Table(
-                "notes",
-                "What was assumed or noticed",
-                notes,
-                self._notes,
-                first_rows=10,
-                most_rows=500,
-            ),
-            Table("streams", "Passages by stream", counts, streams),
-        ]
-        sections = (Section("Data quality", quality), Section("Provenance", self._provenance(runs)))
-        subtitle = "What was read, what was left out, and what produced this report."
-        return Page(STEM, TITLE, subtitle, sections, self.simulated)
+        )
+        line = f"{FOR_CONFIGURERS}: {counted(len(self._notes), 'note')} on reading the logs"
+        return Fold(line + (", and why rows were rejected." if self._reasons else "."), tables)
 
     def _provenance(self, runs: list[Row]) -> Iterator[Table | Listing]:
         run = (
@@ -148,8 +179,8 @@ class Quality:
             Field("Finished", "finished_at"),
             Field("Version of knockon", "version"),
             Field("Seed", "seed"),
-            Field("Streams fitted", "streams_fitted", COUNT),
-            Field("Streams unchanged", "streams_reused", COUNT),
+            Field("Tracks at a point, fitted anew", "streams_fitted", COUNT),
+            Field("Unchanged", "streams_reused", COUNT),
         )
         more = (Field("Libraries", "_libraries"), Field("Prefect flow run", "prefect_flow_run"))
         listed_runs = [{k: v for k, v in row.items() if k != "configuration"} for row in runs]
@@ -172,3 +203,7 @@ class Quality:
             json.loads(runs[0]["configuration"]), indent=2, ensure_ascii=False
         )
         yield Listing("The whole configuration, defaults included", configuration)
+
+
+def _points(streams: list[Row]) -> str:
+    return counted(len({(stream["source"], stream["point"]) for stream in streams}), "point")

@@ -2,15 +2,18 @@
 
 from collections.abc import Iterator
 
+from calibration.stats.verdicts import Verdict
+from pipeline.common.scenario_text import toml_string
 from pipeline.common.text import counted
 from pipeline.report.chart_data import ChartData, Columns, where
 from pipeline.report.names import file_stem
+from pipeline.report.pages.assumptions import assumptions
+from pipeline.report.pages.rate_patterns import explain
 from pipeline.report.parts.charts import Figure, Series, Spec, axis, mark
 from pipeline.report.parts.colours import FITTED, MEASURED, STYLES
-from pipeline.report.parts.fields import inputs_table
-from pipeline.report.parts.page import Block, Finding, Page, Section, Text
+from pipeline.report.parts.page import Block, Finding, Fold, Page, Section, Text
 from pipeline.report.parts.tables import VERDICT, Field, Table
-from pipeline.report.reading import PLAN, Key, Row, grouped, indexed, labelled_rows, rows_by_plan
+from pipeline.report.reading import PLAN, Row, grouped, indexed, labelled_rows, rows_by_plan
 from pipeline.report.units import COUNT, DAYS, NUMBER, RATIO, YEARS, Unit
 from pipeline.report.wording import doubt, is_ok, named, period, sentences
 from pipeline.store.connection import Connection, records
@@ -21,7 +24,8 @@ _PLANS = """
     SELECT *, EXISTS (FROM sources WHERE simulated
                       AND source IN (failure_source, obstruction_source)) AS simulated
     FROM inspection_plans ORDER BY plan, policy DESC"""
-_ORIGINS = {"paper": "the paper’s", "default": "a default", "configured": "configured"}
+_ROLES = ("failure", "obstruction")
+_ORIGINS = {"paper": "from a published example", "default": "assumed", "configured": "configured"}
 _INTERVAL = axis("Interval between checks", DAYS, type="log")
 _PLAN = (
     Field("Policy", "policy", names_row=True),
@@ -41,8 +45,9 @@ _RATES = (
     Field("Events", "n_events", COUNT),
     Field("Units", "units", COUNT),
     Field("Events a day and unit", "rate_per_day", NUMBER),
-    Field("Dispersion", "dispersion", RATIO),
+    Field("Scatter", "dispersion", RATIO),
     VERDICT,
+    Field("Why not constant", "pattern"),
 )
 
 
@@ -53,16 +58,16 @@ class Inspections:
         self._con = con
         self._plans = grouped(records(con, _PLANS), PLAN)
         self._rates = labelled_rows(con, "rate_fits", "source, n_events DESC, kind")
+        self._by_key = indexed(self._rates, ("source", "kind"))
 
     def findings(self) -> list[Finding]:
         """A finding for each plan. Of one that is not ok, it gives only the measured rates."""
-        rates = indexed(self._rates, ("source", "kind"))
         found = []
         for plan, *_ in self._plans.values():
-            if is_ok(plan):
-                found.append(_finding(plan, STEM))
+            if is_ok(plan) or self._unsteady(plan):
+                found.append(self._answer(plan, STEM))
                 continue
-            measured = [_rate(rates[key]) for key in _rates_of(plan) if key in rates]
+            measured = map(_rate, self._used(plan).values())
             text = f"Take care with {_name(plan)}: {doubt(plan['verdict'])}"
             found.append(Finding(sentences(text, *measured), STEM, caution=True))
         return found
@@ -75,35 +80,73 @@ class Inspections:
         curves = ChartData(con, "inspection_curves", "policy, interval_days", PLAN)
         inputs = rows_by_plan(con, "inspection_plan_inputs", "input")
         terms = Text(
-            "A miss is an obstruction that finds the equipment failed. Under the reset policy a "
-            "check falls due one interval after the last check or use. Under the fixed policy it "
-            "falls due every interval. All figures are for one unit."
+            "A miss is an obstruction of the line that finds the warning equipment failed. Under "
+            "the reset policy a check falls due one interval after the last check or use. Under "
+            "the fixed policy it falls due every interval. All figures are for one unit."
         )
-        sections = [Section("", [terms] if self._plans else [], summary=True)]
+        answers = [self._answer(plan) for plan, *_ in self._plans.values()]
+        sections = [Section("", [*answers, terms] if answers else [], summary=True)]
         for key, policies in self._plans.items():
             title = named(policies[0]["plan"], policies[0])
-            sections.append(Section(title, _plan(policies, curves[key], inputs[key])))
+            sections.append(Section(title, self._plan(policies, curves[key], inputs[key])))
         sections.append(Section("The rates in the logs", self._rate_blocks()))
         simulated = sorted({rate["source"] for rate in self._rates if rate["simulated"]})
         subtitle = "How often to check equipment that fails unseen."
         return Page(STEM, TITLE, subtitle, sections, simulated)
 
+    def _used(self, plan: Row) -> dict[str, Row]:
+        """The measured rates that the plan rests on, by their role in it."""
+        keys = {role: (plan[f"{role}_source"], plan[f"{role}_kind"]) for role in _ROLES}
+        return {role: self._by_key[key] for role, key in keys.items() if key in self._by_key}
+
+    def _unsteady(self, plan: Row) -> list[Row]:
+        rates = self._used(plan).values()
+        return [rate for rate in rates if rate["verdict"] == Verdict.RATE_NOT_CONSTANT]
+
+    def _answer(self, plan: Row, link: str | None = None) -> Finding:
+        if not (unsteady := self._unsteady(plan)):
+            return _finding(plan, link)
+        text = f"No interval is recommended for {_name(plan)}, which assumes a constant rate."
+        return Finding(sentences(text, *map(explain, unsteady)), link, caution=True)
+
+    def _plan(self, policies: list[Row], curves: Columns, inputs: list[Row]) -> Iterator[Block]:
+        plan = policies[0]
+        name = file_stem("plan", plan["plan"])
+        notes = Text(sentences(*dict.fromkeys(policy["note"] for policy in policies)))
+        figures = [*([notes] if notes.text else []), *_figures(name, policies, curves)]
+        if self._unsteady(plan):
+            line = "What the formulas give at the mean rate is only a rough guide."
+            yield Fold(line, [_finding(plan), *figures], caution=True)
+        else:
+            yield from figures
+        logs = [f"{role}s = {_choice(rate)}" for role, rate in self._used(plan).items()]
+        yield assumptions(name, inputs, plan["simulated"], ["[[inspection_plans]]", *logs])
+
     def _rate_blocks(self) -> Iterator[Block]:
         weeks = ChartData(self._con, "rate_weeks", "week_start", ("source", "kind"))
-        used = {key for plan, *_ in self._plans.values() for key in _rates_of(plan)}
+        used = [rate for plan, *_ in self._plans.values() for rate in self._used(plan).values()]
+        sources = {rate["source"] for rate in used}
         for rate in self._rates:
-            key = rate["source"], rate["kind"]
-            if key in used or (rate["kind"] == "all" and key[0] not in dict(used)):
-                yield _weekly(rate, weeks[key])
+            if rate in used or (rate["kind"] == "all" and rate["source"] not in sources):
+                yield _weekly(rate, weeks[rate["source"], rate["kind"]])
         note = (
-            "Dispersion is 1 under a constant rate, which the plans assume, and higher where "
-            "events cluster."
+            "Scatter compares the counts with what chance alone gives. It is about 1 under a "
+            "constant rate, which the plans assume."
         )
-        yield Table("rates", "Failures and incidents", _RATES, self._rates, note, first_rows=15)
+        table = Table("rates", "Failures and incidents", _RATES, self._rates, note, first_rows=15)
+        sound = sum(map(is_ok, self._rates))
+        line = (
+            f"Rates that are steady and rest on enough events: {sound:,} of {len(self._rates):,}."
+        )
+        yield Fold(line, [table], caution=sound < len(self._rates))
 
 
-def _rates_of(plan: Row) -> list[Key]:
-    return [(plan[f"{rate}_source"], plan[f"{rate}_kind"]) for rate in ("failure", "obstruction")]
+def _choice(rate: Row) -> str:
+    """The TOML by which a plan takes this rate."""
+    kinds = rate["kind"].split(" + ") if rate["is_sum"] else [rate["kind"]]
+    is_whole_log = rate["kind"] == "all" or (rate["is_sum"] and len(kinds) == 1)
+    chosen = "" if is_whole_log else f", kinds = [{', '.join(map(toml_string, kinds))}]"
+    return f"{{ source = {toml_string(rate['source'])}{chosen} }}"
 
 
 def _rate(rate: Row) -> str:
@@ -134,19 +177,15 @@ def _finding(plan: Row, link: str | None = None) -> Finding:
         text += f"To meet {target}, check at least every {longest}."
     assumed = [
         f"The {rate} rate is {_ORIGINS[origin]}, not measured."
-        for rate in ("failure", "obstruction")
+        for rate in _ROLES
         if (origin := plan[f"{rate}_rate_origin"]) in _ORIGINS
     ]
     warning = None if is_ok(plan) else f"Take care: {doubt(plan['verdict'])}"
     return Finding(sentences(text, *assumed, warning), link, caution=bool(assumed or warning))
 
 
-def _plan(policies: list[Row], curves: Columns, inputs: list[Row]) -> Iterator[Block]:
+def _figures(name: str, policies: list[Row], curves: Columns) -> Iterator[Block]:
     plan = policies[0]
-    name = file_stem("plan", plan["plan"])
-    yield _finding(plan)
-    if notes := sentences(*dict.fromkeys(policy["note"] for policy in policies)):
-        yield Text(notes)
     interval = plan["interval_days"]
     today = mark("x", interval, f"Today: {DAYS.amount(interval)}")
     target = mark("y", plan["target_years"], f"Target: {YEARS.amount(plan['target_years'])}")
@@ -157,7 +196,7 @@ def _plan(policies: list[Row], curves: Columns, inputs: list[Row]) -> Iterator[B
         _policies(
             policies, curves, "years_between_misses", "longest_interval_days", "target_years"
         ),
-        "Bands are 95% intervals. Markers show the longest interval that meets the target.",
+        "Bands show the uncertainty. Markers show the longest interval that meets the target.",
         [today, target],
         plan["verdict"],
         plan["simulated"],
@@ -176,7 +215,6 @@ def _plan(policies: list[Row], curves: Columns, inputs: list[Row]) -> Iterator[B
         plan["simulated"],
     )
     yield Table(f"{name}-policies", "The two policies", _PLAN, policies, upright=True)
-    yield inputs_table(name, inputs, plan["simulated"])
 
 
 def _policies(policies: list[Row], curves: Columns, y: str, best_x: str, best_y: str) -> list[Spec]:
@@ -205,7 +243,7 @@ def _weekly(rate: Row, weeks: Columns) -> Figure:
         axis(f"{what} a week", NUMBER),
         [
             counts.bars(what, "n_events", MEASURED),
-            counts.line("At the fitted constant rate", "expected_events", FITTED),
+            counts.line("At a constant rate", "expected_events", FITTED),
         ],
         f"{period(rate['first_day'], rate['last_day'])}.",
         verdict=rate["verdict"],

@@ -1,16 +1,18 @@
 """The page on yards."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
+from calibration.stats.verdicts import Verdict
 from pipeline.common.text import counted
 from pipeline.report.chart_data import ChartData, Columns
 from pipeline.report.names import file_stem
+from pipeline.report.pages.assumptions import assumptions, toml_lines
 from pipeline.report.parts.charts import Figure, Series, axis, label
 from pipeline.report.parts.colours import GREEN, GREY, MEASURED, fit_colour
-from pipeline.report.parts.fields import inputs_table
-from pipeline.report.parts.page import Block, Finding, Page, Section, Text
+from pipeline.report.parts.page import Block, Finding, Fold, Page, Section, Text
 from pipeline.report.parts.tables import VERDICT, Field, Table
 from pipeline.report.reading import PLAN, Row, grouped, labelled_rows, rows_by_plan
 from pipeline.report.units import COUNT, HOURS, METRES, MINUTES, PERCENT, RATIO, TENTHS
@@ -70,11 +72,12 @@ class Yards:
 
     def findings(self) -> list[Finding]:
         """A finding for each yard, with its first plan."""
-        found = []
-        for fit in self._fits:
-            needs = map(_needs, self._layouts[fit["source"], fit["yard"]][:1])
-            found.append(Finding(sentences(_factor(fit), *needs), STEM, caution=not is_ok(fit)))
-        return found
+        return [self._finding(fit) for fit in self._fits]
+
+    def _finding(self, fit: Row) -> Finding:
+        needs = map(_needs, self._layouts[fit["source"], fit["yard"]][:1])
+        text = sentences(f"{_name(fit)}.", *needs, _factor(fit))
+        return Finding(text, STEM, caution=not is_ok(fit))
 
     def page(self) -> Page | None:
         """The page, if the run has a yard."""
@@ -85,37 +88,42 @@ class Yards:
         order = "plan, try_cast(track AS DOUBLE), track"
         tracks = grouped(labelled_rows(con, "yard_plans", order), PLAN)
         inputs = rows_by_plan(con, "yard_plan_inputs", "plan, applies_to NULLS FIRST, input")
-        sections = []
+        answers = [replace(finding, link=None) for finding in self.findings()]
+        sections = [Section("", answers, summary=True)]
         for fit in self._fits:
             key = fit["source"], fit["yard"]
-            name = file_stem("yard", *key)
-            blocks: list[Block] = [
-                Finding(_factor(fit), caution=not is_ok(fit)),
-                _standing(fit, days[key]),
-                Table(f"{name}-fit", "Fitted values", _FIT, [fit], upright=True),
-            ]
+            table = Table(f"{file_stem('yard', *key)}-fit", "The fit", _FIT, [fit], upright=True)
+            line = "The formula fits this yard." if is_ok(fit) else _factor(fit)
+            blocks: list[Block] = [_standing(fit, days[key]), Fold(line, [table], not is_ok(fit))]
             for layout in self._layouts[key]:
                 blocks += _plan(layout, tracks[layout["plan"],], inputs[layout["plan"],])
-            sections.append(Section(named(f"Yard {fit['yard']}", fit), blocks))
+            sections.append(Section(_name(fit), blocks))
         simulated = sorted({fit["source"] for fit in self._fits if fit["simulated"]})
         subtitle = "How long cars stand, and the tracks and trains that follow from it."
         return Page(STEM, TITLE, subtitle, sections, simulated)
 
 
+def _name(fit: Row) -> str:
+    return named(f"Yard {fit['yard']}", fit)
+
+
 def _factor(fit: Row) -> str:
-    name = named(f"Yard {fit['yard']}", fit)
     if not is_ok(fit):
-        return f"{name}: for the yard factor α, {doubt(fit['verdict'])}"
+        return f"On how long its cars stand, {doubt(fit['verdict'])}"
     low, high = _PAPER_ALPHA
     side = "below" if fit["alpha"] < low else "above" if fit["alpha"] > high else "within"
     return (
-        f"{name}: cars stand α = {RATIO.estimate(fit, 'alpha')} times as long as under even "
-        f"flow, {side} the paper’s range of {low} to {high}."
+        f"Its cars stand {RATIO.estimate(fit, 'alpha')} times as long as if they came and went "
+        f"evenly. That is the yard factor α, here {side} the published range of {low} to {high}."
     )
 
 
+def _is_refuted(layout: Row) -> bool:
+    return bool(layout["verdict"] == Verdict.NOT_PROPORTIONAL)
+
+
 def _needs(layout: Row) -> str:
-    if not layout["classification_tracks"]:
+    if not layout["classification_tracks"] or _is_refuted(layout):
         return ""
     text = (
         f"For {COUNT.amount(layout['cars_per_day'])} cars a day the plan needs "
@@ -154,8 +162,8 @@ def _standing(fit: Row, days: Columns) -> Figure:
         axis("Cars per pull", TENTHS),
         axis("Mean cars standing", TENTHS),
         traces if per_pull.any() else [],
-        "The line is α/2 times the cars per pull. The paper is Morishima’s of 1961, on the yards "
-        "at Suita, Himeji and Umekōji.",
+        "A pull empties a track. The more cars each pull takes, the more stand waiting: α/2 times "
+        "as many. The paper is Morishima’s of 1961, on the yards at Suita, Himeji and Umekōji.",
         verdict=fit["verdict"],
         simulated=fit["simulated"],
         options={"height": 400},
@@ -163,20 +171,29 @@ def _standing(fit: Row, days: Columns) -> Figure:
 
 
 def _plan(layout: Row, tracks: list[Row], inputs: list[Row]) -> Iterator[Block]:
-    name, simulated = file_stem("plan", layout["plan"]), layout["simulated"]
+    name = file_stem("plan", layout["plan"])
     yield Text(sentences(_needs(layout), layout["note"]), f"Track plan: {layout['plan']}")
+    if _is_refuted(layout):
+        line = "The plan’s figures are not to build on, since the formula does not fit this yard."
+        yield Fold(line, _figures(name, layout, tracks), caution=True)
+    else:
+        yield from _figures(name, layout, tracks)
+    opening = ["[[yard_plans]]", *toml_lines({key: layout[key] for key in _YARD})]
+    yield assumptions(name, inputs, layout["simulated"], opening)
+
+
+def _figures(name: str, layout: Row, tracks: list[Row]) -> Iterator[Block]:
     series = Series(tracks, "track")
     yield Figure(
         "Length that each classification track needs",
         axis("Length for an average day’s peak", METRES),
         axis("Track", type="category"),
         [series.ranking("Length", "length_m", MEASURED)],
-        "Whiskers are 95% intervals.",
+        "The thin lines show how uncertain each length is.",
         verdict=layout["verdict"],
-        simulated=simulated,
+        simulated=layout["simulated"],
         options={"height": 110 + 22 * len(tracks)},
     )
     note = "The best number of trains a day is the one that wastes the fewest car-hours."
     yield Table(f"{name}-tracks", "Classification tracks", _TRACKS, tracks, note)
     yield Table(f"{name}-layout", "The yard as a whole", _LAYOUT, [layout], upright=True)
-    yield inputs_table(name, inputs, simulated)

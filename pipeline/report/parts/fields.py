@@ -1,12 +1,8 @@
-"""The columns that several tables share, and the tables of fits and plans."""
+"""The columns that several tables share."""
 
-from collections.abc import Sequence
-
-from pipeline.report.parts.tables import VERDICT, Field, Table
-from pipeline.report.reading import Row
+from pipeline.report.parts.tables import VERDICT, Field
 from pipeline.report.units import (
     COUNT,
-    NUMBER,
     PERCENT,
     RATIO,
     SECONDS,
@@ -18,6 +14,7 @@ from pipeline.report.units import (
 FINE_SECONDS = Unit("s", 1)
 FINE_RATIO = Unit("", 3)
 
+PLACE = Field("Point and track", "_name", names_row=True)
 MODEL = Field("Model", "_model")
 LAMBDA = Field("λ", "lambda_s", FINE_SECONDS)
 K = Field("k", "k", FINE_RATIO)
@@ -49,22 +46,3 @@ TWO_K = (
     "share passed on under today’s timetable, margins included."
 )
 TYPICAL_ERROR = "An error is the root mean square of measured less fitted delay."
-
-
-def inputs_table(name: str, inputs: Sequence[Row], simulated: bool) -> Table:
-    """Every input of a plan, and where it came from."""
-    return Table(
-        f"{name}-inputs",
-        "What the plan assumes",
-        (
-            Field("Input", "input"),
-            Field("For", "applies_to"),
-            Field("Value", "value", NUMBER),
-            Field("Origin", "origin"),
-            Field("Fit", "fit"),
-            VERDICT,
-        ),
-        [row | {"simulated": simulated} for row in inputs],
-        "Inputs are named as in knockon.toml, where those that are not fitted can be set.",
-        first_rows=10,
-    )

@@ -13,6 +13,7 @@ from pipeline.run.retimings import retimings_as_toml
 from pipeline.run.summary import summarise
 from pipeline.store.connection import connect, records
 from pipeline.what_if.schema import RESULTS
+from tests.pipeline.report.planning.sight import shown
 from tests.pipeline.report.reports import (
     AWKWARD_NAMES,
     ONLY_THE_CITY,
@@ -97,8 +98,8 @@ def test_today_and_the_check_stand_beside_the_log(example_run, city):
     )
     assert f"against {logged_s:.0f} s in the log" in city.text
     assert "The simulation passes its check." in city.text
-    assert f"is {rmse_s:.0f} s, against {rival_s:.0f} s without interaction" in city.text
-    assert f"passages held {band:.0%}" in city.text
+    assert f"is {rmse_s:.0f} s, against {rival_s:.0f} s if no train held another" in city.text
+    assert f"logged times held {band:.0%}" in city.text
     for chart, rows in (
         ("Time lost on each replayed day", "replay_days WHERE source = 'city-line'"),
         (
@@ -109,10 +110,32 @@ def test_today_and_the_check_stand_beside_the_log(example_run, city):
         for name, column in (
             ("In the log", "measured_loss_s"),
             ("The simulation", "simulated_loss_s"),
-            ("Without interaction", "no_interaction_loss_s"),
+            ("If no train held another", "no_interaction_loss_s"),
         ):
             expected = [loss_s for (loss_s,) in example_run.rows(f"SELECT {column} FROM {rows}")]
             assert sorted(city.trace(chart, name)["y"]) == sorted(expected) != []
+
+
+def test_the_answers_and_the_replayed_days_are_in_sight_and_the_diagnostics_are_not(city):
+    text = shown(city.path)
+    parts = [
+        "cuts holds most",
+        "Retiming trains.",
+        "least room",
+        "passes its check",
+        "replayed day",
+    ]
+    places = [text.index(part) for part in parts]
+    assert places == sorted(places)
+    assert not re.search("time lost against traffic|Typical error|λ", text)
+
+
+def test_holds_that_the_log_does_not_bear_out_are_said_beside_the_savings(changed):
+    where = "measured_hold_per_day_s IS NOT NULL"
+    page, _, _ = changed(
+        setting("scenario_results", where, measured_hold_per_day_s="hold_per_day_s / 3")
+    )
+    assert "held 3.0 times as long as the log shows, so savings may be over" in shown(page.path)
 
 
 def test_the_recovery_curves_stand_side_by_side(example_run, city):
@@ -161,7 +184,7 @@ def test_a_route_with_no_capacity_says_what_is_known(changed, verdict, lost, wor
 
 
 def test_the_retimings_toml_is_the_commands(example_run, city):
-    best, every = (tomllib.loads(text)["scenarios"][0] for text in city.listings)
+    best, every = (tomllib.loads(text)["scenarios"][0] for text in city.listings[:2])
     printed = retimings_as_toml(example_run.database, "city-line", None, "Suggested retimings")
     assert [every] == tomllib.loads(printed)["scenarios"]
     assert list(best["shift_s"].items()) == list(every["shift_s"].items())[:10]
@@ -176,9 +199,9 @@ def test_the_retimings_toml_is_the_commands(example_run, city):
 
 def test_a_failed_check_heads_its_page_but_is_no_finding_without_scenarios(example_run):
     [page] = pages(example_run.report, "what-if-commuter-line-*.html")
-    warning = f"Do not plan on these figures. {FAILED} The simulation does not pass its check."
+    warning = f"Do not plan on it. {FAILED} The simulation does not pass its check."
     assert page.text.index(f"{warning} {MEANINGS[FAILED]}") < page.text.index("Today. ")
-    [example] = tomllib.loads(page.listings[0])["scenarios"]
+    [example] = tomllib.loads(page.listings[-1])["scenarios"]
     assert Scenario(**example).headways
     assert "simulation of commuter-line" not in Page(example_run.report / "index.html").text
     assert len(pages(example_run.report, "what-if-*.html")) == 2
@@ -190,6 +213,10 @@ def test_scenarios_that_rest_on_a_failed_check_give_the_overview_no_figure(chang
     assert f"{SHORTER}. {FAILED} The minimum headway" in page.text
     assert "do not plan on its scenarios" in told
     assert "holds fall" not in told
+    assert "holds fall" in page.text
+    in_sight = shown(page.path)
+    assert not re.search("holds (fall|rise)|Its capacity|least room|The shifts", in_sight)
+    assert "Time lost on each replayed day" in in_sight
     assert all(row[-1].startswith(FAILED) for row in listings["scenarios"])
 
 
@@ -209,7 +236,7 @@ def test_a_scenario_that_was_not_simulated_comes_first_with_its_reason(changed):
            VALUES ('Zero', 'city-line', 'Cancelled: train 9.', 'not simulated', 'No train 9.', 1)"""
     )
     reason = f"Zero. not simulated Cancelled: train 9. {MEANINGS['not simulated']} No train 9."
-    assert page.text.index(reason) < page.text.index(SHORTER)
+    assert page.text.index(reason) < page.text.index(f"{SHORTER}. The minimum")
     assert "Zero" not in page.trace("Change in holds", "Against today")["y"]
     assert "“Zero” could not be simulated." in told
     assert listings["scenarios"][0] == ("Zero", "city-line", None, None, "not simulated")
@@ -221,7 +248,9 @@ def test_with_no_timetable_time_lost_is_not_called_delay(changed):
         + setting("scenarios", measured_delay_s="NULL")
         + "DELETE FROM _store.scenarios WHERE scenario <> 'today'"
     )
-    assert re.search(r"Their mean time lost since entry is \d+ s \(\d+ to \d+\)\.", page.text)
+    assert re.search(
+        r"simulation’s mean time lost since entry is \d+ s \(\d+ to \d+\)\.", page.text
+    )
     assert "scenarios" not in listings
 
 
@@ -273,6 +302,6 @@ def test_the_page_of_5000_streams_and_50_scenarios_is_small(changed, tmp_path):
         + copies("scenarios", "scenario", 17, "scenario <> 'today'")
     )
     assert page.text.count("Against today, holds") == 51
-    assert "The view scenario_stand_ins has all 85,000." in page.text
+    assert "of 85,000 in all." in page.text
     assert page.path.stat().st_size < 1e6
     assert sum(file.stat().st_size for file in tmp_path.glob("pages/*.csv")) < 3e6

@@ -11,20 +11,22 @@ from pipeline.report.pages.what_if.scenarios import SCENARIO
 from pipeline.report.pages.what_if.study import Study
 from pipeline.report.parts.charts import Figure, Series, axis, mark
 from pipeline.report.parts.colours import MEASURED, fit_colour
-from pipeline.report.parts.page import Block, Finding, Text
-from pipeline.report.parts.tables import STREAM_NAME, VERDICT, Field, Table
+from pipeline.report.parts.fields import PLACE
+from pipeline.report.parts.page import Block, Finding, Fold, Text
+from pipeline.report.parts.tables import VERDICT, Field, Table
 from pipeline.report.reading import Row, grouped
 from pipeline.report.units import COUNT, PERCENT, SECONDS, TENTHS
-from pipeline.report.wording import meaning, sentences, verdict_tags
+from pipeline.report.wording import is_ok, meaning, sentences, verdict_tags
 
 _MOST_TOLD, _MOST_ROWS, _MOST_OF_A_SCENARIO = 12, 200, 5
+_FULL = "minimum headway"
 _ROUTE = (
     Field("Route", "route", names_row=True),
     Field("Capacity, trains an hour", "trains_per_hour", TENTHS),
     Field("Today’s pace", "today_trains_per_hour", TENTHS),
     Field("A point is full at", "full_trains_per_hour", TENTHS),
     Field("Limited by", "limited_by"),
-    Field("Point that binds", "_binding"),
+    Field("Tightest point", "_binding"),
     Field("Trains counted at", "_counted"),
     VERDICT,
 )
@@ -42,6 +44,18 @@ _CHANGED_OCCUPANCIES = f"""(
         PARTITION BY source, s.scenario ORDER BY s.occupancy DESC, point, track))"""
 
 
+def headline(study: Study) -> Finding | None:
+    """The route with the least room, among those that have a capacity."""
+    known = "(FROM route_capacities WHERE verdict = 'ok' AND trains_per_hour > 0)"
+    for route in study.rows(known, "today_trains_per_hour / trains_per_hour DESC, route", 1):
+        text = (
+            f"{route['route']} has the least room among the routes with a capacity, which is "
+            f"{TENTHS.estimate(route, 'trains_per_hour')} trains an hour."
+        )
+        return Finding(sentences(text, _against_today(route)), lead="More trains.")
+    return None
+
+
 def route_blocks(study: Study) -> Iterator[Block]:
     """Each route's capacity, and the curve from which it is read."""
     routes = study.rows("route_capacities", "trains_per_hour IS NULL, route")
@@ -52,9 +66,11 @@ def route_blocks(study: Study) -> Iterator[Block]:
     curves = grouped(study.rows("route_delay_curves", "trains_per_hour"), ["route"])
     told = [(route, curves[route["route"],]) for route in routes[:_MOST_TOLD]]
     yield from (_finding(route, curve) for route, curve in told)
-    yield _definition(study)
-    yield from (_chart(route, curve) for route, curve in told)
-    yield Table("routes", "Trains an hour on each route", _ROUTE, routes, most_rows=_MOST_ROWS)
+    yield from (_chart(route, curve) for route, curve in told if is_ok(route))
+    others = [_chart(route, curve) for route, curve in told if not is_ok(route)]
+    table = Table("routes", "Trains an hour on each route", _ROUTE, routes, most_rows=_MOST_ROWS)
+    line = "A route’s capacity is the most trains an hour that keep within the allowed delay."
+    yield Fold(line, [_definition(study), *others, table])
 
 
 def _stream(route: Row, role: str) -> str | None:
@@ -68,13 +84,13 @@ def _definition(study: Study) -> Text:
     ).fetchall()
     repeats = json.loads(configuration)["simulation"]["peak_hours"]
     return Text(
-        f"Today’s busiest hour is run {counted(repeats, 'time')} in a row "
-        "(simulation.peak_hours), with all its gaps scaled alike, so the mix and the order of "
+        f"Today’s busiest hour is run {counted(repeats, 'time')} in a row, "
+        "with all its gaps scaled alike, so the mix and the order of "
         "trains stay. The capacity is the most trains an hour at which their mean delay at the "
         "route’s end stays within the allowed delay. It is never above the density at which a "
         "point is full. Today’s pace includes the gap after that hour, so it can lie below the "
-        "hour’s count of trains. A headway plan is for evenly spaced trains at one stream, so its "
-        "limit differs."
+        "hour’s count of trains. The limit on a point’s own page is for evenly spaced trains, so "
+        "it differs."
     )
 
 
@@ -83,7 +99,7 @@ def _finding(route: Row, curve: list[Row]) -> Finding:
     full = f"{TENTHS.estimate(route, 'full_trains_per_hour')} trains an hour"
     if route["trains_per_hour"] is not None:
         answer = f"Its capacity is {TENTHS.estimate(route, 'trains_per_hour')} trains an hour. "
-        if route["limited_by"] == "minimum headway":
+        if route["limited_by"] == _FULL:
             answer += (
                 f"{route['_binding']} is then full, with no second to spare, before the mean "
                 f"delay reaches the allowed {allowed}."
@@ -120,11 +136,12 @@ def _against_today(route: Row) -> str:
     today, most = route["today_trains_per_hour"], route["trains_per_hour"]
     if today is None:
         return ""
-    text = f"Today’s busiest hour has a pace of {TENTHS.amount(today)}"
+    text = f"Today’s busiest hour has a pace of {TENTHS.amount(today)} trains"
     if most is None:
         return f"{text}."
     if today > (route["trains_per_hour_high"] or most):
-        return f"{text}, which is over the capacity."
+        late = ": those trains run, but later than allowed" if route["limited_by"] != _FULL else ""
+        return f"{text}, which is over the capacity{late}."
     under = today < (route["trains_per_hour_low"] or 0)
     return f"{text}, which is {'under' if under else 'at'} the capacity."
 
@@ -147,7 +164,7 @@ def _chart(route: Row, curve: list[Row]) -> Figure:
         ],
         sentences(
             f"Trains are counted at {route['_counted']}.",
-            route["_binding"] and f"The point that binds is {route['_binding']}.",
+            route["_binding"] and f"The tightest point is {route['_binding']}.",
             f"The route: {route['via']}.",
         ),
         [
@@ -169,31 +186,34 @@ def occupancy_blocks(study: Study) -> Iterator[Block]:
     yield _fullest("Today", today[0])
     if changed and changed[0]["occupancy"] > today[0]["occupancy"]:
         yield _fullest(f"With “{changed[0]['scenario']}”", changed[0])
-    yield Text(
-        "Occupancy is the share of the hour that its trains would need at their minimum headways, "
-        "in the manner of UIC 406. It differs in that it is of one point, not of a line section’s "
+    method = Text(
+        "It is measured in the manner of UIC 406, but it is of one point, not of a line section’s "
         "compressed blocking times; its headways are measured means that include the stop; and no "
         "buffer or maintenance time is added."
     )
-    caption, columns = "Today’s busiest hour at each stream", (STREAM_NAME, *_HOUR)
-    note = "Only streams whose minimum headway was measured have an occupancy."
-    yield Table("occupancy", caption, columns, today, note, first_rows=10, most_rows=_MOST_ROWS)
-    yield Table(
-        "scenario-occupancy",
-        "Where a scenario changes it",
-        (SCENARIO, STREAM_NAME, *_HOUR, Field("Occupancy today", "today_occupancy", PERCENT)),
-        changed,
-        f"Each scenario’s {_MOST_OF_A_SCENARIO} fullest streams among those that it changes. The "
-        "view occupancies has them all.",
-        first_rows=10,
-        most_rows=_MOST_ROWS,
+    caption, columns = "Today’s busiest hour at each place", (PLACE, *_HOUR)
+    note = "Only places whose minimum headway was measured have an occupancy."
+    tables = (
+        Table("occupancy", caption, columns, today, note, first_rows=10, most_rows=_MOST_ROWS),
+        Table(
+            "scenario-occupancy",
+            "Where a scenario changes it",
+            (SCENARIO, PLACE, *_HOUR, Field("Occupancy today", "today_occupancy", PERCENT)),
+            changed,
+            f"Each scenario’s {_MOST_OF_A_SCENARIO} fullest places among those that it changes.",
+            first_rows=10,
+            most_rows=_MOST_ROWS,
+        ),
     )
+    line = "Occupancy is the share of the hour that its trains need at their minimum headways."
+    yield Fold(line, [method, *tables])
 
 
 def _fullest(when: str, hour: Row) -> Finding:
     text = (
-        f"{when} the fullest stream is {hour['_name']}: its {counted(hour['n_trains'], 'train')} "
-        f"in the hour from {hour['busiest_hour']} need {PERCENT.estimate(hour, 'occupancy')} of it."
+        f"{when} the fullest place is {hour['_name']}: its {counted(hour['n_trains'], 'train')} "
+        f"in the hour from {hour['busiest_hour']} need {PERCENT.estimate(hour, 'occupancy')} of "
+        "that hour."
     )
     over = hour["occupancy"] > 1
     warning = "They do not fit, so a queue builds even if all are on time." if over else ""

@@ -11,7 +11,7 @@ HOLDS, DELAY = "hold_per_day_change_s", "mean_delay_change_s"
 HOLD_MINUTES = Unit("min", 1, 1 / 60)
 HOLD_CHANGE = Unit("min", 1, 1 / 60, signed=True)
 DELAY_CHANGE = Unit("s", 1, signed=True)
-UNCLEAR = "A change whose interval includes 0 is unclear: it may go either way."
+UNCLEAR = "A change whose range includes 0 is unclear: it may go either way."
 
 _UNITS = {HOLDS: HOLD_CHANGE, DELAY: DELAY_CHANGE}
 

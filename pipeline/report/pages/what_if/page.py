@@ -1,11 +1,13 @@
 """A page for each source that the network simulation studied, and an index if there are several."""
 
+from collections.abc import Iterator
+
 from pipeline.common.scenario_text import TODAY
 from pipeline.report.names import file_stem
 from pipeline.report.network import Network
 from pipeline.report.pages.what_if import capacity, check, recovery, retimings, scenarios
 from pipeline.report.pages.what_if.study import Study
-from pipeline.report.parts.page import Finding, Page, Section, Text
+from pipeline.report.parts.page import Block, Finding, Fold, Page, Section, Text
 from pipeline.report.parts.tables import Field, Table
 from pipeline.report.wording import doubt, is_ok, sentences
 
@@ -14,6 +16,7 @@ STEM, TITLE = "what-if", "What if"
 _SUBTITLE = (
     "What a change to the timetable or the railway would do, by a simulation of every train."
 )
+_HOLD = "A hold is the time that a train loses waiting for the train ahead."
 _STUDIED = f"""
     SELECT source, simulated FROM sources
     WHERE source IN (SELECT source FROM scenarios UNION SELECT source FROM route_capacities)
@@ -25,45 +28,44 @@ class WhatIfs:
 
     def __init__(self, network: Network) -> None:
         sources = network.con.execute(_STUDIED).fetchall()
-        self._studies = [
+        self.studies = [
             Study(network, name, simulated, file_stem(STEM, name) if len(sources) > 1 else STEM)
             for name, simulated in sources
         ]
 
     def findings(self) -> list[Finding]:
         """Each source's best scenario and its retimings, or why not to trust its scenarios."""
-        return list(filter(None, map(_finding, self._studies)))
+        return list(filter(None, map(_finding, self.studies)))
 
     def page(self) -> Page | None:
         """The page in the menu: that of the only source, or else the index."""
-        if len(self._studies) > 1:
+        if len(self.studies) > 1:
             return self._index()
-        return _page(self._studies[0], TITLE) if self._studies else None
+        return _page(self.studies[0], TITLE) if self.studies else None
 
     def further_pages(self) -> list[Page]:
         """The pages to which the index leads."""
-        several = self._studies if len(self._studies) > 1 else []
+        several = self.studies if len(self.studies) > 1 else []
         return [_page(study, f"{TITLE}: {study.source}") for study in several]
 
     def _index(self) -> Page:
         rows = [
             {"source": study.source, "n_scenarios": len(study.scenarios), "_link": study.stem}
             | (study.check or {"simulated": study.simulated})
-            for study in self._studies
+            for study in self.studies
         ]
         columns = (Field("Source", "source", names_row=True), *check.SCORE)
         note = (
-            "The simulation replayed days that it was not fitted to. “Without interaction” is the "
-            "error of a rival in which no train holds another. A source has a page if it holds "
-            "trains, or if a scenario or a route names it."
+            "The simulation replayed days that it had not seen. A log has a page if trains are "
+            "held in it, or if a scenario or a route names it."
         )
-        sections = (
-            Section("", map(_entry, self._studies), summary=True),
-            Section(
-                "", [Table("checks", "Each source’s check", columns, rows, note)], summary=True
-            ),
+        passed = sum(is_ok(study.check) for study in self.studies)
+        checks = Fold(
+            f"The simulation passes its check on {passed:,} of {len(self.studies):,} logs.",
+            [Table("checks", "Each log’s check", columns, rows, note)],
         )
-        simulated = [study.source for study in self._studies if study.simulated]
+        sections = [Section("", [*map(_entry, self.studies), Text(_HOLD), checks], summary=True)]
+        simulated = [study.source for study in self.studies if study.simulated]
         return Page(STEM, TITLE, _SUBTITLE, sections, simulated)
 
 
@@ -93,21 +95,43 @@ def _entry(study: Study) -> Finding:
     return Finding(text, study.stem, _has_doubts(study), f"{study.name}.", tags)
 
 
+def _answers(study: Study) -> Iterator[Block | None]:
+    if not study.fault:
+        if text := scenarios.headline(study):
+            yield Finding(text, caution=_has_doubts(study), lead="Your scenarios.")
+        if text := retimings.headline(study):
+            yield Finding(text, lead="Retiming trains.")
+        yield capacity.headline(study)
+        if not study.scenarios:
+            yield Finding("The end of this page shows how.", lead="No change has been tried yet.")
+    yield check.answer(study)
+    own_kind = (
+        "The tag “simulated” says that this log is itself made up. “The simulation” is knockon’s "
+        "model of the trains, which learns from that log as from any other."
+    )
+    yield Text(sentences(_HOLD, own_kind if study.simulated else ""))
+
+
 def _page(study: Study, title: str) -> Page:
-    own_kind = Text(
-        "The tag “simulated” says that this source’s log is itself made up. “The simulation” is "
-        "knockon’s model of the trains, fitted to that log as to any other."
-    )
-    opening = (check.warning(study), own_kind if study.simulated else None)
-    first = "What each scenario changes" if study.scenarios else "Today, and how to try a change"
-    sections = (
-        Section("", opening, summary=True),
-        Section(first, scenarios.blocks(study)),
-        Section("Can the simulation be trusted?", check.blocks(study)),
-        Section("How delay dies out: M(z)", recovery.blocks(study)),
-        Section("Route capacity", capacity.route_blocks(study)),
-        Section("Occupancy of the busiest hour", capacity.occupancy_blocks(study)),
-        Section("Suggested retimings", retimings.blocks(study)),
-    )
+    results = {
+        "What each scenario changes": list(scenarios.blocks(study)),
+        "Suggested retimings": list(retimings.blocks(study)),
+        "How many trains each route takes": list(capacity.route_blocks(study)),
+    }
+    trust = [*check.blocks(study), *recovery.blocks(study), *scenarios.today_blocks(study)]
+    sections = [Section(heading, blocks) for heading, blocks in results.items()]
+    if study.fault:
+        line = "{}: not to plan with, since the simulation fails its check."
+        folds = (Fold(line.format(heading), blocks, True) for heading, blocks in results.items())
+        sections = [Section("What the simulation gives all the same", folds)]
+    # The replayed days follow the first thing that a planner came for, or else come first.
+    place = 1 if study.scenarios and not study.fault else 0
+    sections.insert(place, Section("Can the simulation be trusted?", trust))
+    sections = [
+        Section("", _answers(study), summary=True),
+        *sections,
+        Section("How full the busiest hour is", capacity.occupancy_blocks(study)),
+        Section("How to try a change", scenarios.how_to_try()),
+    ]
     subtitle = f"{_SUBTITLE} Source: {study.source}." if title == TITLE else _SUBTITLE
     return Page(study.stem, title, subtitle, sections, [study.source] if study.simulated else [])

@@ -7,8 +7,9 @@ from pipeline.common.text import counted
 from pipeline.report.pages.what_if import changes
 from pipeline.report.pages.what_if.changes import HOLD_MINUTES, HOLDS
 from pipeline.report.pages.what_if.study import Study
-from pipeline.report.parts.page import Block, Finding, Listing, Text
-from pipeline.report.parts.tables import STREAM_NAME, VERDICT, Field, Table
+from pipeline.report.parts.fields import PLACE
+from pipeline.report.parts.page import Block, Finding, Fold, Listing, Text
+from pipeline.report.parts.tables import VERDICT, Field, Table
 from pipeline.report.reading import Row
 from pipeline.report.units import COUNT, PERCENT, SECONDS, Unit
 from pipeline.report.wording import is_ok, verdict_tags
@@ -21,6 +22,13 @@ _SHIFT = (
     Field("Runs", "_direction"),
     Field("Holds saved a day in the search", "searched_gain_s", SECONDS),
 )
+_COMMANDS = """\
+# In knockon.toml, to keep some trains where they are:
+[retiming]
+fixed = ["724", "9*"]
+
+# In a terminal, to add the shifts as a scenario (it also takes --source and --best):
+#   knockon retimings >> knockon.toml"""
 _MAIN_GAINS = f"""(
     FROM retiming_gains WHERE point IS NULL OR abs({HOLDS}) >= 3
     QUALIFY point IS NULL OR {_MOST_STREAMS} >= row_number() OVER (
@@ -42,31 +50,33 @@ def blocks(study: Study) -> Iterator[Block]:
     if not shifts or not totals:
         if study.today:
             yield Text(
-                "No retiming is suggested. The search needs a timetable that recurs, days to hold "
-                "out, a max_shift_s above 0, and a point at which a shift clearly cuts holding."
+                "No retiming is suggested. The search needs a timetable that recurs, enough days "
+                "to test its result on, leave to shift trains, and a point at which a shift "
+                "clearly cuts holding."
             )
         return
     yield from (_finding(total, totals, study) for total in totals)
     yield Finding(
         "The search does not see connections, crews, or the lines outside the log, so check each "
-        "shift against them. What it says of a single train is weaker than these sums. To spare a "
-        'train, list it under [retiming] in knockon.toml, like fixed = ["724", "9*"].',
+        "shift against them. What it says of a single train is less sure than these sums.",
         caution=True,
     )
-    yield _gains_table(study, totals[0]["n_days"])
     rows = [row | {"_direction": "earlier" if row["shift_s"] < 0 else "later"} for row in shifts]
     note = "A train moves as a whole. Its saving is from the days searched, which flatters it."
     yield Table("shifts", "The shifts", _SHIFT, rows, note, first_rows=10, most_rows=_MOST_ROWS)
+    yield Fold("Where the shifts change holds most.", [_gains_table(study, totals[0]["n_days"])])
     yield Text(
-        "To try the shifts as a scenario, paste a block from below into knockon.toml and run "
-        "again. The command “knockon retimings >> knockon.toml” does the same for all shifts of "
-        "all sources, and takes --source and --best."
+        "To try the shifts as a scenario, add one of these blocks to the configuration and run "
+        "again. Trains that must not move can be left out of the search."
     )
     for total in totals:
         number = total["n_shifts"]
         name = "Suggested retimings" if total is totals[-1] else f"Best {number} retimings"
         moves = [(shift["train"], shift["shift_s"]) for shift in shifts[:number]]
-        yield Listing(f"TOML for {_which(total, totals)}", as_scenario(name, study.source, moves))
+        yield Listing(
+            f"The settings for {_which(total, totals)}", as_scenario(name, study.source, moves)
+        )
+    yield Listing("The settings that keep trains from moving", _COMMANDS)
 
 
 def _totals(study: Study) -> list[Row]:
@@ -94,14 +104,14 @@ def _finding(total: Row, totals: list[Row], study: Study) -> Finding:
 
 def _gains_table(study: Study, n_days: int) -> Table:
     order = f"n_shifts, point IS NOT NULL, abs({HOLDS}) DESC, point, track"
-    gains = [{"_name": "All streams"} | changes.marked(r) for r in study.rows(_MAIN_GAINS, order)]
+    gains = [{"_name": "Everywhere"} | changes.marked(r) for r in study.rows(_MAIN_GAINS, order)]
     columns = (
         Field("Shifts made", "n_shifts", COUNT),
-        STREAM_NAME,
+        PLACE,
         *changes.fields(study),
         Field("Holds a day with no shift", "today_hold_per_day_s", HOLD_MINUTES),
         VERDICT,
     )
     caption = f"What the shifts change on {counted(n_days, 'day')} that the search did not use"
-    note = f"In all, and at up to {_MOST_STREAMS} streams whose holds change most."
+    note = f"In all, and at up to {_MOST_STREAMS} places whose holds change most."
     return Table("retiming-gains", caption, columns, gains, note)

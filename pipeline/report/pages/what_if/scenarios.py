@@ -11,9 +11,9 @@ from pipeline.report.pages.what_if.changes import DELAY, HOLD_MINUTES, HOLDS, is
 from pipeline.report.pages.what_if.study import Study
 from pipeline.report.parts.charts import Figure, Series, axis
 from pipeline.report.parts.colours import BLUE, GREY, VERMILION
-from pipeline.report.parts.fields import FINE_SECONDS
-from pipeline.report.parts.page import Block, Finding, Listing, Text
-from pipeline.report.parts.tables import STREAM_NAME, VERDICT, Field, Table
+from pipeline.report.parts.fields import FINE_SECONDS, PLACE
+from pipeline.report.parts.page import Block, Finding, Fold, Listing, Text
+from pipeline.report.parts.tables import VERDICT, Field, Table
 from pipeline.report.reading import Row, grouped
 from pipeline.report.units import COUNT, SECONDS, Unit
 from pipeline.report.wording import listed, meaning, sentences, verdict_tags
@@ -25,6 +25,7 @@ _MOST_BY_HOLDS, _MOST_BY_DELAY, _MOST_STAND_INS = 5, 3, 20
 _LEAST_SHARE_NAMED = 0.1
 """A sentence names a stream if its change is at least this share of the largest."""
 _DENSER = Field("Denser than any logged hour", "_denser")
+_KINDS = {"stream": "track at a point", "link": "run between two points"}
 _EXAMPLE = """\
 [[scenarios]]
 name = "Shorter headway, and one train earlier"
@@ -66,7 +67,7 @@ def headline(study: Study) -> str:
 
 
 def blocks(study: Study) -> Iterator[Block]:
-    """The changes in sentences and charts, then today's levels, then the details."""
+    """The changes in sentences and charts, and then the details."""
     streams = grouped(study.rows(_CHANGED_MOST, f"abs({HOLDS}) DESC, point, track"), ["scenario"])
     told = [_finding(case, streams[case["scenario"],], study) for case in study.scenarios]
     yield from told[:_MOST_BEFORE_CHARTS]
@@ -76,20 +77,33 @@ def blocks(study: Study) -> Iterator[Block]:
     if others := told[_MOST_BEFORE_CHARTS:]:
         yield Text(heading="The other scenarios")
         yield from others
-    if study.today:
-        yield from _today(study.today, study)
     if study.scenarios:
-        yield _table(study)
         changed = [row for case in study.scenarios for row in streams[case["scenario"],]]
-        yield _streams_table(changed, study)
-    else:
-        yield Text(
-            "No scenario is configured for this source. To try a change, add a table like this to "
-            "knockon.toml, with your own points and trains, and run again. A scenario can also "
-            "add or cancel trains, change stops and running times, or be a whole new timetable."
+        line = "Each scenario’s figures, in all and where they change most."
+        yield Fold(line, [_table(study), _streams_table(changed, study)])
+
+
+def today_blocks(study: Study) -> Iterator[Block]:
+    """Today's levels in the simulation, and what stands in for things that the log lacks."""
+    if today := study.today:
+        logged = today["measured_delay_s"]
+        line = (
+            f"With today’s trains, the simulation’s {study.delay} is "
+            f"{SECONDS.estimate(today, 'mean_delay_s')}"
+            + ("." if logged is None else f", against {SECONDS.amount(logged)} in the log.")
         )
-        yield Listing("A scenario in knockon.toml", _EXAMPLE, folded=False)
+        yield Fold(line, _today(today), caution=bool(_tags(today) or today["note"]))
     yield _stand_ins(study)
+
+
+def how_to_try() -> Iterator[Block]:
+    """What a scenario can be, and an example to copy."""
+    yield Text(
+        "To try a change, describe it in the configuration as a scenario, with your own points and "
+        "trains, and run again. A scenario can shift, add or cancel trains, change headways, stops "
+        "and running times, or be a whole new timetable."
+    )
+    yield Listing("The settings for a scenario", _EXAMPLE)
 
 
 def _quoted(case: Row) -> str:
@@ -151,7 +165,8 @@ def _chart(study: Study, title: str, quantity: str, name: str, unit: Unit) -> Fi
         axis("", type="category"),
         [bars | {"marker": {"color": colours}}],
         sentences(
-            "Left of 0 is better than today. Whiskers are 95% intervals. A grey bar is unclear.",
+            "Left of 0 is better than today. Thin lines show the uncertainty. A "
+            "grey bar is unclear.",
             f"These are the first {len(shown)} of {len(cases):,}." if shown != cases else "",
         ),
         verdict=study.fault,
@@ -164,13 +179,10 @@ def _scaled(value: float | None, unit: Unit) -> float | None:
     return None if value is None else round(value * unit.scale, 2)
 
 
-def _today(today: Row, study: Study) -> Iterator[Block]:
-    logged = today["measured_delay_s"]
+def _today(today: Row) -> Iterator[Block]:
     text = (
         f"{today['description']} In the simulation, {COUNT.amount(today['n_trains'])} trains "
-        f"are held for {HOLD_MINUTES.estimate(today, 'hold_per_day_s')} a day. Their "
-        f"{study.delay} is {SECONDS.estimate(today, 'mean_delay_s')}"
-        + ("." if logged is None else f", against {SECONDS.amount(logged)} in the log.")
+        f"are held for {HOLD_MINUTES.estimate(today, 'hold_per_day_s')} a day."
     )
     tags = _tags(today)
     text = sentences(text, today["note"])
@@ -178,9 +190,9 @@ def _today(today: Row, study: Study) -> Iterator[Block]:
     yield Text(
         "Changes are surer than levels, because today and each scenario meet the same delays: "
         f"{counted(today['n_runs'], 'run')} of the simulation, on the entry delays of "
-        f"{counted(today['n_days'], 'logged day')}. A hold is time that a train waits for the "
-        "train ahead. In the simulation every train runs, and no dispatcher steps in. So its holds "
-        "are as a rule higher than those of the hold fits on the other pages."
+        f"{counted(today['n_days'], 'logged day')}. In the simulation every train runs, and no "
+        "dispatcher steps in. So its holds are as a rule higher than the measured ones on the "
+        "other pages."
     )
 
 
@@ -203,7 +215,7 @@ def _table(study: Study) -> Table:
         _DENSER,
         VERDICT,
     )
-    note = f"Holds are the sum of all streams, and the {study.delay} is that of all passages. "
+    note = f"Holds are summed over all points, and the {study.delay} is taken over them all. "
     note += changes.UNCLEAR
     return Table("scenarios", "Today and each scenario", columns, cases, note, most_rows=_MOST_ROWS)
 
@@ -211,15 +223,15 @@ def _table(study: Study) -> Table:
 def _streams_table(streams: list[Row], study: Study) -> Table:
     columns = (
         SCENARIO,
-        STREAM_NAME,
+        PLACE,
         *changes.fields(study),
         Field("Holds a day", "hold_per_day_s", HOLD_MINUTES),
         _DENSER,
-        Field("Hold fit", "hold_verdict"),
+        Field("Verdict on its holds", "hold_verdict"),
     )
     note = (
-        f"For each scenario, up to {_MOST_BY_HOLDS} streams by the change in holds and "
-        f"{_MOST_BY_DELAY} by the change in delay. The view scenario_results has them all."
+        f"For each scenario, up to {_MOST_BY_HOLDS} places by the change in holds and "
+        f"{_MOST_BY_DELAY} by the change in delay."
     )
     caption, rows = "Where each scenario changes most", list(map(_row, streams))
     return Table("streams", caption, columns, rows, note, first_rows=12, most_rows=_MOST_ROWS)
@@ -227,20 +239,18 @@ def _streams_table(streams: list[Row], study: Study) -> Table:
 
 def _stand_ins(study: Study) -> Table:
     rows = study.rows(_STAND_INS, "scenario, n_passages DESC, kind, name, stand_in")
+    rows = [row | {"_kind": _KINDS.get(row["kind"], row["kind"])} for row in rows]
     columns = (
         SCENARIO,
-        Field("Kind", "kind"),
+        Field("Kind", "_kind"),
         Field("Not seen, or too seldom", "name"),
         Field("Stand-in", "stand_in"),
-        Field("Passages", "n_passages", COUNT),
+        Field("Times used", "n_passages", COUNT),
     )
     total = rows[0]["_n_rows"] if rows else 0
     note = "What the log does not show runs like its stand-in, so results there are less sure."
     if total > len(rows):
-        note += (
-            f" These are each scenario’s {_MOST_STAND_INS} with the most passages. The view "
-            f"scenario_stand_ins has all {total:,}."
-        )
+        note += f" These are each scenario’s {_MOST_STAND_INS} most used, of {total:,} in all."
     caption = f"Stand-ins for what the log does not show ({total:,})"
     return Table(
         "stand-ins", caption, columns, rows, note, first_rows=10, most_rows=_MOST_ROWS, folded=True

@@ -55,6 +55,17 @@ class Study:
         verdict: str | None = self.check["verdict"] if self.check else None
         return None if verdict == Verdict.OK else verdict
 
+    @cached_property
+    def holds_over_the_log(self) -> float | None:
+        """Today's simulated holds over the measured ones, where holds are measured."""
+        [(ratio,)] = self.network.con.execute(
+            """SELECT sum(hold_per_day_s) / nullif(sum(measured_hold_per_day_s), 0)
+               FROM scenario_results
+               WHERE source = ? AND scenario = ? AND measured_hold_per_day_s IS NOT NULL""",
+            [self.source, TODAY],
+        ).fetchall()
+        return None if ratio is None else float(ratio)
+
     def hold_rank(self, row: Row) -> float:
         """The place of a row's stream among those that hold trains. The others come last."""
         return self.network.holds.get(key_of(row), {}).get("hold_rank") or float("inf")

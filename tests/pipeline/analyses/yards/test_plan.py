@@ -87,7 +87,7 @@ def test_a_fit_that_is_not_ok_marks_the_plan():
 def test_a_hump_slower_than_the_arrivals_is_named():
     yard = Planning().add("yard_surveys", survey({"1": 6000}))
     layout = yard.run().row("yard_layouts")
-    assert (layout["arrival_tracks"], "Lower pull_interval_min" in layout["note"]) == (None, True)
+    assert (layout["arrival_tracks"], "time between pulls" in layout["note"]) == (None, True)
     with pytest.raises(InputError, match="hump is slower"):
         yard.run(yard_plans=[{"arriving_trains": 100}])
 
