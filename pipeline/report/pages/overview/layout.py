@@ -29,7 +29,7 @@ def place_points(n_points: int, links: Sequence[Link], degrees: Floats) -> tuple
     `degrees` holds each point's latitude and longitude, or NaN. It is a map if most are known.
     """
     graph = _graph(n_points, links)
-    known = ~np.isnan(degrees).any(axis=1)
+    known = ~np.isnan(degrees.sum(axis=1))
     if 2 * len(np.unique(degrees[known], axis=0)) > max(n_points, 2):
         return _mapped(graph, degrees, known), True
     n_pieces, piece = connected_components(graph, directed=False)
