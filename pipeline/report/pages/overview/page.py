@@ -164,9 +164,9 @@ class Overview:
             if is_ok(network.recovery.get(key_of(plan))) and plan["fit_verdict"] == "ok"
         )
         if shown := next(both, next(iter(network.ranked), None)):
-            name = called(shown)
+            at = f"At {called(shown)}."
             figures += [
-                replace(figure, title=f"{name}: {figure.title}", link=shown["_link"])
+                replace(figure, caption=f"{at} {figure.caption}", link=shown["_link"])
                 for figure in self.streams.fitted_against_measured(key_of(shown))
                 if figure.verdict == Verdict.OK
             ]

@@ -76,5 +76,5 @@ def _gap(gap: Row) -> str:
     return (
         f"The worst gap is the {SECONDS.amount(gap['planned_gap_s'])} between trains "
         f"{gap['leader_train']} and {gap['follower_train']} at {gap['point']}, at "
-        f"{gap['leader_time']}."
+        f"{gap['leader_time']}: {MINUTES_A_DAY.estimate(gap, _CAUSED)} a day."
     )
