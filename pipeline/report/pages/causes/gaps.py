@@ -4,6 +4,8 @@ A gap is known by its stream and its two planned times of day, not by the trains
 found where names hold only for a day, and a changed timetable makes a new gap.
 """
 
+from collections import Counter
+
 import numpy as np
 import pandas as pd
 from scipy.stats import binom
@@ -17,12 +19,13 @@ from pipeline.report.pages.causes.days import (
     clock,
     comes_back,
     days_to_be_regular,
+    once,
     traced_days,
 )
 from pipeline.report.reading import Row
 from pipeline.report.units import SECONDS
 
-_MOST_GAPS, _MOST_CANDIDATES = 100, 300
+_MOST_GAPS, _MOST_CANDIDATES = 50, 150
 _FEWEST_HEADWAYS = 6
 """Fewer give their median no 95% interval."""
 _GAP = ["point", "track", "clock_s", "planned_gap_s"]
@@ -45,6 +48,7 @@ _RAN = """
     WHERE f.follows AND NOT l.follows AND f.passage_id <> l.passage_id GROUP BY gap, day"""
 
 
+@once
 def worst_gaps(network: Network) -> list[Row]:
     """The regular gaps of the timetable that cause the most holding, from the most down.
 
@@ -109,7 +113,7 @@ def _planned_times(network: Network, source: str, gaps: pd.DataFrame, zone: str)
 
 
 def _describe(network: Network, source: str, short: pd.DataFrame, ran: pd.DataFrame) -> Row:
-    point, track, clock_s, gap_s = short[_GAP].iloc[0]
+    point, track, clock_s, gap_s = (short[name].iloc[0] for name in _GAP)
     fit = network.holds[source, point, track]
     minimum = Estimate(*(fit[f"min_headway_s{end}"] for end in ENDS))
     headways_s = ran["headway_s"].dropna().to_numpy(float)
@@ -139,7 +143,8 @@ def _describe(network: Network, source: str, short: pd.DataFrame, ran: pd.DataFr
 
 def _usual(short: pd.DataFrame, column: str) -> str:
     """The commonest name, and of several the latest."""
-    return str(short.sort_values("day", ascending=False)[column].value_counts(sort=False).idxmax())
+    latest_first = short[column].to_numpy()[np.argsort(-short["day"].to_numpy())]
+    return str(Counter(latest_first).most_common(1)[0][0])
 
 
 def _median(values: Floats) -> Estimate:

@@ -82,10 +82,7 @@ def _kinds(kinds: list[Row]) -> Section:
 
 
 def _trains(network: Network) -> Section:
-    # A train's name that led to a stream's page would surprise the reader.
-    trains, runs = (
-        [row | {"_link": None} for row in find(network)] for find in (worst_trains, worst_runs)
-    )
+    trains, runs = _unlinked(worst_trains(network)), _unlinked(worst_runs(network))
     if trains:
         first = trains[0]
         text = (
@@ -125,6 +122,11 @@ def _trains(network: Network) -> Section:
     return Section("The trains that cause most", blocks)
 
 
+def _unlinked(trains: list[Row]) -> list[Row]:
+    """A train's name that led to a stream's page would surprise the reader."""
+    return [row | {"_link": None} for row in trains]
+
+
 def _gaps(network: Network, places: list[Row]) -> Section:
     title, gaps = "The timetable gaps that cause most", worst_gaps(network)
     if not gaps:
@@ -144,9 +146,11 @@ def _gaps(network: Network, places: list[Row]) -> Section:
             f"{_MINUTES.estimate(most, 'caused_per_day_s')} a day."
         )
         findings.append(Finding(together, most["_link"]))
-    for gap in gaps:
-        for role in ("leader", "follower"):
-            gap[f"_{role}"] = f"{gap[f'{role}_train']} at {gap[f'{role}_time']}"
+    roles = ("leader", "follower")
+    rows = [
+        gap | {f"_{role}": f"{gap[f'{role}_train']} at {gap[f'{role}_time']}" for role in roles}
+        for gap in gaps
+    ]
     columns = (
         _PLACE,
         Field("Train ahead", "_leader"),
@@ -165,7 +169,7 @@ def _gaps(network: Network, places: list[Row]) -> Section:
         "that stops long, so what these two need is measured on the days when the second waited. "
         "Widening by that much is enough on half of those days, and shortens the gap next to it."
     )
-    table = Table("gaps", "Gaps that are planned too short", columns, gaps, note, first_rows=10)
+    table = Table("gaps", "Gaps that are planned too short", columns, rows, note, first_rows=10)
     return Section(title, [*findings, table])
 
 

@@ -12,6 +12,7 @@ from pipeline.report.pages.causes.days import (
     clock,
     comes_back,
     days_to_be_regular,
+    once,
     traced_days,
 )
 from pipeline.report.reading import Row
@@ -34,18 +35,22 @@ _RUNS = f"""
     SELECT source, service_date, train, caused_s FROM _store.train_days WHERE caused_s >= 1
     ORDER BY caused_s DESC, source, service_date, train LIMIT {_MOST_RUNS}"""
 _MAIN_CAUSES = f"""
+    WITH theirs AS MATERIALIZED (
+        SELECT place, passage_id, source, point, track, planned_at
+        FROM _store.passage_log p JOIN report_trains t USING (source, train)
+        WHERE coalesce(t.day = p.service_date, true))
     SELECT place, point, track, {list(KINDS)}[kind + 1] AS cause_kind,
            sum(caused_s) / sum(sum(caused_s)) OVER (PARTITION BY place) AS main_share,
            list(epoch(planned_at)) AS planned_s, any_value(timezone) AS zone
-    FROM _store.roots JOIN _store.passage_log p USING (passage_id)
-    JOIN report_trains t USING (source, train)
+    FROM _store.roots JOIN theirs USING (passage_id)
     JOIN (SELECT source, timezone FROM sources) USING (source)
-    WHERE kind IN {[KINDS.index(kind) for kind in HOW]} AND coalesce(t.day = p.service_date, true)
+    WHERE kind IN {[KINDS.index(kind) for kind in HOW]}
     GROUP BY place, point, track, kind
     QUALIFY row_number() OVER (PARTITION BY place
                                ORDER BY sum(caused_s) DESC, point, track, kind) = 1"""
 
 
+@once
 def worst_trains(network: Network) -> list[Row]:
     """The regular trains that cause the most holding, from the most down.
 

@@ -123,7 +123,9 @@ class Along:
                 "y": drawn,
                 "base": [round(level_s[at] / 60, 2) for at in drawn],
                 "x": [round(sign * self._points[at][part] / 60, 2) for at in drawn],
-                "hovertext": [self._unit.estimate(self._points[at], part) for at in drawn],
+                "hovertext": [
+                    f"This bar: {self._unit.estimate(self._points[at], part)}" for at in drawn
+                ],
             }
             look = {"type": "bar", "orientation": "h", "marker": {"color": colour}, "width": _LANE}
             traces.append({"name": name, **bars, **look, "offset": min(0, -sign * _LANE)})
@@ -132,7 +134,7 @@ class Along:
         names = [label(row["point"]) for row in self._points]
         return Figure(
             "Delay along the route, on an average day",
-            axis("Delay of all trains together", self._unit),
+            axis("Running total of delay", self._unit),
             axis(
                 "", tickvals=places, ticktext=names, range=[len(places) - 0.5, -0.5], zeroline=False
             ),

@@ -97,13 +97,14 @@ def _passages(log: Log, route: Route, day_number: int) -> tuple[Ints, Ints]:
     the route, also where it takes another track.
     """
     runs = log.runs
-    rows = np.flatnonzero(runs.day == day_number)
-    rows = rows[~np.isnan((runs.planned_s if log.timetabled else runs.actual_s)[rows])]
+    rows = log.rows_by_day[day_number]
     points = {point: place for place, (point, _) in enumerate(route.stops)}
     place = np.array([points.get(point, -1) for point, _ in log.stops])[runs.stream[rows]]
+    known = (place >= 0) & ~np.isnan((runs.planned_s if log.timetabled else runs.actual_s)[rows])
+    rows, place = rows[known], place[known]
     journey = log.journey[rows]
     on_it, n = np.unique(journey[log.places(route)[runs.stream[rows]] >= 0], return_counts=True)
-    kept = (place >= 0) & np.isin(journey, on_it[n > 1])
+    kept = np.isin(journey, on_it[n > 1])
     return rows[kept], place[kept]
 
 

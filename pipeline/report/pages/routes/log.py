@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from calibration.arrays import Bools, Floats, Ints
+from calibration.arrays import Bools, Floats, Ints, list_rows
 from calibration.network.runs import Runs, link_runs
 from pipeline.common.local_time import to_day_number
 from pipeline.report.network import Network
@@ -39,8 +39,8 @@ _WORST = f"""
 class Log:
     """Passages, train by train. `previous` and `leader` are rows, or −1 where there is none."""
 
-    stops: list[Stop]
-    """The streams, by their numbers."""
+    stops: dict[Stop, int]
+    """Each stream's number."""
     zone: str
     timetabled: bool
     n_days: int
@@ -62,12 +62,20 @@ class Log:
     @cached_property
     def is_whole(self) -> bool:
         """Whether every fitted day was read."""
-        return len(pd.unique(self.runs.day)) >= self.n_days
+        return len(self.rows_by_day) >= self.n_days
+
+    @cached_property
+    def rows_by_day(self) -> dict[int, Ints]:
+        """The rows of each day that was read, by its number."""
+        first = int(self.runs.day.min())
+        days = enumerate(list_rows(self.runs.day - first), first)
+        return {day: rows for day, rows in days if len(rows)}
 
     def places(self, route: Route) -> Ints:
         """For each stream, its place on the route, or −1."""
-        place = {stop: number for number, stop in enumerate(route.stops)}
-        return np.array([place.get(stop, -1) for stop in self.stops])
+        places = np.full(len(self.stops), -1)
+        places[[self.stops[stop] for stop in route.stops]] = range(len(route.stops))
+        return places
 
     def delay_s(self, rows: Ints, begins: Bools) -> Floats:
         """These rows' delay. With no timetable, the time lost since the last row that `begins`."""
@@ -106,7 +114,7 @@ def read_log(network: Network, source: str, days: list[date], share: float) -> L
         "SELECT timezone, has_timetable FROM sources WHERE source = ?", [source]
     ).fetchall()
     return Log(
-        stops,
+        {stop: number for number, stop in enumerate(stops)},
         zone,
         timetabled,
         len(days),

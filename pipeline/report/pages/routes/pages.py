@@ -84,10 +84,8 @@ class RoutePages:
 
     def _add(self, route: Route, log: Log, split: Split, reach: Reach) -> None:
         along, worst = Along(self._network, route, log, split), split.worst_days[0]
-        name, stem = (
-            self._distinct_name(route),
-            file_stem("line", _name(route), *vars(route).values()),
-        )
+        name = self._distinct_name(route)
+        stem = file_stem("line", _name(route), route.source, route.stops)
         simulated = self._network.streams[route.streams[0]]["simulated"]
         row = {"source": route.source, "line": name, "n_points": len(route.stops), **along.whole}
         row |= {"worst_day": worst.service_date, "simulated": simulated, "_link": stem}
