@@ -6,7 +6,7 @@ from pipeline.common.scenario_text import toml_string
 from pipeline.common.text import counted
 from pipeline.report.parts.page import Fold, Listing
 from pipeline.report.parts.tables import VERDICT, Field, Table
-from pipeline.report.reading import Row, indexed
+from pipeline.report.reading import Row, grouped
 from pipeline.report.units import NUMBER
 
 INPUTS = {
@@ -52,7 +52,6 @@ _ORIGINS = {
 }
 _COLUMNS = (
     Field("Input", "_input"),
-    Field("For", "applies_to"),
     Field("Value", "value", NUMBER),
     Field("Origin", "_origin"),
     VERDICT,
@@ -62,7 +61,7 @@ _COLUMNS = (
 def assumptions(name: str, inputs: Sequence[Row], simulated: bool, opening: Sequence[str]) -> Fold:
     """Every input of a plan. `opening` are the lines of TOML that say which plan it is."""
     rows = [
-        row | {"_input": _words(row), "_origin": _ORIGINS[row["origin"]], "simulated": simulated}
+        row | {"_input": _label(row), "_origin": _ORIGINS[row["origin"]], "simulated": simulated}
         for row in inputs
     ]
     assumed = sum(row["origin"] in ("paper", "default") for row in inputs)
@@ -70,7 +69,7 @@ def assumptions(name: str, inputs: Sequence[Row], simulated: bool, opening: Sequ
     if assumed:
         line = (
             f"Of the plan’s {len(rows):,} inputs, {assumed:,} {'is' if assumed == 1 else 'are'} "
-            "assumed. Check them against your railway."
+            "assumed, and should be checked against your railway."
         )
     table = Table(f"{name}-inputs", "What the plan rests on", _COLUMNS, rows)
     settings = "\n".join([*opening, *_settings(inputs)])
@@ -86,13 +85,19 @@ def _words(row: Row) -> str:
     return INPUTS.get(row["input"], str(row["input"]))
 
 
+def _label(row: Row) -> str:
+    if row["applies_to"] is None:
+        return _words(row)
+    return f"{_words(row)}: {'track ' if row['input'] == 'cars_per_day' else ''}{row['applies_to']}"
+
+
 def _settings(inputs: Sequence[Row]) -> Iterator[str]:
-    """A line for each key. That of a measured input, or of one track or class, is a comment."""
-    for (key,), row in indexed(inputs, ["input"]).items():
-        if key in _ONLY_MEASURED or row["value"] is None:
-            continue
-        value = f"{row['value']:.6g}"
-        if row["applies_to"] is not None:
-            value = f"{{ {toml_string(row['applies_to'])} = {value} }}"
-        is_comment = row["origin"] == "fitted" or row["applies_to"] is not None
-        yield f"{'# ' if is_comment else ''}{key} = {value}  # {_words(row)}"
+    """A line for each key. That of a measured input is a comment."""
+    known = (r for r in inputs if r["input"] not in _ONLY_MEASURED and r["value"] is not None)
+    for (key,), rows in grouped(known, ["input"]).items():
+        value = f"{rows[0]['value']:.8g}"
+        if rows[0]["applies_to"] is not None:
+            each = (f"{toml_string(row['applies_to'])} = {row['value']:.8g}" for row in rows)
+            value = f"{{ {', '.join(each)} }}"
+        is_measured = any(row["origin"] == "fitted" for row in rows)
+        yield f"{'# ' if is_measured else ''}{key} = {value}  # {_words(rows[0])}"

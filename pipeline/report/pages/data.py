@@ -105,12 +105,12 @@ class Quality:
         """The count of every row, by source."""
         columns = (
             _SOURCE,
+            *_ROWS,
             Field("Kind", "_kind"),
             Field("Format", "preset"),
             Field("Time zone", "timezone"),
             Field("Newest row", "newest_at"),
             Field("Files", "n_files", COUNT),
-            *_ROWS,
         )
         note = (
             "Filtered rows were left out on purpose, duplicates repeat another row, and rejected "
@@ -143,10 +143,10 @@ class Quality:
 
     def _answer(self, n_cautions: int) -> Finding:
         read, kept = (sum(s[f"rows_{fate}"] for s in self.sources) for fate in ("read", "kept"))
-        amiss = "Nothing in them calls for a warning."
+        text = f"The report uses {kept:,} of the logs’ {counted(read, 'row')}."
         if n_cautions:
-            amiss = f"Bear {counted(n_cautions, 'thing')} in mind when you read its figures."
-        return Finding(f"The report uses {kept:,} of the logs’ {counted(read, 'row')}. {amiss}")
+            text += f" Bear {counted(n_cautions, 'thing')} in mind when you read its figures."
+        return Finding(text)
 
     def _reading(self) -> Fold:
         reasons = (

@@ -48,6 +48,8 @@ _RATES = (
     Field("Scatter", "dispersion", RATIO),
     VERDICT,
     Field("Why not constant", "pattern"),
+    Field("Younger or earlier half", "early_rate_per_day", NUMBER),
+    Field("Older or later half", "late_rate_per_day", NUMBER),
 )
 
 
@@ -234,17 +236,20 @@ def _policies(policies: list[Row], curves: Columns, y: str, best_x: str, best_y:
 
 
 def _weekly(rate: Row, weeks: Columns) -> Figure:
-    counts = Series(weeks, "week_start")
-    what = "Failures found" if rate["log"] == "inspections" else "Incidents"
+    if rate["log"] == "inspections":
+        # Failures are found only in the weeks with checks, so single weeks show no pattern.
+        sums = {name: weeks[name].cumsum().round(2) for name in ("n_events", "expected_events")}
+        counts, quantity = Series({**weeks, **sums}, "week_start"), "Failures found so far"
+        found = counts.line("Failures found", "n_events", MEASURED)
+    else:
+        counts, quantity = Series(weeks, "week_start"), "Incidents a week"
+        found = counts.bars("Incidents", "n_events", MEASURED)
     kind = "" if rate["kind"] == "all" else f": {rate['kind']}"
     return Figure(
         f"{rate['source']}{kind}",
         axis("Week", type="date"),
-        axis(f"{what} a week", NUMBER),
-        [
-            counts.bars(what, "n_events", MEASURED),
-            counts.line("At a constant rate", "expected_events", FITTED),
-        ],
+        axis(quantity, NUMBER),
+        [found, counts.line("At a constant rate", "expected_events", FITTED, "dash")],
         f"{period(rate['first_day'], rate['last_day'])}.",
         verdict=rate["verdict"],
         simulated=rate["simulated"],

@@ -4,7 +4,7 @@ from datetime import timedelta
 
 from calibration.inspection.trend import Pattern
 from pipeline.report.reading import Row
-from pipeline.report.units import DAYS, NUMBER
+from pipeline.report.units import DAYS, NUMBER, Unit
 from pipeline.report.wording import day, sentences
 
 _FOUND = {
@@ -28,6 +28,7 @@ _ADVICE = {
     Pattern.EVENTS_CLUSTER: "Plan with the upper end of that range, and add checks after such a "
     "spell.",
 }
+_PER_100_UNITS_A_YEAR = Unit("", None, 100 * 365)
 _BY_AGE = (Pattern.RISES_WITH_AGE, Pattern.FALLS_WITH_AGE)
 
 
@@ -36,17 +37,19 @@ def explain(rate: Row) -> str:
     kind = "" if rate["kind"] == "all" else f" ({rate['kind']})"
     found = _FOUND.get(rate["pattern"], "the rate is not constant")
     return sentences(
-        f"In the log {rate['source']}{kind}, {found}.", _rates(rate), _ADVICE.get(rate["pattern"])
+        f"In the log “{rate['source']}”{kind}, {found}.", _rates(rate), _ADVICE.get(rate["pattern"])
     )
 
 
 def _rates(rate: Row) -> str:
-    events = "failures" if rate["log"] == "inspections" else "incidents"
+    unit, told = NUMBER, "A unit has {} incidents a day"
+    if rate["log"] == "inspections":
+        unit, told = _PER_100_UNITS_A_YEAR, "A hundred units have {} failures a year"
     if (split_days := rate["trend_split_days"]) is None:
         wide = rate | {"wide_rate_per_day": rate["rate_per_day"]}
-        return f"A unit has {NUMBER.estimate(wide, 'wide_rate_per_day')} {events} a day on average."
-    early, late = (NUMBER.estimate(rate, f"{half}_rate_per_day") for half in ("early", "late"))
+        return f"{told.format(unit.estimate(wide, 'wide_rate_per_day'))} on average."
+    early, late = (unit.estimate(rate, f"{half}_rate_per_day") for half in ("early", "late"))
     until = f"up to an age of {DAYS.amount(round(split_days))}"
     if rate["pattern"] not in _BY_AGE:
         until = f"until {day(rate['first_day'] + timedelta(split_days))}"
-    return f"A unit has {early} {events} a day {until}, and {late} after that."
+    return f"{told.format(early)} {until}, and {late} after that."

@@ -199,7 +199,7 @@ def test_the_retimings_toml_is_the_commands(example_run, city):
 
 def test_a_failed_check_heads_its_page_but_is_no_finding_without_scenarios(example_run):
     [page] = pages(example_run.report, "what-if-commuter-line-*.html")
-    warning = f"Do not plan on it. {FAILED} The simulation does not pass its check."
+    warning = f"Do not plan on this page’s simulation. {FAILED} It does not pass its check."
     assert page.text.index(f"{warning} {MEANINGS[FAILED]}") < page.text.index("Today. ")
     [example] = tomllib.loads(page.listings[-1])["scenarios"]
     assert Scenario(**example).headways

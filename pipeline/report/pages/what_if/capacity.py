@@ -49,10 +49,12 @@ def headline(study: Study) -> Finding | None:
     known = "(FROM route_capacities WHERE verdict = 'ok' AND trains_per_hour > 0)"
     for route in study.rows(known, "today_trains_per_hour / trains_per_hour DESC, route", 1):
         text = (
-            f"{route['route']} has the least room among the routes with a capacity, which is "
+            f"The route with the least room is {route['route']}. Within the allowed delay of "
+            f"{SECONDS.amount(route['allowed_delay_s'])}, it has a capacity of "
             f"{TENTHS.estimate(route, 'trains_per_hour')} trains an hour."
         )
-        return Finding(sentences(text, _against_today(route)), lead="More trains.")
+        text = sentences(text, _against_today(route), _untested(route))
+        return Finding(text, caution=bool(_untested(route)), lead="More trains.")
     return None
 
 
@@ -122,14 +124,17 @@ def _finding(route: Row, curve: list[Row]) -> Finding:
     text = sentences(
         answer or sentences("It has no capacity figure.", meaning(route["verdict"])),
         _against_today(route),
-        "No logged hour had as many trains as that capacity, so it is untested."
-        if route["denser_than_seen"]
-        else "",
+        _untested(route),
         route["note"],
     )
     tags = verdict_tags(route)
     caution = bool(tags or route["denser_than_seen"])
     return Finding(text, caution=caution, lead=f"{route['route']}.", tags=tags)
+
+
+def _untested(route: Row) -> str:
+    text = "No logged hour had as many trains as that capacity, so it is untested."
+    return text if route["denser_than_seen"] else ""
 
 
 def _against_today(route: Row) -> str:

@@ -28,14 +28,16 @@ FAILED, PASSED = "The simulation does not pass its check.", "The simulation pass
 
 _MOST_CHARTED, _MOST_ROWS = 5, 200
 _NEAR_THE_LOG = (0.8, 1.25)
-_LOSS = axis("Time that a train loses on its way", SECONDS, rangemode="tozero")
+_LOSS = axis("Time lost on the way", SECONDS, rangemode="tozero")
 
 
 def answer(study: Study) -> Finding | None:
     """Whether the simulation can be trusted."""
     if study.fault:
-        text = sentences(FAILED, meaning(study.fault))
-        return Finding(text, caution=True, lead="Do not plan on it.", tags=(study.fault,))
+        text = sentences("It does not pass its check.", meaning(study.fault))
+        return Finding(
+            text, caution=True, lead="Do not plan on this page’s simulation.", tags=(study.fault,)
+        )
     if not study.check:
         return None
     ratio, miss = study.holds_over_the_log, ""

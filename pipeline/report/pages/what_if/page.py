@@ -103,7 +103,10 @@ def _answers(study: Study) -> Iterator[Block | None]:
             yield Finding(text, lead="Retiming trains.")
         yield capacity.headline(study)
         if not study.scenarios:
-            yield Finding("The end of this page shows how.", lead="No change has been tried yet.")
+            yield Finding(
+                "There are none yet. The end of this page shows how to add one.",
+                lead="Your scenarios.",
+            )
     yield check.answer(study)
     own_kind = (
         "The tag “simulated” says that this log is itself made up. “The simulation” is knockon’s "

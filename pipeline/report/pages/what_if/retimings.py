@@ -20,7 +20,7 @@ _SHIFT = (
     Field("Train", "train", names_row=True),
     Field("Shift", "shift_s", Unit("s", signed=True)),
     Field("Runs", "_direction"),
-    Field("Holds saved a day in the search", "searched_gain_s", SECONDS),
+    Field("Holds saved a day", "searched_gain_s", SECONDS),
 )
 _COMMANDS = """\
 # In knockon.toml, to keep some trains where they are:
