@@ -6,7 +6,7 @@ from typing import Literal, get_args, get_origin
 
 from pydantic import BaseModel
 
-from calibration.stats.verdicts import MEANINGS
+from calibration.stats.verdicts import MEANINGS, SETTINGS
 from pipeline.config.load import sections_in
 from pipeline.config.project import Config
 from pipeline.config.sources import Source
@@ -130,7 +130,8 @@ def data_dictionary():
         ],
     )
     lines += ["", "## Verdicts"]
-    lines += table(("verdict", "meaning"), [row(f"`{v}`", text) for v, text in MEANINGS.items()])
+    verdicts = [row(f"`{v}`", text, SETTINGS.get(v, "")) for v, text in MEANINGS.items()]
+    lines += table(("verdict", "meaning", "setting"), verdicts)
     for view in public:
         names = {column.name for column in view.columns}
         ends = {f"{name}_{end}" for name in names for end in ("low", "high")}

@@ -80,7 +80,7 @@ def test_a_chart_shows_values_under_the_pointer_and_fits_the_paper(browser, exam
 
 
 def test_a_diagram_moves_in_time(browser, example_run):
-    shown = "document.querySelector('.chart').layout.xaxis.range"
+    shown = "document.querySelector('.wide .chart').layout.xaxis.range"
     with opened(browser, min(example_run.report.glob("pages/line-trunk*.html"))) as tab:
         first, last = tab.evaluate(shown)
         tab.click("text=All trains")

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from calibration.stats.verdicts import MEANINGS
-from pipeline.report import findings
+from pipeline.report.pages.overview.page import Overview
 from pipeline.store.connection import connect
 from tests.pipeline.report.reports import (
     AWKWARD_NAMES,
@@ -26,7 +26,7 @@ POOLED = "Delay of the trains behind the first"
 
 def findings_of(database):
     with connect(database, read_only=True) as con:
-        return findings(con)
+        return Overview(con).findings().sentences
 
 
 def test_the_example_report_is_whole(example_run):
@@ -35,16 +35,10 @@ def test_the_example_report_is_whole(example_run):
     assert len(list(example_run.report.glob("pages/stream-*.html"))) == streams
 
 
-def test_the_findings_are_the_overviews_in_the_order_of_its_questions(example_run):
+def test_the_findings_are_the_overviews_in_its_order(example_run):
     text = Page(example_run.report / "index.html").text
-    questions = ["Where does delay spread?", "How well does the model match?", "What should we"]
-    for parts in (questions, findings_of(example_run.database)):
-        places = [text.index(part) for part in parts]
-        assert places == sorted(places)
-    [(point, minutes)] = example_run.rows(
-        "SELECT point, knock_on_per_day_s / 60 FROM margin_plans WHERE knock_on_rank = 1"
-    )
-    assert re.search(f"{point}.*: {minutes:.3g} min", findings_of(example_run.database)[0])
+    places = [text.index(finding) for finding in findings_of(example_run.database)]
+    assert places == sorted(places)
 
 
 def test_the_ranking_is_that_of_the_plans_and_gives_no_figure_for_a_doubtful_fit(example_run):
@@ -157,7 +151,7 @@ def test_a_run_with_only_a_yard_opens_with_the_yard(tmp_path):
     assert_sound(run.report)
     assert [page.path.stem for page in pages(run.report)] == ["index", "data", "yards"]
     [finding] = findings_of(run.database)
-    assert re.match(r"Yard West: cars stand α = 2\.[45]", finding)
+    assert re.match(r"Yard West\. For .* cars stand 2\.[45]", finding)
     assert "stream" not in Page(run.report / "index.html").text
 
 
@@ -188,7 +182,7 @@ def test_a_line_with_no_measured_train_and_a_yard_with_no_whole_day_get_a_report
     run = run_project(tmp_path / "knockon.toml")
     assert_sound(run.report)
     assert not pages(run.report, "line*.html")
-    assert "Yard E: for the yard factor α, the verdict is" in findings_of(run.database)[-1]
+    assert "Yard E. On how long its cars stand, the verdict is" in findings_of(run.database)[-1]
 
 
 @pytest.mark.parametrize("lost", ["intervals", "estimates"])

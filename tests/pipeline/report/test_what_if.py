@@ -5,8 +5,8 @@ import pytest
 
 from calibration.stats.verdicts import MEANINGS
 from pipeline.config.what_if import Scenario
-from pipeline.report import findings
 from pipeline.report.network import Network
+from pipeline.report.pages.overview.page import Overview
 from pipeline.report.pages.what_if.page import WhatIfs
 from pipeline.report.site import Site
 from pipeline.run.retimings import retimings_as_toml
@@ -43,10 +43,10 @@ def changed(example_run, tmp_path):
             con.execute(statements)
             site = Site(tmp_path, records(con, "FROM runs")[0], {})
             site.write(WhatIfs(Network(con)).page())
-            summary = summarise(con)
+            summary = summarise(con, Overview(con).findings())
         page = Page(tmp_path / "pages" / "what-if.html")
         assert not re.search(r"\b(None|nan|inf)\b", page.text)
-        told = " ".join(text for text in summary.findings if "network simulation" in text)
+        told = " ".join(text for text in summary.findings.sentences if "network simulation" in text)
         return page, told, {listing.view: listing.rows for listing in summary.listings}
 
     return write
@@ -256,7 +256,7 @@ def test_with_no_timetable_time_lost_is_not_called_delay(changed):
 
 def test_the_summary_lists_the_scenarios(example_run):
     with connect(example_run.database, read_only=True) as con:
-        [listing] = [each for each in summarise(con).listings if each.view == "scenarios"]
+        [listing] = [each for each in summarise(con, None).listings if each.view == "scenarios"]
     [(minutes,)] = example_run.rows("SELECT min(hold_per_day_change_s) / 60 FROM scenarios")
     best, _, worst = listing.rows
     assert best[:2] == (SHORTER, "city-line")
@@ -271,7 +271,7 @@ def test_a_database_with_no_simulation_has_no_such_page(example_run, tmp_path):
     assert not pages(report, "what-if*.html")
     assert "What if" not in Page(report / "index.html").text
     with connect(database, read_only=True) as con:
-        assert not any("network simulation" in text for text in findings(con))
+        assert not any("network simulation" in text for text in Overview(con).findings().others)
 
 
 def test_awkward_names_stay_text(awkward_what_if):

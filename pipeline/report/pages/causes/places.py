@@ -1,7 +1,7 @@
 """All holds, divided by their kind of cause and by the place where that lies."""
 
 from pipeline.report.network import Network
-from pipeline.report.pages.causes.days import caused_per_day, traced_days
+from pipeline.report.pages.causes.days import caused_per_day, once, traced_days
 from pipeline.report.reading import Row, key_of
 from pipeline.store.connection import records
 
@@ -21,6 +21,7 @@ _BY_DAY = f"""
     ORDER BY source, total_s DESC, point, track"""
 
 
+@once
 def kinds_and_places(network: Network) -> tuple[list[Row], list[Row]]:
     """For each source, the holds a day of each kind; and the places that cause the most."""
     n_days = traced_days(network)

@@ -14,7 +14,6 @@ from pipeline.report.parts.page import Answer
 from pipeline.report.reading import Row
 from pipeline.report.units import COUNT, FINE_PERCENT, MINUTES_A_DAY, PERCENT, SECONDS, TENTHS, Unit
 from pipeline.report.wording import is_ok, meaning, sentences
-from pipeline.store.connection import records
 
 QUESTION = "What would help most?"
 
@@ -73,7 +72,7 @@ def answer(network: Network, places: Sequence[Place], study: Study | None) -> An
         return _nothing_helps(network, study, changes)
     best, *others = remedies
     text = f"In a simulation of every train, it cuts {all_holds(places[0], network)} by "
-    minutes, times = best.saving(MINUTES_A_DAY), _overstatement(study)
+    minutes, times = best.saving(MINUTES_A_DAY), study.holds_over_the_log or 1
     if 1 / _LARGEST_RATIO <= times <= _LARGEST_RATIO:
         text, caveat = f"{text}{best.percent}, or {minutes} a day.", ""
     else:
@@ -98,8 +97,7 @@ def _best(tried: Sequence[_Remedy]) -> list[_Remedy]:
 
 def _changes(study: Study, today_s: float) -> Iterator[_Remedy]:
     """The run's own trial of a shorter headway, and the configured scenarios."""
-    con = study.network.con
-    for trial in records(con, "FROM headway_trials WHERE source = ?", [study.source]):
+    if trial := study.trial:
         sooner = SECONDS.amount(-trial["headway_change_s"])
         action = f"Let trains follow each other {sooner} sooner at {trial['point']}"
         yield _Remedy(action, "Shorter stops or closer signals could do that.", trial)
@@ -120,16 +118,6 @@ def _retimings(study: Study) -> Iterator[_Remedy]:
             f"The best single move is for train {first['train']} to run {SECONDS.amount(by)} {way}."
         )
         yield _Remedy(f"Move {counted(len(made), 'train')} by up to {most}", how, gain)
-
-
-def _overstatement(study: Study) -> float:
-    """The simulation's holds over the measured ones, on the same days and streams."""
-    [(ratio,)] = study.network.con.execute(
-        """SELECT sum(hold_per_day_s) / sum(measured_hold_per_day_s) FROM scenario_results
-           WHERE source = ? AND measured_hold_per_day_s > 0""",
-        [study.source],
-    ).fetchall()
-    return float(ratio or 1)
 
 
 def _nothing_helps(network: Network, study: Study, changes: Sequence[_Remedy]) -> Answer:

@@ -3,8 +3,7 @@
 from collections.abc import Iterable, Sequence
 
 from pipeline.report.network import Network
-from pipeline.report.pages.causes import worst_gaps, worst_trains
-from pipeline.report.pages.causes.places import kinds_and_places
+from pipeline.report.pages.causes import kinds_and_places, worst_gaps, worst_trains
 from pipeline.report.pages.overview.places import Holding, Place, all_holds
 from pipeline.report.parts.page import Answer
 from pipeline.report.reading import Row

@@ -5,10 +5,11 @@ from collections.abc import Iterator
 from pipeline.common.scenario_text import TODAY
 from pipeline.report.names import file_stem
 from pipeline.report.network import Network
-from pipeline.report.pages.what_if import capacity, check, recovery, retimings, scenarios
+from pipeline.report.pages.what_if import capacity, changes, check, recovery, retimings, scenarios
 from pipeline.report.pages.what_if.study import Study
 from pipeline.report.parts.page import Block, Finding, Fold, Page, Section, Text
 from pipeline.report.parts.tables import Field, Table
+from pipeline.report.units import SECONDS
 from pipeline.report.wording import doubt, is_ok, sentences
 
 STEM, TITLE = "what-if", "What if"
@@ -99,6 +100,12 @@ def _answers(study: Study) -> Iterator[Block | None]:
     if not study.fault:
         if text := scenarios.headline(study):
             yield Finding(text, caution=_has_doubts(study), lead="Your scenarios.")
+        if trial := study.trial:
+            text = (
+                f"If trains can follow each other {SECONDS.amount(-trial['headway_change_s'])} "
+                f"sooner at {trial['point']}, {changes.in_words(trial, study)}."
+            )
+            yield Finding(text, lead="A shorter headway.")
         if text := retimings.headline(study):
             yield Finding(text, lead="Retiming trains.")
         yield capacity.headline(study)

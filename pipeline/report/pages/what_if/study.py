@@ -56,6 +56,12 @@ class Study:
         return None if verdict == Verdict.OK else verdict
 
     @cached_property
+    def trial(self) -> Row | None:
+        """What a shorter headway at the worst point would change."""
+        query = "FROM headway_trials WHERE source = ?"
+        return next(iter(records(self.network.con, query, [self.source])), None)
+
+    @cached_property
     def holds_over_the_log(self) -> float | None:
         """Today's simulated holds over the measured ones, where holds are measured."""
         [(ratio,)] = self.network.con.execute(

@@ -12,7 +12,6 @@ from pipeline.run.configuration import parse_config
 from tests.pipeline.report.planning.sight import for_planners
 from tests.pipeline.report.reports import Page
 
-PAGES = r"(capacity|inspection|yards|data|what-if.*)\.html"
 JARGON = re.compile(r"\b[a-z]+_[a-z0-9_]+\b|\[\[?[a-z_.]+\]|knockon\.toml|\b[Tt]he views?\b|`")
 EXPLAINED = re.compile(r"one point on one track|one track at one point")
 
@@ -20,8 +19,8 @@ EXPLAINED = re.compile(r"one point on one track|one track at one point")
 @pytest.mark.parametrize("run", ["example_run", "brussels_run"])
 def test_no_page_speaks_of_settings_or_of_streams_that_it_has_not_explained(run, request):
     report = request.getfixturevalue(run).report
-    paths = [path for path in report.rglob("*.html") if re.fullmatch(PAGES, path.name)]
-    assert len(paths) >= 3
+    paths = list(report.rglob("*.html"))
+    assert len(paths) > 30
     for path in paths:
         text = for_planners(path)
         assert JARGON.findall(text) == [], path.name
