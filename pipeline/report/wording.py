@@ -5,7 +5,6 @@ from collections.abc import Iterable, Sequence
 from datetime import UTC, date, datetime
 
 from calibration.stats.verdicts import MEANINGS
-from pipeline.common.text import counted  # noqa: F401
 from pipeline.report.reading import Row
 from pipeline.report.units import MISSING
 

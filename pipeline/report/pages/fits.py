@@ -8,9 +8,10 @@ from pipeline.common.text import counted
 from pipeline.report.chart_data import ChartData
 from pipeline.report.network import ENDS, MODELS, Network, called, rests_on_holds
 from pipeline.report.pages import fit_fields
-from pipeline.report.parts import delay_findings, fields, recovery_charts
+from pipeline.report.parts import fields, recovery_charts
 from pipeline.report.parts.charts import Figure, Series, axis, label
 from pipeline.report.parts.colours import FITTED, GREY, MEASURED
+from pipeline.report.parts.holds import FITS
 from pipeline.report.parts.page import Block, Fold, Page, Section, Text
 from pipeline.report.parts.tables import STREAM_NAME, VERDICT, Field, Table
 from pipeline.report.reading import STREAM, Row, key_of
@@ -183,7 +184,7 @@ def fits_page(network: Network) -> Page | None:
     subtitle = "What was fitted to the log at each place, and where the data support it"
     # A page of thousands of streams is packed, and its downloads take far less room inside it.
     inline = len(network.streams) > _MOST_STREAMS_WITH_FILES
-    return Page(delay_findings.FITS, "All fits", subtitle, sections, simulated, inline)
+    return Page(FITS, "All fits", subtitle, sections, simulated, inline)
 
 
 def _holds(network: Network) -> Iterator[Block]:

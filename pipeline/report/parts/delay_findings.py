@@ -128,7 +128,7 @@ def of_stream(network: Network, stream: Row) -> list[Finding]:
     )
     found = holds.of_stream(network, key)
     if delay_line and fit and delay_line["verdict"] == fit["verdict"] != "ok":
-        text = "Plan with neither the delay line nor the recovery curve here: "
+        text = "How delay passes from train to train cannot be fitted here: "
         return [*found, Finding(text + doubt(fit["verdict"]), caution=True)]
     if delay_line and is_ok(delay_line):
         text = (
@@ -141,12 +141,12 @@ def of_stream(network: Network, stream: Row) -> list[Finding]:
             text += " As that may be all of it, only spare time in the timetable absorbs delay."
         found.append(Finding(text))
     elif delay_line:
-        text = f"Do not plan with the delay line here: {doubt(delay_line['verdict'])}"
-        found.append(Finding(text, caution=True))
+        text = "The share of a delay that the next train takes on is not known: "
+        found.append(Finding(text + doubt(delay_line["verdict"]), caution=True))
     if fit and is_ok(fit):
         found.append(Finding(_recovery(fit)))
     elif fit:
-        text = f"For the recovery curve, {doubt(fit['verdict'])}"
+        text = f"How fast a delay dies out is not known: {doubt(fit['verdict'])}"
         found.append(Finding(text, caution=True))
     if plan and is_ok(delay_line):
         found.append(headways.advice(plan, "Headways"))

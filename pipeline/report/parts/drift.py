@@ -12,7 +12,7 @@ from pipeline.report.reading import Row, grouped, history_schema, key_of
 from pipeline.report.units import NUMBER, RATIO, SECONDS, Unit
 from pipeline.report.wording import day, is_ok
 
-_PARAMETERS = {"lambda_s": ("λ", SECONDS), "k": ("k", RATIO), "min_headway_s": ("h", SECONDS)}
+_UNITS = {"lambda_s": SECONDS, "k": RATIO, "min_headway_s": SECONDS}
 _MEANINGS = {
     "lambda_s": "the delay that each train adds",
     "k": "the share of delay passed on",
@@ -46,8 +46,8 @@ class Drift:
     def __init__(self, network: Network) -> None:
         self.tests = network.rows("drift", "model", "parameter")
         for test in self.tests:
-            name, unit = _PARAMETERS[test["parameter"]]
-            test["_parameter"] = Field(name, name, unit).title
+            name = test["parameter"]
+            test["_parameter"] = Field(_MEANINGS[name], name, _UNITS[name]).title
             test["_result"] = (
                 "drifted" if test["drifted"] else "no drift" if is_ok(test) else test["verdict"]
             )
@@ -96,10 +96,10 @@ class Drift:
             (
                 STREAM_NAME,
                 MODEL,
-                Field("λ before", "earlier_lambda_s", SECONDS),
-                Field("λ now", "lambda_s", SECONDS),
-                Field("k before", "earlier_k", RATIO),
-                Field("k now", "k", RATIO),
+                Field("Delay added, before", "earlier_lambda_s", SECONDS),
+                Field("Delay added, now", "lambda_s", SECONDS),
+                Field("Share passed on, before", "earlier_k", RATIO),
+                Field("Share passed on, now", "k", RATIO),
                 Field("Verdict before", "earlier_verdict"),
                 VERDICT,
             ),
@@ -113,7 +113,7 @@ class Drift:
 
 def drifted(test: Row) -> str:
     """What one flagged test found."""
-    _, unit = _PARAMETERS[test["parameter"]]
+    unit = _UNITS[test["parameter"]]
     return (
         f"{_MEANINGS[test['parameter']]} "
         f"{'rose' if test['change'] > 0 else 'fell'} from "
@@ -130,16 +130,16 @@ def table(caption: str, tests: Sequence[Row], *first: Field) -> Table:
         (
             *first,
             MODEL,
-            Field("Parameter", "_parameter"),
+            Field("What", "_parameter"),
             Field("Recent days from", "recent_from"),
             Field("Earlier", "earlier", NUMBER),
             Field("Recent", "recent", NUMBER),
             Field("Change", "change", NUMBER),
-            Field("Adjusted p", "adjusted_p_value", Unit("", 3)),
+            Field("Chance of such a change by luck", "adjusted_p_value", Unit("", 3)),
             Field("Result", "_result"),
         ),
         tests,
-        "A parameter has drifted if its change is large enough to matter and beyond chance, "
+        "A figure has drifted if its change is large enough to matter and beyond chance, "
         "allowing for all the tests of the run.",
         first_rows=10,
         most_rows=500,

@@ -1,29 +1,17 @@
-"""Where trains are held and by whom, in sentences and as tables."""
+"""Where trains are held and by whom, in sentences."""
 
 from collections import Counter
 
 from calibration.stats.verdicts import Verdict
 from pipeline.common.text import counted
 from pipeline.report.network import Network, called, rests_on_holds
-from pipeline.report.parts import fields
 from pipeline.report.parts.page import Finding
-from pipeline.report.parts.tables import STREAM_NAME, VERDICT, Field, Table
-from pipeline.report.reading import Key, Row, key_of
-from pipeline.report.units import COUNT, PERCENT, RATIO, SECONDS, SECONDS_AS_MINUTES
+from pipeline.report.reading import Key, Row
+from pipeline.report.units import MINUTES_A_DAY, PERCENT, SECONDS, SECONDS_AS_MINUTES
 from pipeline.report.wording import commonest_doubt, doubt, is_ok, meaning
 
 FITS = "fits"
 """The stem of the page with every stream's fits."""
-FIT = (
-    Field("Held a day", "hold_per_day_s", SECONDS_AS_MINUTES),
-    Field("Trains held", "held_share", PERCENT),
-    fields.RANKED_HEADWAY,
-    Field("1 train in 10 can follow within", "min_headway_p10_s", SECONDS),
-    Field("1 train in 10 needs more than", "min_headway_p90_s", SECONDS),
-    Field("Loss for each second foreseen", "confirmed", RATIO),
-    Field("Trains judged", "n_judged", COUNT),
-    VERDICT,
-)
 
 
 def findings(network: Network) -> list[Finding]:
@@ -68,20 +56,7 @@ def of_stream(network: Network, key: Key) -> list[Finding]:
     if is_ok(fit):
         return [Finding(f"Trains are held here for {_held(fit)}")]
     if fit["verdict"] == Verdict.NO_HOLDING:
-        most = SECONDS_AS_MINUTES.amount(fit["hold_per_day_s_high"])
+        most_s = fit["hold_per_day_s_high"]
+        most = (SECONDS if (most_s or 0) < 60 else MINUTES_A_DAY).amount(most_s)
         return [Finding(f"No holding by the train ahead is found here: at most {most} a day.")]
     return [Finding(f"Holds cannot be measured here: {doubt(fit['verdict'])}", caution=True)]
-
-
-def fits_table(network: Network) -> Table:
-    """Every hold fit, by rank."""
-    last = len(network.holds) + 1
-    fits = sorted(
-        network.holds.values(),
-        key=lambda fit: (fit["hold_rank"] or last, -fit["n_judged"], key_of(fit)),
-    )
-    note = (
-        "From the times at the previous point, it can be foreseen which trains will catch up with "
-        "their leader. Where holding is real, they lose about 1 s for each second foreseen."
-    )
-    return Table("holds", "Hold fits", (STREAM_NAME, *FIT), fits, note)

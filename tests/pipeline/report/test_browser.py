@@ -51,7 +51,9 @@ def test_a_reader_sorts_the_ranking_and_follows_it_to_a_stream(browser, request,
         tab.wait_for_url("**/stream-*")
         wait_until_drawn(tab)
         assert tab.inner_text("h1").startswith(top)
-        assert_drawn(tab, at_least=12)
+        assert_drawn(tab, at_least=7)
+        tab.click(".fold:has(.chart) > summary")
+        tab.wait_for_selector(".fold[open] .chart .xtitle")
 
 
 @pytest.mark.parametrize(
@@ -69,14 +71,15 @@ def test_a_chart_shows_values_under_the_pointer_and_fits_the_paper(browser, exam
         "SELECT point, knock_on_per_day_s FROM margin_plans WHERE knock_on_rank = 1"
     )
     with opened(browser, example_run.report / "index.html") as tab:
-        tab.locator(".chart .bars .point").first.hover(force=True)
+        ranking = tab.get_by_role("group", name="Where trains are held most")
+        ranking.locator(".bars .point").first.hover(force=True)
         words = tab.text_content(".hovertext")
         assert point in words
         assert f"Knock-on delay a day: {round(seconds / 60, 1):.3g} min (" in words
 
         tab.evaluate("dispatchEvent(new Event('beforeprint'))")
         a4_px = (210 - 2 * 12) / 25.4 * 96
-        assert 0.9 * a4_px < tab.locator(".chart .main-svg").first.bounding_box()["width"] < a4_px
+        assert 0.9 * a4_px < ranking.locator(".main-svg").first.bounding_box()["width"] < a4_px
 
 
 def test_a_diagram_moves_in_time(browser, example_run):
@@ -98,6 +101,7 @@ def test_awkward_names_stay_text_in_tables_charts_and_downloads(browser, awkward
         assert sorted(column(tab, 2)) == sorted(f"{name}, track @1" for name in AWKWARD_NAMES)
         tab.locator(RANKING).get_by_text("=1+1").click()
         tab.wait_for_url("**/stream-*")
+        tab.click("summary:has-text('passages in the log')")
         with tab.expect_download() as download:
             tab.click("[data-name=counts] a[download]")
         download.value.save_as(tmp_path / "counts.csv")
@@ -114,12 +118,13 @@ def test_awkward_names_stay_text_in_tables_charts_and_downloads(browser, awkward
 
 def test_awkward_scenarios_stay_text_and_their_changes_sort_by_sign(browser, awkward_what_if):
     with opened(browser, awkward_what_if / "pages" / "what-if.html") as tab:
-        assert_drawn(tab, at_least=5)
+        assert_drawn(tab, at_least=4)
         ticks = tab.locator(".chart").first.locator(".ytick").all_text_contents()
         assert len(ticks) == 3
         assert all(tick.startswith("</script><img") for tick in ticks)
         assert tab.locator("img").count() == 0
 
+        tab.click("summary:has-text('Each scenario’s figures')")
         tab.click("[data-name=scenarios] th:has-text('Change in holds')")
         changes = tab.locator("[data-name=scenarios] tbody td:nth-child(2)").all_text_contents()
         assert [change[0] for change in changes] == ["+", "−", "−", "–"]

@@ -21,7 +21,8 @@ from tests.support.projects import HEADER, add_day, project_of, run_project, sma
 from tests.support.store import RESULTS
 
 LOGS = Path(__file__).parents[3] / "data" / "logs"
-POOLED = "Delay of the trains behind the first"
+PLACEBO = "The delay line beside what chance alone gives"
+POOLED = "The recovery curve M(z): delay behind a late train"
 
 
 def findings_of(database):
@@ -91,8 +92,8 @@ def test_a_streams_charts_show_its_own_trains(example_run):
         assert page.trace(POOLED, name)["y"] == pytest.approx(expected, rel=1e-4)
     marks = page.charts["Delay against trains per hour"]["marks"]
     assert {mark["axis"]: mark["at"] for mark in marks} == {"x": today, "y": allowed_s}
-    assert page.trace("The follower’s delay against its leader’s", "Placebo")["y"]
-    assert "There are two k" in page.text
+    assert page.trace(PLACEBO, "Line with days shuffled")["y"]
+    assert "Each fit has its own share passed on" in page.text
 
 
 def test_every_axis_of_a_delay_or_a_time_has_its_unit(example_run):
@@ -161,7 +162,7 @@ def test_a_run_with_no_ok_fit_says_why_and_recommends_nothing(tmp_path, actual):
     run = run_project(project_of(tmp_path, HEADER + "\n".join([*lines, "2,A,1,never,never"])))
     assert_sound(run.report)
     text = Page(run.report / "index.html").text
-    assert "No stream can be ranked" in text
+    assert "Where are trains held? The log cannot say." in text
     assert MEANINGS["too few trains"] in text
     assert "No headway is recommended" in text
     assert "1 of 3 rows (33.3%) could not be used" in text
@@ -221,7 +222,7 @@ def test_fits_that_changed_since_the_last_run_are_listed(tmp_path):
     run_project(config)
     assert "Since run 2, no fit became ok" in Page(run.report / "index.html").text
     [page] = pages(run.report, "stream-*.html")
-    assert page.trace("k from run to run", "Delay line")["x"] == [2, 3]
+    assert page.trace("Share passed on, from run to run", "Delay line")["x"] == [2, 3]
 
 
 def test_a_capacity_on_an_assumed_layout_is_no_headline(example_run, tmp_path):
@@ -246,7 +247,7 @@ def test_the_brussels_report_is_small_and_shows_the_reference_values(brussels_ru
     assert size_mb(brussels_run.report) < 15
     assert_sound(brussels_run.report)
     text = Page(brussels_run.report / "index.html").text
-    assert "336,936 passages in 55 streams" in text
+    assert "336,936 passages of trains at 16 points" in text
     for track, known in CENTRAAL.items():
         row = rf"CENTRAAL, track {track} {known.passages:,} (\d+) (\d+) (\S+) \S+ to \S+ (\S+)"
         overtaken, episodes, lambda_s, k = map(float, re.search(row, text).groups())

@@ -4,6 +4,7 @@ A gap is known by its stream and its two planned times of day, not by the trains
 found where names hold only for a day, and a changed timetable makes a new gap.
 """
 
+import math
 from collections import Counter
 
 import numpy as np
@@ -115,7 +116,7 @@ def _planned_times(network: Network, source: str, gaps: pd.DataFrame, zone: str)
 def _describe(network: Network, source: str, short: pd.DataFrame, ran: pd.DataFrame) -> Row:
     point, track, clock_s, gap_s = (short[name].iloc[0] for name in _GAP)
     fit = network.holds[source, point, track]
-    minimum = Estimate(*(fit[f"min_headway_s{end}"] for end in ENDS))
+    minimum = Estimate(*(fit[f"min_headway_s{end}"] or math.nan for end in ENDS))
     headways_s = ran["headway_s"].dropna().to_numpy(float)
     needed = _median(headways_s) if len(headways_s) >= _FEWEST_HEADWAYS else minimum
     wider = Estimate(*(max(end - gap_s, 0.0) for end in vars(needed).values()))

@@ -11,6 +11,7 @@ from pipeline.report.network import Network, called
 from pipeline.report.pages import fits
 from pipeline.report.pages.capacity import Capacities
 from pipeline.report.pages.data import Quality
+from pipeline.report.pages.fit_fields import TWO_SHARES
 from pipeline.report.pages.inspection import Inspections
 from pipeline.report.pages.overview import remedies, where, why
 from pipeline.report.pages.overview.network_diagram import draw_network
@@ -21,7 +22,7 @@ from pipeline.report.pages.what_if import check
 from pipeline.report.pages.what_if.page import WhatIfs
 from pipeline.report.pages.what_if.study import Study
 from pipeline.report.pages.yards import Yards
-from pipeline.report.parts import delay_findings, fields, headways, holds
+from pipeline.report.parts import delay_findings, headways, holds
 from pipeline.report.parts.drift import Drift
 from pipeline.report.parts.page import Answer, Block, Finding, Fold, Opening, Page, Section, Text
 from pipeline.report.parts.tables import Table
@@ -146,7 +147,7 @@ class Overview:
         recovery = replace(fits.recovery_fits(network), first_rows=10, most_rows=200)
         evidence: dict[str, list[Block]] = {
             "held out": list(fits.held_out_charts(network)),
-            "recovery": [Text(fields.TWO_K), recovery],
+            "recovery": [Text(TWO_SHARES), recovery],
         }
         for name, finding in checks.items():
             yield Fold(finding.text, evidence[name], finding.caution) or finding

@@ -50,7 +50,7 @@ class Place:
     @property
     def hold_s(self) -> float:
         """Its figure for a day."""
-        return float(self.per_day["hold_per_day_s"])
+        return float(self.per_day["hold_per_day_s"] or 0)
 
 
 def find_places(network: Network) -> list[Place]:

@@ -78,8 +78,8 @@ def answer(network: Network, places: Sequence[Place], study: Study | None) -> An
     else:
         text += f"{best.percent}."
         caveat = (
-            f"The simulation, which has no dispatcher, holds trains {TENTHS.figure(times)} times as "
-            "long as was measured, so trust its percentages more than its minutes."
+            f"The simulation, which has no dispatcher, holds trains {TENTHS.figure(times)} times "
+            "as long as was measured, so trust its percentages more than its minutes."
         )
     second = (f"Next best: {r.uncapitalised}, which saves {r.percent}." for r in others)
     many = (f"Or {r.uncapitalised}, to save {r.percent}." for r in _best(retimings) if r not in few)

@@ -1,5 +1,7 @@
 """Which links are drawn, and where the points go. All networks are made up."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from scipy.spatial.distance import pdist
@@ -9,7 +11,7 @@ from pipeline.report.pages.overview.links import Link, choose_links
 
 
 def line(points, n_trains=100):
-    return [Link(ends, n_trains, 120) for ends in zip(points, points[1:], strict=False)]
+    return [Link(ends, n_trains, 120) for ends in pairwise(points)]
 
 
 def drawn(links):
