@@ -110,7 +110,10 @@ def _beside_published(fit: Row, published: Row) -> Finding:
 
 def _recovery(fit: Row) -> str:
     """What a supported recovery curve says."""
-    text = f"Under today’s timetable, {_parameters(fit)}."
+    text = (
+        "With the spare time of today’s timetable, a train passes on "
+        f"{PERCENT.estimate(fit, 'k')} of the delay ahead of it."
+    )
     steady_s = steady_delay(fit["lambda_s"], fit["k"])
     if steady_s is None or steady_s < 0 or (fit["k_high"] or 1) >= 1:
         return text

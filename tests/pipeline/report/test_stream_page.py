@@ -130,3 +130,12 @@ def test_a_download_inside_a_page_is_rounded_and_escaped():
     row = {"name": "5% #1\t", "k": 0.123456, "total_s": 1234567.8}
     address = _inline(Table("t", "", [], [row]).csv(4))
     assert address.endswith("total_s%0D%0A\n5%25 %231%09,0.1235,1234568%0D%0A\n")
+
+
+@pytest.mark.slow
+def test_a_streams_page_leads_to_the_other_tracks_of_its_point(brussels_run):
+    page = Page(path_of(brussels_run, ("brussels", "BRUSSEL-CENTRAAL", "0/4")))
+    [tracks] = [rows for name, rows in page.downloads().items() if name.endswith("tracks.csv")]
+    assert {row["track"] for row in tracks} >= {"0/1", "0/2", "0/3", "0/5", "0/6"}
+    assert "0/4" not in {row["track"] for row in tracks}
+    assert path_of(brussels_run, ("brussels", "BRUSSEL-CENTRAAL", "0/1")).name in page.addresses

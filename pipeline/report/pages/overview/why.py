@@ -72,8 +72,9 @@ def _train(train: Row) -> str:
 
 
 def _gap(gap: Row) -> str:
+    unit = SECONDS if gap[_CAUSED] < 60 else MINUTES_A_DAY
     return (
         f"The worst gap is the {SECONDS.amount(gap['planned_gap_s'])} between trains "
-        f"{gap['leader_train']} and {gap['follower_train']} at {gap['point']}, at "
-        f"{gap['leader_time']}: {MINUTES_A_DAY.estimate(gap, _CAUSED)} a day."
+        f"{gap['leader_train']} and {gap['follower_train']} at {gap['point']} "
+        f"({gap['leader_time']}). It causes {unit.estimate(gap, _CAUSED)} a day."
     )

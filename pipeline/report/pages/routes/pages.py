@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import groupby
 
 from pipeline.common.local_time import to_day_number
@@ -95,7 +96,8 @@ class RoutePages:
         for key in route.streams:
             text = f"The route {name} passes here. Its page shows these trains on bad days."
             self.through[key].append(Finding(text, stem))
-        diagrams = [_how_to_read(log), *self._diagrams(route, log, split, reach)]
+        drawn = filter(None, self._diagrams(route, log, split, reach))
+        diagrams = [_how_to_read(log), *(replace(each, simulated=simulated) for each in drawn)]
         page = Page(
             stem,
             name,

@@ -13,7 +13,7 @@ from pipeline.report.parts import delay_findings, drift, fields, recovery_charts
 from pipeline.report.parts.charts import Figure
 from pipeline.report.parts.page import Block, Finding, Fold, Page, Section, Text, Tile
 from pipeline.report.parts.tables import VERDICT, Field, Table
-from pipeline.report.reading import Key, Row, grouped, indexed
+from pipeline.report.reading import STREAM, Key, Row, grouped, indexed, key_of
 from pipeline.report.units import COUNT, SECONDS, SECONDS_AS_MINUTES, TENTHS, Unit
 from pipeline.report.wording import is_ok, period
 
@@ -33,6 +33,12 @@ _PLAN = (
     Field("Trains an hour by the published formula", "formula_trains_per_hour", TENTHS),
     Field("The formula holds at that rate", "formula_valid"),
     VERDICT,
+)
+_POINT, _MOST_TRACKS = ("source", "point"), 25
+_TRACKS = (
+    fields.PLACE,
+    Field("Time held a day", "hold_per_day_s", SECONDS_AS_MINUTES),
+    Field("Passages", "n_passages", COUNT),
 )
 _COUNTS = (
     Field("Passages", "n_passages", COUNT),
@@ -55,6 +61,8 @@ class StreamPages:
         self._holds = StreamHolds(network)
         self._published = indexed(curve for _, curve in network.published)
         self._drift = grouped(tests)
+        busiest_first = sorted(network.streams.values(), key=lambda each: -each["n_passages"])
+        self._at_point = grouped(busiest_first, _POINT)
 
         def read(view: str, order: str) -> ChartData:
             return ChartData(network.con, view, order, to_scale=True)
@@ -77,6 +85,7 @@ class StreamPages:
             *self._tiles(key),
             *delay_findings.of_stream(self._network, stream),
             *(Finding(f"A recent change: {drift.drifted(test)}", caution=True) for test in flagged),
+            self._other_tracks(stream),
         ]
         when = stream_charts.by_hour(self._hours[key]), stream_charts.by_day(self._days[key])
         sections = (
@@ -108,6 +117,19 @@ class StreamPages:
             data = self._sample[key], self._bins[key], self._bands[key]
             charts["delay_line"] = stream_charts.delay_line(fit, *data)
         return {model: chart for model, chart in charts.items() if chart}
+
+    def _other_tracks(self, stream: Row) -> Fold:
+        """The way to the rest of a point, since the overview's diagram leads to one track."""
+        others = [each for each in self._at_point[key_of(stream, _POINT)] if each is not stream]
+        rows = [
+            {name: each[name] for name in (*STREAM, "_name", "_link", "simulated", "n_passages")}
+            for each in others[:_MOST_TRACKS]
+        ]
+        for row in rows:
+            if is_ok(fit := self._network.holds.get(key_of(row), {})):
+                row |= {name: x for name, x in fit.items() if name.startswith("hold_per_day_s")}
+        table = Table("tracks", "Its other tracks, the busiest first", _TRACKS, rows)
+        return Fold(f"{stream['point']} has {counted(len(others), 'other track')}.", [table])
 
     def _subtitle(self, key: Key) -> str:
         stream, ranks = self._network.streams[key], self._network.ranks
