@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from pipeline.common.text import cell, counted, draw_table, printable, short
 
 if TYPE_CHECKING:
+    from pipeline.report.parts.page import Answer
     from pipeline.run.summary import Listing, Summary
 
 _SCREEN_LINES, _SCREEN_COLUMNS = 24, 80
@@ -22,7 +23,7 @@ def as_plain_text(
     answers = [
         line
         for answer in summary.findings.answers
-        for line in ("", f"{answer.question} {answer.lead}", f"  {answer.text}")
+        for line in ("", f"{answer.question} {answer.lead}", _told(answer, details))
     ]
     ending = [
         *filter(None, [summary.simulated]),
@@ -40,6 +41,10 @@ def as_plain_text(
         lines = [*answers, "", *_fitting(notes if answers else [*notes, *others], room), *ending]
     tables = [part for each in summary.listings if details for part in _drawn(each)]
     return "\n".join([*_wrapped([summary.headline], width), *tables, *_wrapped(lines, width)])
+
+
+def _told(answer: "Answer", details: bool) -> str:
+    return f"  {answer.text} {answer.further if details else ''}".rstrip()
 
 
 def _titled(title: str, lines: list[str]) -> list[str]:

@@ -40,8 +40,9 @@ def test_the_result_shows_itself_and_keeps_its_own_runs_plans(tmp_path):
     result = flows.run(config, direct=True)
     ranked = rows(result.database, "SELECT point, k FROM margin_plans ORDER BY knock_on_rank")
     assert repr(result).startswith("Run 1: 1,440 rows in 12 files")
-    assert all(finding in str(result) for finding in result.findings)
-    assert "\n[red]B 1 " in str(result)
+    in_full = result.to_text(details=True)
+    assert all(" ".join(each.split()) in " ".join(in_full.split()) for each in result.findings)
+    assert "\n[red]B 1 " in in_full
     assert "<td>&lt;i&gt;A&lt;/i&gt; 1</td>" in result._repr_html_()
 
     result.database.unlink()

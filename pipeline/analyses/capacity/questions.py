@@ -146,16 +146,16 @@ def _about_the_traffic(
             continue
         if headway.value > LONG_HEADWAY_MIN:
             yield (
-                f"Trains of {row['class']} hardly ever run within {headway.value:.0f} min of "
-                "another. If the signalling allows less, configure that minimum headway."
+                f"Trains of the class {row['class']} hardly ever run within {headway.value:.0f} "
+                "min of another. If the signalling allows less, configure that minimum headway."
             )
         elif not row["behind_own_class"] and len(classes) > 1:
             yield (
-                f"Few trains of {row['class']} follow their own class closely, so its minimum "
-                "headway is measured next to any train."
+                f"Trains of the class {row['class']} seldom follow each other closely, so their "
+                "minimum headway is measured next to any train."
             )
     if fit["headway_model"] == "measured" and len(min_headways) > 1:
         yield (
-            f"Trains of {fit['fast_class']} do not come at random, as the formulas assume, so the "
-            "plan uses the measured distribution of their headways."
+            f"The formulas assume that trains of the class {fit['fast_class']} come at random. "
+            "They do not, so the plan uses the gaps that were measured between them."
         )

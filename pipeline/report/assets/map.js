@@ -3,7 +3,7 @@
 {
   const MARGIN = 26;
   const NAME_HEIGHT = 14;
-  const LONGEST_NAME = 26;
+  const [LONGEST_NAME, CUT_NAME] = [26, 18];
   const MOST_NAMES = 60;
   const CONTROLS_FROM_POINTS = 25;
   const KEY = {
@@ -16,6 +16,7 @@
   const { points, links, to_scale: toScale } = JSON.parse(figure.querySelector("script").textContent);
   const html = (tag, properties) => Object.assign(document.createElement(tag), properties);
   const clamp = (value, least, most) => Math.max(least, Math.min(most, value));
+  const cut = (text, most) => ([...text].length > most ? `${[...text].slice(0, most - 1).join("")}…` : text);
   const largest = (values) => values.reduce((a, b) => Math.max(a, b), -Infinity);
 
   function svg(tag, attributes = {}, parent) {
@@ -72,11 +73,11 @@
     point.reach = svg("circle", { class: "reach" }, point.anchor);
     point.dot = svg("circle", { class: "dot" }, point.anchor);
     point.label = svg("text", {}, point.anchor);
-    const letters = [...point.name];
-    const name = letters.length > LONGEST_NAME ? `${letters.slice(0, LONGEST_NAME - 1).join("")}…` : point.name;
-    point.label.textContent = point.holding === "held" && rank < 3 ? `${name} · ${point.figure}` : name;
+    const name = cut(point.name, LONGEST_NAME);
+    const fullest = point.holding === "held" && rank < 3 ? `${name} · ${point.figure}` : name;
+    const texts = sized(point) ? [fullest, name, cut(point.name, CUT_NAME)] : [name];
     ruler.font = `${sized(point) ? 700 : 400} 11.5px ${getComputedStyle(figure).fontFamily}`;
-    point.width = ruler.measureText(point.label.textContent).width;
+    point.wordings = [...new Set(texts)].map((text) => ({ text, w: ruler.measureText(text).width }));
     for (const event of ["pointerenter", "focus"]) point.anchor.addEventListener(event, () => tell(point));
     for (const event of ["pointerleave", "blur"]) point.anchor.addEventListener(event, () => (tip.hidden = true));
   }
@@ -134,6 +135,7 @@
   const square = (x, y, half) => ({ x: x - half, y: y - half, w: 2 * half, h: 2 * half });
 
   // Each name takes the side of its point on which it covers least, and never covers another.
+  // Across a point that holds trains it would pass for that point's name, so it is shortened instead.
   function placeNames(width, height, step) {
     const inSight = ({ px, py }) => px >= 0 && px <= width && py >= 0 && py <= height;
     const shown = points.filter(inSight);
@@ -153,23 +155,26 @@
         const outside = box.x < 0 || box.y < 0 || box.x + box.w > width || box.y + box.h > height;
         if (outside || taken.some((other) => overlap(box, other))) return Infinity;
         const covered = dots.filter((dot) => overlap(box, dot));
-        if (covered.length && !urgent) return Infinity;
-        return covered.reduce((sum, dot) => sum + (dot.big ? 20 : 3), 0) + track.filter((bit) => overlap(box, bit)).length;
+        if (covered.some((dot) => !urgent || (dot.big && rank > 0))) return Infinity;
+        return covered.reduce((sum, dot) => sum + (dot.big ? 50 : 3), 0) + track.filter((bit) => overlap(box, bit)).length;
       };
-      const [best] = sides(point, width).map((box) => ({ ...box, cost: cost(box) })).sort((a, b) => a.cost - b.cost || 0);
+      const [best] = point.wordings
+        .flatMap((wording, cuts) => sides(point, wording, width).map((box) => ({ ...box, cost: cost(box) + 15 * cuts })))
+        .sort((a, b) => a.cost - b.cost || 0);
       if (best.cost === Infinity || (shown.length > 40 && !sized(point) && best.cost > 1)) continue;
+      point.label.textContent = best.text;
       taken.push({ ...best, x: best.x - 3, w: best.w + 6 });
       set(point.label, { x: best.x, y: best.y + NAME_HEIGHT - 3 });
       point.label.style.display = "";
     }
   }
 
-  function sides({ px, py, radius, width: w }, width) {
+  function sides({ px, py, radius }, { text, w }, width) {
     const [gap, h] = [radius + 3, NAME_HEIGHT];
     const [after, before, middle] = [px + gap, px - gap - w, clamp(px - w / 2, 0, width - w)];
     const level = [[after, py - h / 2], [before, py - h / 2], [middle, py - gap - h], [middle, py + gap]];
     const slanting = [after, before].flatMap((x) => [[x, py - h - radius / 3], [x, py + radius / 3]]);
-    return [...level, ...slanting].map(([x, y]) => ({ x, y, w, h }));
+    return [...level, ...slanting].map(([x, y]) => ({ x, y, w, h, text }));
   }
 
   function moveTo({ zoom = view.zoom, x = view.x, y = view.y }) {

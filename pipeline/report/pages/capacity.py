@@ -120,7 +120,8 @@ class Capacities:
         text = (
             f"{name} {'would by the formula' if caveat else 'can'} carry "
             f"{COUNT.estimate(plan, 'trains_per_day')} trains in 24 hours on one track, with slow "
-            f"trains waiting {MINUTES.amount(plan['mean_wait_min'])} at each passing station."
+            f"trains waiting {MINUTES.amount(plan['mean_wait_min'])} on average at each "
+            "passing station."
         )
         if plan["load"] is not None:
             text += (
@@ -176,8 +177,8 @@ def _page_without_a_plan(con: Connection) -> Page | None:
         ),
         Text(
             "Where trains keep their order, as in a tunnel or on a metro, the limit is how closely "
-            "they can follow each other. For that, see the most trains an hour on the page of a "
-            "point at which trains are held."
+            "they can follow each other. For that, see the page of a point at which trains are "
+            "held, or the routes under “What if”, if the report has that page."
         ),
         Text(
             "If your line does have passing stations, configure two neighbouring ones, the number "

@@ -253,7 +253,8 @@ def _why_not(fits: Sequence[Row]) -> str:
     counts = {why: sum(fit["verdict"] in found for fit in fits) for why, found in reasons.items()}
     counts["the fit is too unsure or fails a check"] = len(fits) - sum(counts.values())
     each = "; ".join(f"in {count:,} {why}" for why, count in counts.items() if count)
-    return f"No figure to plan with in {counted(len(fits), 'stream')}: {each}."
+    every = next((why for why, count in counts.items() if count == len(fits)), None)
+    return f"No figure to plan with in {counted(len(fits), 'stream')}: {every or each}."
 
 
 def _held_out(network: Network) -> Iterator[Block]:

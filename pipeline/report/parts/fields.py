@@ -2,7 +2,6 @@
 
 from pipeline.report.parts.tables import Field
 from pipeline.report.units import (
-    COUNT,
     SECONDS,
     SECONDS_AS_MINUTES,
     TENTHS,
@@ -22,5 +21,5 @@ KNOCK_ON = (
     Field("Knock-on a train", "knock_on_per_train_s", SECONDS),
     Field("Arises", "_arises"),
 )
-TODAY = Field("Trains in today’s busiest hour", "today_trains_per_hour", COUNT)
+TODAY = Field("Trains in today’s busiest hour", "today_trains_per_hour", TENTHS)
 MOST_TRAINS = Field("Most trains an hour", "trains_per_hour", TENTHS)

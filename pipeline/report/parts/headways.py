@@ -7,7 +7,7 @@ from pipeline.report.parts import fields
 from pipeline.report.parts.page import Finding
 from pipeline.report.parts.tables import STREAM_NAME, VERDICT, Field, Table
 from pipeline.report.reading import Row
-from pipeline.report.units import COUNT, SECONDS, TENTHS
+from pipeline.report.units import SECONDS, TENTHS
 from pipeline.report.wording import doubt, is_ok, sentences
 
 OVER, AT, UNDER, UNKNOWN = "over the limit", "at the limit", "under the limit", "no answer"
@@ -15,8 +15,8 @@ OVER, AT, UNDER, UNKNOWN = "over the limit", "at the limit", "under the limit", 
 _MOST_NAMED = 2
 _CONSEQUENCES = {
     OVER: "so thin the peak, or accept more delay",
-    AT: "which leaves no room for more",
-    UNDER: "which is within that",
+    AT: "so there may be no room for more",
+    UNDER: "which is within the limit",
 }
 
 
@@ -28,6 +28,11 @@ def standing(plan: Row) -> str:
     if today > (plan["trains_per_hour_high"] or most):
         return OVER
     return UNDER if today < (plan["trains_per_hour_low"] or 0) else AT
+
+
+def busiest_hour(plan: Row) -> str:
+    """Today's trains an hour. It is a median over days, and a half can decide its `standing`."""
+    return TENTHS.figure(plan["today_trains_per_hour"]).removesuffix(".0")
 
 
 def by_urgency(network: Network) -> list[Row]:
@@ -72,15 +77,14 @@ def advice(plan: Row, subject: str, link: str | None = None) -> Finding:
         f"{SECONDS.amount(plan['allowed_delay_s'])} after a peak of "
         f"{counted(plan['peak_trains'], 'train')}."
     )
-    if consequence := _CONSEQUENCES.get(standing(plan)):
-        today = COUNT.amount(plan["today_trains_per_hour"])
-        text += f" Today’s busiest hour has {today}, {consequence}."
     text = sentences(text, _limit(plan))
+    if consequence := _CONSEQUENCES.get(standing(plan)):
+        text += f" Today’s busiest hour has {busiest_hour(plan)}, {consequence}."
     caveats = []
     if plan["extrapolated"]:
         caveats.append("That headway is shorter than any in the data, so it is an extrapolation.")
     elif plan["denser_than_seen"]:
-        caveats.append("No hour in the data had so many trains, so the limit is untested.")
+        caveats.append("No hour in the data reached the limit, so it is untested.")
     if plan["drifted"]:
         caveats.append("The stream has drifted, so the plan may not hold for recent days.")
     return Finding(sentences(text, *caveats), link, caution=bool(caveats))

@@ -8,7 +8,7 @@ from pipeline.report.network import Network, called, rests_on_holds
 from pipeline.report.parts.page import Finding
 from pipeline.report.reading import Key, Row
 from pipeline.report.units import MINUTES_A_DAY, PERCENT, SECONDS, SECONDS_AS_MINUTES
-from pipeline.report.wording import commonest_doubt, doubt, is_ok, meaning
+from pipeline.report.wording import commonest_doubt, doubt, is_ok, meaning, sentences
 
 FITS = "fits"
 """The stem of the page with every stream's fits."""
@@ -21,13 +21,16 @@ def findings(network: Network) -> list[Finding]:
         return []
     verdicts = Counter(fit["verdict"] for fit in fits)
     held, free = verdicts[Verdict.OK], verdicts[Verdict.NO_HOLDING]
-    text = (
-        f"Trains can be followed from an earlier point into {counted(len(fits), 'stream')}. They "
-        f"are held in {held:,}, and no holding is found in {free:,}."
+    text = sentences(
+        f"Holding is looked for in the {counted(len(fits), 'stream')} whose trains are also seen "
+        "at an earlier point.",
+        f"Trains are held in {held:,}." if held else "",
+        f"No holding is found in {free:,}." if free else "",
     )
     if others := len(fits) - held - free:
         unclear = (fit for fit in fits if fit["verdict"] != Verdict.NO_HOLDING)
-        text += f" The log cannot tell in {others:,}, most often for this reason: "
+        which = f"the other {others:,}" if held or free else "any of them"
+        text += f" The log cannot tell for {which}. The main reason: "
         text += meaning(commonest_doubt(unclear))
     found = [Finding(text, FITS)]
     if before := [plan for plan in network.ranked if not rests_on_holds(plan)]:

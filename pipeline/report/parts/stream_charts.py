@@ -22,6 +22,7 @@ from pipeline.report.parts.colours import (
     STYLES,
     fit_colour,
 )
+from pipeline.report.parts.headways import busiest_hour
 from pipeline.report.reading import Row
 from pipeline.report.units import COUNT, RATIO, SECONDS, TENTHS
 from pipeline.report.wording import day, sentences
@@ -221,7 +222,7 @@ def headways(plan: Row, fit: Row, curve: Columns) -> Figure:
     ]
     marks = [
         mark("y", allowed_s, f"Allowed: {SECONDS.amount(allowed_s)}"),
-        mark("x", today, f"Today: {COUNT.amount(today)}"),
+        mark("x", today, f"Today: {busiest_hour(plan)}"),
     ]
     # Past the limit delay soon runs to hours, which would flatten the part that matters.
     top_s = max(4 * allowed_s, 1.3 * (plan["today_expected_delay_s"] or 0))

@@ -5,6 +5,7 @@ import pytest
 
 from calibration.stats.verdicts import MEANINGS
 from pipeline.config.what_if import Scenario
+from pipeline.report import Findings
 from pipeline.report.network import Network
 from pipeline.report.pages.overview.page import Overview
 from pipeline.report.pages.what_if.page import WhatIfs
@@ -256,7 +257,8 @@ def test_with_no_timetable_time_lost_is_not_called_delay(changed):
 
 def test_the_summary_lists_the_scenarios(example_run):
     with connect(example_run.database, read_only=True) as con:
-        [listing] = [each for each in summarise(con, None).listings if each.view == "scenarios"]
+        summary = summarise(con, Findings([], []))
+    [listing] = [each for each in summary.listings if each.view == "scenarios"]
     [(minutes,)] = example_run.rows("SELECT min(hold_per_day_change_s) / 60 FROM scenarios")
     best, _, worst = listing.rows
     assert best[:2] == (SHORTER, "city-line")

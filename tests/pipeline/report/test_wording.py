@@ -84,7 +84,8 @@ def test_a_download_keeps_negative_numbers_as_numbers():
 
 
 @pytest.mark.parametrize(
-    ("today", "words"), [(13, "is within that"), (14, "no room"), (15, "no room"), (16, "thin")]
+    ("today", "words"),
+    [(13, "has 13, which is within"), (14.5, "has 14.5, so there may be no room"), (16, "thin")],
 )
 def test_advice_allows_for_the_interval_of_the_limit(today, words):
     assert words in headways.advice(PLAN | {"today_trains_per_hour": today}, "Mill").text

@@ -61,7 +61,8 @@ def test_each_view_has_the_types_that_its_definition_states(example_run):
 
 def test_the_example_fills_every_view(example_run):
     empty = [view for view in ALL_VIEWS if not example_run.rows(f"FROM {view} LIMIT 1")]
-    assert set(empty) <= {"main.rejected_rows", "main.data_notes", "main.data_checks"}
+    of_faults = {"main.rejected_rows", "main.data_notes", "main.data_checks"}
+    assert set(empty) <= {*of_faults, "main.point_coordinates"}  # The example has no GTFS feed.
 
 
 def test_an_interval_is_in_order_and_nothing_is_nan(example_run):

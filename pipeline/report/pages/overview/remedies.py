@@ -12,7 +12,7 @@ from pipeline.report.pages.what_if.study import Study
 from pipeline.report.parts import headways
 from pipeline.report.parts.page import Answer
 from pipeline.report.reading import Row
-from pipeline.report.units import COUNT, FINE_PERCENT, MINUTES_A_DAY, PERCENT, SECONDS, TENTHS, Unit
+from pipeline.report.units import FINE_PERCENT, MINUTES_A_DAY, PERCENT, SECONDS, TENTHS, Unit
 from pipeline.report.wording import is_ok, meaning, sentences
 
 QUESTION = "What would help most?"
@@ -138,8 +138,8 @@ def _thinning(network: Network) -> str:
     if (plan := next(over, None)) is None:
         return ""
     return (
-        f"At {called(plan)}, the busiest hour has {COUNT.amount(plan['today_trains_per_hour'])} "
-        f"trains. At most {TENTHS.estimate(plan, 'trains_per_hour')} keep the expected delay "
+        f"At {called(plan)}, the busiest hour has {headways.busiest_hour(plan)} trains. "
+        f"At most {TENTHS.estimate(plan, 'trains_per_hour')} keep the expected delay "
         f"within {SECONDS.amount(plan['allowed_delay_s'])}."
     )
 

@@ -42,12 +42,13 @@ def holds(fit: Row) -> str:
 
 def running(link: Row) -> str:
     """How long trains take from the point that most come from."""
-    text = f"From {link['_from']}, trains take {SECONDS.amount(link['measured_running_s'])}"
+    measured = SECONDS.amount(link["measured_running_s"])
+    text = f"From {link['_from']}, a typical train takes {measured}"
     if link["planned_running_s"] is not None:
         text += f", against {SECONDS.amount(link['planned_running_s'])} in the timetable"
     if link["free_running_s"] is None:
         return f"{text}."
-    return f"{text}. With nothing to wait for they take {SECONDS.estimate(link, 'free_running_s')}."
+    return f"{text}. With nothing to wait for, it takes {SECONDS.estimate(link, 'free_running_s')}."
 
 
 def held_out(scores: Sequence[Row]) -> str:

@@ -9,7 +9,7 @@ from pipeline.report.pages.what_if import capacity, changes, check, recovery, re
 from pipeline.report.pages.what_if.study import Study
 from pipeline.report.parts.page import Block, Finding, Fold, Page, Section, Text
 from pipeline.report.parts.tables import Field, Table
-from pipeline.report.units import SECONDS
+from pipeline.report.units import PERCENT, SECONDS
 from pipeline.report.wording import doubt, is_ok, sentences
 
 STEM, TITLE = "what-if", "What if"
@@ -105,6 +105,9 @@ def _answers(study: Study) -> Iterator[Block | None]:
                 f"If trains can follow each other {SECONDS.amount(-trial['headway_change_s'])} "
                 f"sooner at {trial['point']}, {changes.in_words(trial, study)}."
             )
+            if changes.cuts_holds(trial):
+                share = PERCENT.amount(-trial[changes.HOLDS] / trial["today_hold_per_day_s"])
+                text += f" That saves {share} of the simulation’s holds."
             yield Finding(text, lead="A shorter headway.")
         if text := retimings.headline(study):
             yield Finding(text, lead="Retiming trains.")

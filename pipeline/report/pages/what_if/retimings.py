@@ -50,9 +50,10 @@ def blocks(study: Study) -> Iterator[Block]:
     if not shifts or not totals:
         if study.today:
             yield Text(
-                "No retiming is suggested. The search needs a timetable that recurs, enough days "
-                "to test its result on, leave to shift trains, and a point at which a shift "
-                "clearly cuts holding."
+                "No retiming is suggested. Either no shift clearly cuts holding, or the search was "
+                "switched off, or the same timetable ran on too few days to test a shift."
+                if study.timetabled
+                else "No retiming is suggested, since the log has no timetable."
             )
         return
     yield from (_finding(total, totals, study) for total in totals)

@@ -92,7 +92,9 @@ def today_blocks(study: Study) -> Iterator[Block]:
             f"{SECONDS.estimate(today, 'mean_delay_s')}"
             + ("." if logged is None else f", against {SECONDS.amount(logged)} in the log.")
         )
-        yield Fold(line, _today(today), caution=bool(_tags(today) or today["note"]))
+        caution = bool(_tags(today) or today["note"])
+        line = sentences(line, "Read it with care." if caution else "")
+        yield Fold(line, _today(today), caution=caution)
     yield _stand_ins(study)
 
 

@@ -61,7 +61,7 @@ def test_a_clock_face_takes_the_measured_headways_and_says_so():
         "line_capacities"
     )
     assert (plan["headway_model"], plan["classes"]) == ("measured", "express, local, freight")
-    assert "measured distribution" in plan["note"]
+    assert "gaps that were measured" in plan["note"]
     assert plan["exponential_trains_per_day"] == pytest.approx(120.65, rel=0.005)
     assert plan["trains_per_day"] != pytest.approx(plan["exponential_trains_per_day"], rel=0.001)
 

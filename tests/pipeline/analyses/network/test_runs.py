@@ -80,7 +80,7 @@ def test_the_troublesome_train_comes_first_with_its_cause(run):
            WHERE train = '143' AND hold_s > 60"""
     ) == [(("running loss", "140", "B"),)]
     text = Page(run.report / "index.html").text
-    assert re.search(r"Train 140 \(simulated\) causes the most.*losing time on its way to B", text)
+    assert re.search(r"The worst train is 140: it causes .*losing time on its way to B", text)
 
 
 def test_causes_impacts_and_the_split_of_delay_add_up_to_the_holds(run):
@@ -157,14 +157,14 @@ def test_a_log_with_no_timetable_gives_holds_and_says_what_it_leaves_out(run, tm
         "SELECT count(free_running_s), count(planned_running_s) FROM running_times"
     ) == [(3, 0)]
     assert bare.rows("SELECT DISTINCT n_measured, n_days FROM streams") == [(4800, 40)]
-    assert "With no timetable, the holds cannot be traced" in Page(bare.report / "index.html").text
+    assert "It has no timetable, so nothing shows which" in Page(bare.report / "index.html").text
 
 
 def test_names_stay_text(tmp_path):
     names = dict(zip("ABCD", AWKWARD_NAMES, strict=False))
     log = LOG.assign(point=LOG["point"].map({**names, "A": names["B"], "B": names["A"]}))
     run = run_project(project(tmp_path, log.replace({"train": {"140": "<img src=x>'{0}"}})))
-    assert "Train <img src=x>'{0} (simulated) causes" in Page(run.report / "index.html").text
+    assert "The worst train is <img src=x>'{0}: it causes" in Page(run.report / "index.html").text
     assert not any("img" in page.tags for page in pages(run.report))
 
 

@@ -6,7 +6,7 @@ import io
 import pandas as pd
 import pytest
 
-from pipeline.report.wording import main_verdict
+from pipeline.report.wording import commonest_doubt
 from tests.pipeline.ingest.meaning.lines import later
 from tests.pipeline.ingest.meaning.test_cases import CASES
 from tests.support.projects import HEADER, run_project, simulated_day
@@ -65,7 +65,7 @@ def test_the_main_verdict_is_that_of_the_most_trains_rather_than_pairs():
         {"verdict": "too few trains", "n_pairs": 0, "_n_passages": 900},
         {"verdict": "flat delays", "n_pairs": 9, "_n_passages": 10},
     ]
-    assert "most trains is “too few trains”" in main_verdict(fits)
+    assert commonest_doubt(fits) == "too few trains"
 
 
 def test_findings_rest_on_more_than_one_passage(tmp_path):

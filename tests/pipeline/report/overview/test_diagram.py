@@ -69,6 +69,21 @@ def test_five_awkward_names_stay_text_on_a_map_on_a_phone(browser, example_run, 
         assert tab.locator("img").count() == 0
 
 
+def test_on_a_phone_a_long_name_is_cut_rather_than_laid_on_a_neighbour(
+    browser, example_run, tmp_path
+):
+    names = [f"Stop {number}" for number in range(14)]
+    names[6] = "Western Avenue Museum Quarter"
+    page = diagram_page(
+        example_run.database, tmp_path, names, range(13), [40] * 6 + [60] + [40] * 7
+    )
+    with opened(browser, page, 340) as tab:
+        [box] = [each for each in tab.evaluate(NAMES_IN_SIGHT) if "Western" in each["name"]]
+        own = dot(tab, names[6])
+        assert box["x"] > float(own.get_attribute("cx"))
+        assert box["y"] < float(own.get_attribute("cy")) < box["y"] + box["height"]
+
+
 def test_among_1000_points_the_worst_are_named_and_any_can_be_found(browser, example_run, tmp_path):
     rng = np.random.default_rng(1)
     minutes = np.where(rng.random(1000) < 0.15, rng.lognormal(1.5, 1.2, 1000), 0)
