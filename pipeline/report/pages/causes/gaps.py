@@ -12,6 +12,7 @@ import pandas as pd
 from scipy.stats import binom
 
 from calibration.arrays import Floats
+from calibration.network.causes import KINDS
 from calibration.stats.estimate import TAIL, Estimate
 from pipeline.common.local_time import DAY_S, to_date, to_day_number, to_utc, to_wall
 from pipeline.report.network import ENDS, Network
@@ -26,16 +27,23 @@ from pipeline.report.pages.causes.days import (
 from pipeline.report.reading import Row
 from pipeline.report.units import SECONDS
 
-_MOST_GAPS, _MOST_CANDIDATES = 50, 150
+_MOST_GAPS, _MOST_CANDIDATES, _MOST_LEADERS = 50, 150, 500
 _FEWEST_HEADWAYS = 6
 """Fewer give their median no 95% interval."""
 _GAP = ["point", "track", "clock_s", "planned_gap_s"]
 
+_LEADERS = f"""
+    SELECT stream_id, passage_id, caused_s, round(epoch(planned_at)) AS planned_s
+    FROM _store.roots JOIN _store.passage_log USING (passage_id)
+    WHERE kind = {KINDS.index("timetable")} AND source = ?"""
 _SHORT = """
     SELECT point, track, leader_train, follower_train, caused_s,
            service_date - DATE '1970-01-01' AS day, round(epoch(leader_planned_at)) AS planned_s,
            round(epoch(leader_planned_at) + planned_gap_s) - planned_s AS planned_gap_s
-    FROM timetable_gaps WHERE source = ?"""
+    FROM timetable_gaps
+    JOIN (SELECT DISTINCT source, point, track, planned_at AS leader_planned_at
+          FROM _store.passage_log JOIN report_leaders USING (passage_id))
+         USING (source, point, track, leader_planned_at)"""
 # Each day on which both trains ran, with their headway if the second more likely waited than not.
 _RAN = """
     WITH ran AS MATERIALIZED (
@@ -80,10 +88,11 @@ def worst_gaps(network: Network) -> list[Row]:
 def _gaps_of(network: Network, source: str) -> list[Row]:
     con = network.con
     [(zone,)] = con.execute("SELECT timezone FROM sources WHERE source = ?", [source]).fetchall()
-    short = con.execute(_SHORT, [source]).df()
-    short["clock_s"] = to_wall(short["planned_s"].to_numpy(), zone) - DAY_S * short["day"].astype(
-        int
-    )
+    con.register("report_leaders", _worst_leaders(network, source, zone))
+    short = con.execute(_SHORT).df()
+    con.unregister("report_leaders")
+    midnight_s = DAY_S * short["day"].astype(int)
+    short["clock_s"] = to_wall(short["planned_s"].to_numpy(), zone) - midnight_s
     by_gap = short.groupby(_GAP)
     short["gap"], totals = by_gap.ngroup(), by_gap["caused_s"].agg(["sum", "size"]).reset_index()
     largest = totals[totals["size"] > 1].nlargest(_MOST_CANDIDATES, "sum")
@@ -97,6 +106,19 @@ def _gaps_of(network: Network, source: str) -> list[Row]:
         for gap, days in short[short["gap"].isin(largest.index)].groupby("gap")
         if comes_back(days["caused_s"].to_numpy()) and gap in ran.groups
     ]
+
+
+def _worst_leaders(network: Network, source: str, zone: str) -> pd.DataFrame:
+    """The passages at those recurring times of day behind which the timetable causes most.
+
+    Reading every gap in full would double the memory of a large log's report.
+    """
+    leaders = network.con.execute(_LEADERS, [source]).df()
+    clock_s = to_wall(leaders["planned_s"].to_numpy(), zone) % DAY_S
+    by_time = leaders.groupby([leaders["stream_id"], clock_s])
+    totals = by_time["caused_s"].agg(["sum", "size"]).reset_index(drop=True)
+    largest = totals[totals["size"] > 1].nlargest(_MOST_LEADERS, "sum")
+    return leaders.loc[by_time.ngroup().isin(largest.index), ["passage_id"]]
 
 
 def _planned_times(network: Network, source: str, gaps: pd.DataFrame, zone: str) -> pd.DataFrame:

@@ -53,15 +53,12 @@ def answer(network: Network, places: Sequence[Place]) -> Answer:
 def _held(network: Network, held: Sequence[Place]) -> Answer:
     worst, *others = held
     rivals = [place for place in others if place.source == worst.source]
-    text = "That is how long all trains together wait there for the train ahead"
-    if rivals:
-        share = worst.hold_s / sum(place.hold_s for place in (worst, *rivals))
-        text += f". It is {PERCENT.amount(share)} of {all_holds(worst, network)}"
+    text = "That is how long all trains together wait there for the train ahead."
     following = (f"{place.name} with {MINUTES_A_DAY.amount(place.hold_s)}" for place in others)
     return Answer(
         QUESTION,
         f"At {worst.name}, for {MINUTES_A_DAY.amount(worst.hold_s)} a day.",
-        sentences(f"{text}.", _how_sure(worst), _how_often(network, worst, rivals)),
+        sentences(text, _how_sure(worst), _beside_rivals(network, worst, rivals)),
         sentences(_worst_track(worst), _next(following)),
         worst.link,
     )
@@ -79,12 +76,16 @@ def _how_sure(worst: Place) -> str:
     )
 
 
-def _how_often(network: Network, worst: Place, rivals: Sequence[Place]) -> str:
+def _beside_rivals(network: Network, worst: Place, rivals: Sequence[Place]) -> str:
     if not rivals:
         return ""
     where = {"source": worst.source, "point": worst.point}
     [(first, days)] = network.con.execute(_DAYS_AS_WORST, where).fetchall()
-    text = f"It was the worst point on {first:,} of {counted(days, 'day')}"
+    share = worst.hold_s / sum(place.hold_s for place in (worst, *rivals))
+    text = (
+        f"The point has {PERCENT.amount(share)} of {all_holds(worst, network)}. It was the worst "
+        f"on {first:,} of {counted(days, 'day')}"
+    )
     close = (rivals[0].per_day[f"{_HOLD}_high"] or inf) >= (worst.per_day[f"{_HOLD}_low"] or 0)
     return f"{text}, and {rivals[0].point} is close behind." if close else f"{text}."
 

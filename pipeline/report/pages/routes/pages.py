@@ -97,12 +97,12 @@ class RoutePages:
             text = f"The route {name} passes here. Its page shows these trains on bad days."
             self.through[key].append(Finding(text, stem))
         drawn = filter(None, self._diagrams(route, log, split, reach))
-        diagrams = [_how_to_read(log), *(replace(each, simulated=simulated) for each in drawn)]
+        diagrams = [replace(each, simulated=simulated) for each in drawn]
         page = Page(
             stem,
             name,
             f"A route of {counted(len(route.stops), 'point')} in {route.source}",
-            (along.section(), Section("The worst days", diagrams)),
+            (along.section(), Section("The worst days", (_how_to_read(log), *diagrams))),
             [route.source] if simulated else [],
             assets=("diagram.css", "diagram.js"),
         )
