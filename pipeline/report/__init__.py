@@ -40,6 +40,6 @@ def write_report(con: Connection, folder: Path) -> Findings:
 
     for done, key in enumerate(counting(network.streams, "pages")):
         if done % _PAGES_PER_MESSAGE == 0:
-            detail(f"stream {done + 1:,} of {len(network.streams):,}")
+            detail(f"{done:,} of {len(network.streams):,} pages")
         site.write(streams.page(key, routes.through[key]), packed=key not in streams.plain)
     return overview.findings()
