@@ -65,6 +65,11 @@ class Network:
         return any(fit["verdict"] != Verdict.NO_TIMETABLE for fit in self.recovery.values())
 
     @cached_property
+    def followed(self) -> list[Row]:
+        """The hold fits of the streams whose trains are also seen at an earlier point."""
+        return [fit for key, fit in self.holds.items() if rests_on_holds(self.delay_lines[key])]
+
+    @cached_property
     def ranked(self) -> list[Row]:
         """The plans of the ranked streams, which hold their knock-on delay, in that order."""
         return [self.plans[key] for key in self.ranks]

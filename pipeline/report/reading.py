@@ -12,6 +12,7 @@ Row = dict[str, Any]
 Key = tuple[Any, ...]
 
 STREAM = ("source", "point", "track")
+POINT = ("source", "point")
 PLAN = ("plan",)
 
 
@@ -25,6 +26,11 @@ def labelled_rows(con: Connection, view: str, order: str) -> list[Row]:
     """The rows of a view that names its source, each saying whether that is simulated."""
     sources = "(SELECT source, simulated FROM sources)"
     return records(con, f"FROM {view} LEFT JOIN {sources} USING (source) ORDER BY {order}")
+
+
+def simulated_sources(found: Iterable[Row]) -> list[str]:
+    """The sources of those rows that are simulated, in order."""
+    return sorted({row["source"] for row in found if row["simulated"]})
 
 
 def key_of(row: Row, names: Sequence[str] = STREAM) -> Key:

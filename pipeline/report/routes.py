@@ -47,11 +47,10 @@ def count_passages(con: Connection) -> dict[str, dict[date, int]]:
     return counts
 
 
-def find_main_routes(con: Connection) -> list[Route]:
-    """Each source's routes that carry the most traffic, found on its busiest day."""
+def find_main_routes(con: Connection, counts: dict[str, dict[date, int]]) -> list[Route]:
+    """Each source's routes with the most traffic, on its busiest day by `count_passages`."""
     busiest = [
-        (source, max(reversed(days), key=days.__getitem__))
-        for source, days in count_passages(con).items()
+        (source, max(reversed(days), key=days.__getitem__)) for source, days in counts.items()
     ]
     if not busiest:
         return []

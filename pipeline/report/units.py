@@ -65,6 +65,7 @@ MINUTES = Unit("min", 1)
 SECONDS_AS_MINUTES = Unit("min", None, 1 / 60)
 MINUTES_A_DAY = Unit("min", None, 1 / 60, digits=2)
 """For the first answers, where a third digit would claim more than is known."""
+HOLD_MINUTES = Unit("min", 1, 1 / 60)
 HOURS = Unit("h", 1)
 DAYS = Unit("days")
 YEARS = Unit("years")

@@ -189,7 +189,6 @@
       width = chart.clientWidth;
       diagram?.beforeDrawing();
       Plotly.react(chart, [...traces], layout(spec, traces, width), CONFIG);
-      diagram?.afterDrawing?.();
     }
     if (traces.length > 1) chart.after(legend(traces, draw));
     return () => !chart.closest("details:not([open])") && chart.clientWidth !== width && draw();

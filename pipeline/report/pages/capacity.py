@@ -12,7 +12,15 @@ from pipeline.report.parts.charts import Figure, Series, Spec, axis, mark
 from pipeline.report.parts.colours import FITTED, MEASURED, STYLES
 from pipeline.report.parts.page import Block, Finding, Fold, Listing, Page, Section, Text
 from pipeline.report.parts.tables import VERDICT, Field, Table
-from pipeline.report.reading import PLAN, Row, grouped, indexed, labelled_rows, rows_by_plan
+from pipeline.report.reading import (
+    PLAN,
+    Row,
+    grouped,
+    indexed,
+    labelled_rows,
+    rows_by_plan,
+    simulated_sources,
+)
 from pipeline.report.units import COUNT, HOURS, MINUTES, PERCENT, RATIO
 from pipeline.report.wording import doubt, is_ok, listed, meaning, named, sentences
 from pipeline.store.connection import Connection, records
@@ -87,7 +95,7 @@ class Capacities:
             return _page_without_a_plan(self._con)
         sections = [Section("", map(self._finding, self._plans), summary=True)]
         sections += [Section(named(p["plan"], p), blocks) for p, blocks in self._parts()]
-        simulated = sorted({plan["source"] for plan in self._plans if plan["simulated"]})
+        simulated = simulated_sources(self._plans)
         return Page(STEM, TITLE, _SUBTITLE, sections, simulated)
 
     def _is_configured(self, plan: Row, keys: tuple[str, ...]) -> list[bool]:

@@ -1,11 +1,12 @@
 """The columns in which a stream's page and the page of all fits show the fits."""
 
+from pipeline.report.parts.fields import FINE_RATIO, FINE_SECONDS
 from pipeline.report.parts.tables import VERDICT, Field
-from pipeline.report.units import COUNT, PERCENT, RATIO, SECONDS, SECONDS_AS_MINUTES, Unit
+from pipeline.report.units import COUNT, PERCENT, RATIO, SECONDS, SECONDS_AS_MINUTES
 
 MODEL = Field("Fit", "_model")
-ADDED = Field("Delay that a train adds, λ", "lambda_s", Unit("s", 1))
-PASSED_ON = Field("Share passed on, k", "k", Unit("", 3))
+ADDED = Field("Delay that a train adds, λ", "lambda_s", FINE_SECONDS)
+PASSED_ON = Field("Share passed on, k", "k", FINE_RATIO)
 FIRST_DELAY = Field("First train’s delay, i", "i_s", SECONDS)
 LEAST_GAP = Field("Gap below which delay passes on", "min_headway_s", SECONDS)
 ERROR = Field("Typical error", "rmse_s", SECONDS)

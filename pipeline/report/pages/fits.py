@@ -14,7 +14,7 @@ from pipeline.report.parts.colours import FITTED, GREY, MEASURED
 from pipeline.report.parts.holds import FITS
 from pipeline.report.parts.page import Block, Fold, Page, Section, Text
 from pipeline.report.parts.tables import STREAM_NAME, VERDICT, Field, Table
-from pipeline.report.reading import STREAM, Row, key_of
+from pipeline.report.reading import STREAM, Row, key_of, simulated_sources
 from pipeline.report.units import COUNT, MINUTES, RATIO, SECONDS
 from pipeline.report.wording import is_ok
 
@@ -180,7 +180,7 @@ def fits_page(network: Network) -> Page | None:
             Section("How does delay die away along a run of trains?", _recovery(network)),
             Section("Do the fits predict other days?", _held_out(network)),
         ]
-    simulated = sorted({s["source"] for s in network.streams.values() if s["simulated"]})
+    simulated = simulated_sources(network.streams.values())
     subtitle = "What was fitted to the log at each place, and where the data support it"
     # A page of thousands of streams is packed, and its downloads take far less room inside it.
     inline = len(network.streams) > _MOST_STREAMS_WITH_FILES

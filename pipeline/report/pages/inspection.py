@@ -13,7 +13,15 @@ from pipeline.report.parts.charts import Figure, Series, Spec, axis, mark
 from pipeline.report.parts.colours import FITTED, MEASURED, STYLES
 from pipeline.report.parts.page import Block, Finding, Fold, Page, Section, Text
 from pipeline.report.parts.tables import VERDICT, Field, Table
-from pipeline.report.reading import PLAN, Row, grouped, indexed, labelled_rows, rows_by_plan
+from pipeline.report.reading import (
+    PLAN,
+    Row,
+    grouped,
+    indexed,
+    labelled_rows,
+    rows_by_plan,
+    simulated_sources,
+)
 from pipeline.report.units import COUNT, DAYS, NUMBER, RATIO, YEARS, Unit
 from pipeline.report.wording import doubt, is_ok, named, period, sentences
 from pipeline.store.connection import Connection, records
@@ -92,7 +100,7 @@ class Inspections:
             title = named(policies[0]["plan"], policies[0])
             sections.append(Section(title, self._plan(policies, curves[key], inputs[key])))
         sections.append(Section("The rates in the logs", self._rate_blocks()))
-        simulated = sorted({rate["source"] for rate in self._rates if rate["simulated"]})
+        simulated = simulated_sources(self._rates)
         subtitle = "How often to check equipment that fails unseen."
         return Page(STEM, TITLE, subtitle, sections, simulated)
 

@@ -14,7 +14,14 @@ from pipeline.report.parts.charts import Figure, Series, axis, label
 from pipeline.report.parts.colours import GREEN, GREY, MEASURED, fit_colour
 from pipeline.report.parts.page import Block, Finding, Fold, Page, Section, Text
 from pipeline.report.parts.tables import VERDICT, Field, Table
-from pipeline.report.reading import PLAN, Row, grouped, labelled_rows, rows_by_plan
+from pipeline.report.reading import (
+    PLAN,
+    Row,
+    grouped,
+    labelled_rows,
+    rows_by_plan,
+    simulated_sources,
+)
 from pipeline.report.units import COUNT, HOURS, METRES, MINUTES, PERCENT, RATIO, TENTHS
 from pipeline.report.wording import doubt, is_ok, named, sentences
 from pipeline.store.connection import Connection
@@ -98,7 +105,7 @@ class Yards:
             for layout in self._layouts[key]:
                 blocks += _plan(layout, tracks[layout["plan"],], inputs[layout["plan"],])
             sections.append(Section(_name(fit), blocks))
-        simulated = sorted({fit["source"] for fit in self._fits if fit["simulated"]})
+        simulated = simulated_sources(self._fits)
         subtitle = "How long cars stand, and the tracks and trains that follow from it."
         return Page(STEM, TITLE, subtitle, sections, simulated)
 

@@ -13,8 +13,6 @@ FINE_RATIO = Unit("", 3)
 
 PLACE = Field("Point and track", "_name", names_row=True)
 MODEL = Field("Model", "_model")
-LAMBDA = Field("λ", "lambda_s", FINE_SECONDS)
-K = Field("k", "k", FINE_RATIO)
 RANKED_HEADWAY = Field("Minimum headway", "min_headway_s", SECONDS)
 KNOCK_ON = (
     Field("Knock-on delay a day", "knock_on_per_day_s", SECONDS_AS_MINUTES),

@@ -16,7 +16,7 @@ FITS = "fits"
 
 def findings(network: Network) -> list[Finding]:
     """In how many streams holding is found, and the most knock-on where it cannot be looked for."""
-    fits = [fit for key, fit in network.holds.items() if rests_on_holds(network.delay_lines[key])]
+    fits = network.followed
     if not fits:
         return []
     verdicts = Counter(fit["verdict"] for fit in fits)

@@ -8,10 +8,6 @@ from typing import ClassVar
 from pipeline.report.parts.charts import Figure, Spec
 from pipeline.report.parts.tables import Table
 
-SPREAD = "Where does delay spread?"
-MATCH = "How well does the model match?"
-CHANGE = "What should we change?"
-
 
 @dataclass(frozen=True)
 class Finding:

@@ -5,7 +5,6 @@ import pytest
 
 from pipeline.report import packing
 from pipeline.report.pages.stream import page as stream_page
-from tests.pipeline.report import chromium
 from tests.pipeline.report.chromium import opened, wait_until_drawn
 from tests.pipeline.report.reports import (
     AWKWARD_NAMES,
@@ -25,14 +24,6 @@ SHOWN = """() => ({
 })"""
 CATCH_THE_PAGE = """document.open = document.close = () => {};
     document.write = (page) => { window.written = page; };"""
-
-
-@pytest.fixture(scope="module")
-def browser():
-    if not chromium.EXECUTABLE:
-        pytest.skip("neither Chromium nor Chrome is on the PATH")
-    with chromium.launched() as launched:
-        yield launched
 
 
 def packed_report(database, folder, monkeypatch, plain=0):

@@ -81,4 +81,5 @@ def test_a_large_source_gets_many_routes_but_leaves_room_for_a_small_one(points,
                 CREATE TABLE streams AS SELECT source, service_date AS first_date,
                                                service_date AS last_date FROM _store.passage_log"""
         )
-        assert Counter(route.source for route in routes.find_main_routes(con)) == expected
+        found = routes.find_main_routes(con, routes.count_passages(con))
+        assert Counter(route.source for route in found) == expected

@@ -8,8 +8,8 @@ from pipeline.report.parts.charts import Figure, Series, axis
 from pipeline.report.parts.colours import BLUE
 from pipeline.report.parts.page import Finding, Page, Section, Text
 from pipeline.report.parts.tables import Field, Table
-from pipeline.report.reading import Row, grouped
-from pipeline.report.units import COUNT, PERCENT, SECONDS, SECONDS_AS_MINUTES, Unit
+from pipeline.report.reading import Row, grouped, simulated_sources
+from pipeline.report.units import COUNT, HOLD_MINUTES, PERCENT, SECONDS, SECONDS_AS_MINUTES
 from pipeline.report.wording import is_ok, named
 
 _KINDS = {
@@ -26,8 +26,7 @@ _AT_A_PLACE = {
     "early running": "Trains run early",
     "unknown": "Not traced",
 }
-_MINUTES = Unit("min", 1, 1 / 60)
-_A_DAY = Field("Holds caused a day", "caused_per_day_s", _MINUTES)
+_A_DAY = Field("Holds caused a day", "caused_per_day_s", HOLD_MINUTES)
 _TRAIN = Field("Train", "train", names_row=True)
 _PLACE = Field("Place", "_name", names_row=True)
 _HOW = (Field("Mainly", "how"), Field("Planned there at", "usual_time"))
@@ -48,7 +47,7 @@ def causes_page(network: Network) -> Page | None:
         "A train is held when it waits for the train ahead. Each hold is traced back, through "
         "every train that passed the delay on, to where that delay began."
     )
-    simulated = sorted({fit["source"] for fit in held if fit["simulated"]})
+    simulated = simulated_sources(held)
     return Page("causes", "Causes", subtitle, sections, simulated)
 
 
@@ -70,7 +69,7 @@ def _kinds(kinds: list[Row]) -> Section:
         figures.append(
             Figure(
                 f"What the holds in {source} go back to",
-                axis("Holds caused a day", _MINUTES, rangemode="tozero"),
+                axis("Holds caused a day", HOLD_MINUTES, rangemode="tozero"),
                 axis("", type="category"),
                 [Series(bars, "kind").ranking("Holds caused", "caused_per_day_s", BLUE)],
                 "Every second of every hold is counted once. Whiskers are 95% intervals.",
@@ -82,14 +81,14 @@ def _kinds(kinds: list[Row]) -> Section:
 
 
 def _trains(network: Network) -> Section:
-    trains, runs = _unlinked(worst_trains(network)), _unlinked(worst_runs(network))
+    trains, runs = worst_trains(network), worst_runs(network)
     if trains:
         first = trains[0]
         text = (
             f"Train {named(first['train'], first)} causes the most: "
-            f"{_MINUTES.estimate(first, 'caused_per_day_s')} of holds on each day that it runs, "
-            f"mainly {first['how']}, where it is planned at {first['usual_time']}. It caused a "
-            f"minute or more on {first['n_bad_days']:,} of its {first['n_days']:,} days."
+            f"{HOLD_MINUTES.estimate(first, 'caused_per_day_s')} of holds on each day that it "
+            f"runs, mainly {first['how']}, where it is planned at {first['usual_time']}. It caused "
+            f"a minute or more on {first['n_bad_days']:,} of its {first['n_days']:,} days."
         )
     else:
         text = (
@@ -102,7 +101,7 @@ def _trains(network: Network) -> Section:
         Field("Days run", "n_days", COUNT),
         Field("Days with 1 min or more", "n_bad_days", COUNT),
         *_HOW,
-        Field("Held itself a day", "suffered_per_day_s", _MINUTES),
+        Field("Held itself a day", "suffered_per_day_s", HOLD_MINUTES),
     )
     note = (
         "A train causes the holds that go back to its own delay, its own waiting included. Trains "
@@ -110,7 +109,7 @@ def _trains(network: Network) -> Section:
         "two bad days. Where two ranges overlap, the order of those trains is not sure. If two "
         "trains are late into one queue, mending one saves less than its share."
     )
-    single = (_TRAIN, Field("Day", "service_date"), Field("Holds caused", "caused_s", _MINUTES))
+    single = (_TRAIN, Field("Day", "service_date"), Field("Holds caused", "caused_s", HOLD_MINUTES))
     once = "Each is one day’s journey. Unless the train often does this, treat it as an incident."
     blocks = (
         Finding(text, caution=not trains),
@@ -122,11 +121,6 @@ def _trains(network: Network) -> Section:
     return Section("The trains that cause most", blocks)
 
 
-def _unlinked(trains: list[Row]) -> list[Row]:
-    """A train's name that led to a stream's page would surprise the reader."""
-    return [row | {"_link": None} for row in trains]
-
-
 def _gaps(network: Network, places: list[Row]) -> Section:
     title, gaps = "The timetable gaps that cause most", worst_gaps(network)
     if not gaps:
@@ -136,14 +130,14 @@ def _gaps(network: Network, places: list[Row]) -> Section:
         f"At {called(first)}, train {first['follower_train']} ({first['follower_time']}) is "
         f"planned {SECONDS.amount(first['planned_gap_s'])} behind train {first['leader_train']} "
         f"({first['leader_time']}), but needs {SECONDS.estimate(first, 'needed_s')}. That causes "
-        f"{_MINUTES.estimate(first, 'caused_per_day_s')} of holds on each day that both run. "
+        f"{HOLD_MINUTES.estimate(first, 'caused_per_day_s')} of holds on each day that both run. "
         f"{first['advice']}"
     )
     findings = [Finding(text, first["_link"])]
     if most := next((row for row in places if row["cause_kind"] == "timetable"), None):
         together = (
             f"Short gaps add up. Those at {called(most)} cause the most together: "
-            f"{_MINUTES.estimate(most, 'caused_per_day_s')} a day."
+            f"{HOLD_MINUTES.estimate(most, 'caused_per_day_s')} a day."
         )
         findings.append(Finding(together, most["_link"]))
     roles = ("leader", "follower")
@@ -190,7 +184,7 @@ def _without_timetable(network: Network, sources: list[str]) -> Section:
     columns = (
         _TRAIN,
         Field("Days run", "n_days", COUNT),
-        Field("Held a day", "suffered_per_day_s", _MINUTES),
+        Field("Held a day", "suffered_per_day_s", HOLD_MINUTES),
     )
     caption, trains = "Trains that are held longest, day after day", longest_waiting(network)
     table = Table("waiting", caption, columns, trains, first_rows=10)

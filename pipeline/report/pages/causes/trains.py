@@ -65,7 +65,7 @@ def worst_trains(network: Network) -> list[Row]:
     - cause_kind, point, track: how and where it causes the most, and main_share, the part of all;
     - how: the same in words, such as "by reaching Central late";
     - usual_time: its planned local time there, such as "07:42";
-    - simulated, and _link, the page of that stream.
+    - simulated.
     """
     found = [
         row
@@ -118,6 +118,5 @@ def _with_main_causes(network: Network, trains: list[Row]) -> list[Row]:
             "how": HOW[cause["cause_kind"]].format(cause["point"]),
             "usual_time": clock(pd.Series(clock_s // 60 * 60).mode()[0]),
             "simulated": stream["simulated"],
-            "_link": stream["_link"],
         }
     return trains

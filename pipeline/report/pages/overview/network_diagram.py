@@ -8,9 +8,9 @@ from pipeline.common.text import counted
 from pipeline.report.network import Network
 from pipeline.report.pages.overview.layout import place_points, side_by_side
 from pipeline.report.pages.overview.links import Link, choose_links
-from pipeline.report.pages.overview.places import POINT, Holding, Place
+from pipeline.report.pages.overview.places import Holding, Place
 from pipeline.report.parts.page import NetworkDiagram
-from pipeline.report.reading import Row, grouped, indexed, key_of
+from pipeline.report.reading import POINT, Row, grouped, indexed, key_of
 from pipeline.report.units import MINUTES_A_DAY
 from pipeline.report.wording import meaning, named, sentences
 from pipeline.store.connection import records

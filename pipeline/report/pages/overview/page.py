@@ -112,10 +112,11 @@ class Overview:
         network = self.network
         opening = Opening(draw_network(network, self._places), self._answers)
         key = [Text(STREAM_IS)] if opening else []
+        limits = replace(headways.table(network), folded=True)
         sections = [
             Section("", [*quality.stale(), opening, *key], summary=True),
             Section("Does the model match what was measured?", self._match()),
-            Section("What else follows for planning?", [*self._plans, *self._headways()]),
+            Section("What else follows for planning?", [*self._plans, limits]),
             Section("Where is delay passed on?", self._ranking(routes)),
             Section("What has changed lately?", self.drift.blocks() if opening else ()),
             Section("The data", [*quality.warnings(), quality.totals(), quality.pointer()]),
@@ -172,9 +173,6 @@ class Overview:
                 if figure.verdict == Verdict.OK
             ]
         yield from figures
-
-    def _headways(self) -> Iterator[Block]:
-        yield replace(headways.table(self.network), folded=True)
 
     def _ranking(self, routes: Table) -> Iterator[Block]:
         if self._places:

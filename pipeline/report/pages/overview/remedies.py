@@ -8,6 +8,7 @@ from pipeline.common.text import counted
 from pipeline.report.network import ENDS, Network, called
 from pipeline.report.pages.overview.places import Holding, Place, all_holds
 from pipeline.report.pages.what_if.changes import HOLDS, cuts_holds
+from pipeline.report.pages.what_if.retimings import total_gains
 from pipeline.report.pages.what_if.study import Study
 from pipeline.report.parts import headways
 from pipeline.report.parts.page import Answer
@@ -21,11 +22,9 @@ _TODAY = "today_hold_per_day_s"
 _FEW_SHIFTS = 10
 """More moves are a new timetable, and are named only as an alternative."""
 _FINE_BELOW = 0.05
-_LARGEST_RATIO = 1.25
 _BETTER_DATA = {
     Verdict.TIMES_TOO_COARSE: "Get a log with times to the second.",
     Verdict.TOO_FEW_DAYS: "Add more days to the log.",
-    Verdict.TOO_FEW_TRAINS: "Add more days to the log.",
 }
 
 
@@ -72,9 +71,8 @@ def answer(network: Network, places: Sequence[Place], study: Study | None) -> An
         return _nothing_helps(network, study, changes)
     best, *others = remedies
     text = f"In a simulation of every train, it cuts {all_holds(places[0], network)} by "
-    minutes, times = best.saving(MINUTES_A_DAY), study.holds_over_the_log or 1
-    if 1 / _LARGEST_RATIO <= times <= _LARGEST_RATIO:
-        text, caveat = f"{text}{best.percent}, or {minutes} a day.", ""
+    if (times := study.holds_out_of_step) is None:
+        text, caveat = f"{text}{best.percent}, or {best.saving(MINUTES_A_DAY)} a day.", ""
     else:
         text += f"{best.percent}."
         caveat = (
@@ -109,8 +107,7 @@ def _changes(study: Study, today_s: float) -> Iterator[_Remedy]:
 
 def _retimings(study: Study) -> Iterator[_Remedy]:
     shifts = study.rows("retimings", "retiming_rank")
-    gains = study.rows("(FROM retiming_gains WHERE point IS NULL)", "n_shifts") if shifts else []
-    for gain in gains:
+    for gain in total_gains(study) if shifts else []:
         made, first = shifts[: gain["n_shifts"]], shifts[0]
         most = SECONDS.amount(max(abs(shift["shift_s"]) for shift in made))
         by, way = abs(first["shift_s"]), "earlier" if first["shift_s"] < 0 else "later"

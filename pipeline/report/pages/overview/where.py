@@ -7,7 +7,7 @@ from math import inf
 from calibration.stats.verdicts import Verdict
 from pipeline.common.text import counted
 from pipeline.report.names import stream_name
-from pipeline.report.network import Network, called, rests_on_holds
+from pipeline.report.network import Network, called
 from pipeline.report.pages.overview.places import Holding, Place, all_holds
 from pipeline.report.parts.delay_findings import could_be_chance, has_measurements, latest
 from pipeline.report.parts.holds import FITS
@@ -44,9 +44,8 @@ def answer(network: Network, places: Sequence[Place]) -> Answer:
         return _held(network, held)
     if places[0].holding == Holding.ROUGH:
         return _rough(network, [place for place in places if place.holding == Holding.ROUGH])
-    fits = [fit for key, fit in network.holds.items() if rests_on_holds(network.delay_lines[key])]
-    if fits:
-        return _not_found(network, fits)
+    if network.followed:
+        return _not_found(network)
     return _here_or_before(network)
 
 
@@ -116,8 +115,8 @@ def _rough(network: Network, rough: Sequence[Place]) -> Answer:
     )
 
 
-def _not_found(network: Network, fits: Sequence[Row]) -> Answer:
-    verdict = commonest_doubt(fits)
+def _not_found(network: Network) -> Answer:
+    verdict = commonest_doubt(network.followed)
     if verdict == Verdict.NO_HOLDING:
         lead = "Nowhere that the log can see."
         text = "Trains that follow closely lose little or no more time than others."

@@ -14,7 +14,7 @@ from pipeline.common.local_time import to_day_number
 from pipeline.report.network import Network
 from pipeline.report.routes import Route, Stop
 
-_FEWEST_SAMPLED_DAYS, _WORST_DAYS = 6, 3
+_FEWEST_SAMPLED_DAYS, WORST_DAYS = 6, 3
 
 # In the order in which the run linked them, so that the holds are traced alike.
 _PASSAGES = """
@@ -32,7 +32,7 @@ _WORST = f"""
     FULL JOIN (SELECT service_date, sum(hold_s) AS hold_s
                FROM _store.held JOIN _store.stream_states USING (stream_id)
                WHERE source = $1 GROUP BY ALL) USING (service_date)
-    ORDER BY round(delay_s) DESC NULLS LAST, round(hold_s) DESC, service_date LIMIT {_WORST_DAYS}"""
+    ORDER BY round(delay_s) DESC NULLS LAST, round(hold_s) DESC, service_date LIMIT {WORST_DAYS}"""
 
 
 @dataclass(frozen=True)
@@ -130,7 +130,7 @@ def read_log(network: Network, source: str, days: list[date], share: float) -> L
 def _sample(days: list[date], share: float) -> list[date]:
     """One day by chance from each equal stretch: even steps could always hit one weekday."""
     wanted = max(_FEWEST_SAMPLED_DAYS, round(share * len(days)))
-    if wanted + _WORST_DAYS >= len(days):
+    if wanted + WORST_DAYS >= len(days):
         return days
     rng = np.random.default_rng(0)
     return [days[rng.choice(stretch)] for stretch in np.array_split(range(len(days)), wanted)]

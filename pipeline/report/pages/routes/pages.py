@@ -17,7 +17,7 @@ from pipeline.report.pages.routes.split import Split, split_delay
 from pipeline.report.parts.charts import Figure
 from pipeline.report.parts.page import Finding, Page, Section, Text
 from pipeline.report.parts.tables import Field, Table
-from pipeline.report.reading import Key, Row
+from pipeline.report.reading import Key, Row, simulated_sources
 from pipeline.report.routes import Route, count_passages, find_main_routes
 from pipeline.report.units import COUNT
 from pipeline.report.wording import sentences
@@ -39,8 +39,8 @@ class RoutePages:
         self.rows: list[Row] = []
         self.through: dict[Key, list[Finding]] = defaultdict(list)
         """For each stream, the links to the routes that it lies on."""
-        self._routes = find_main_routes(network.con)
         counts = count_passages(network.con)
+        self._routes = find_main_routes(network.con, counts)
         n_passages = sum(sum(days.values()) for days in counts.values())
         for source, routes in groupby(self._routes, lambda route: route.source):
             log = read_log(network, source, list(counts[source]), _PASSAGES_TO_READ / n_passages)
@@ -70,7 +70,7 @@ class RoutePages:
 
     def contents(self) -> Page | None:
         """The page that lists the routes, if there are any."""
-        simulated = sorted({row["source"] for row in self.rows if row["simulated"]})
+        simulated = simulated_sources(self.rows)
         subtitle = "Choose a route to see where its delay arises, and its trains on its worst days."
         sections = [Section("", [self.table()], summary=True)]
         return Page("lines", "Routes", subtitle, sections, simulated) if self.rows else None

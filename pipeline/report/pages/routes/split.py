@@ -20,11 +20,10 @@ import numpy as np
 from calibration.arrays import Bools, Floats, Ints, sum_by
 from calibration.stats.estimate import Estimate, student
 from pipeline.common.local_time import to_date
-from pipeline.report.pages.routes.log import Log
+from pipeline.report.pages.routes.log import WORST_DAYS, Log
 from pipeline.report.reading import Row
 from pipeline.report.routes import Route
 
-_WORST_DAYS = 3
 _FEWEST_FOR_AN_INTERVAL = 4
 _STUB_OF_A_DAY = 0.1
 """A day with less than this share of the usual traffic is only the edge of the log."""
@@ -124,6 +123,6 @@ def _mean_delay(daily_s: Floats, trains: Floats) -> Row:
 def _worst_days(days: Ints, day: Ints, delay_s: Floats, usual_s: float) -> list[BadDay]:
     """The days with the most delay beyond the usual, and at least one."""
     beyond_s, n = sum_by(day, delay_s - usual_s), np.bincount(day)
-    first, *others = np.argsort(-beyond_s.round(), kind="stable")[:_WORST_DAYS]
+    first, *others = np.argsort(-beyond_s.round(), kind="stable")[:WORST_DAYS]
     worst = [first, *(at for at in others if beyond_s[at] >= 1)]
     return [BadDay(to_date(days[at]), usual_s + beyond_s[at] / n[at], usual_s) for at in worst]

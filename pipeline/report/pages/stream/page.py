@@ -13,7 +13,7 @@ from pipeline.report.parts import delay_findings, drift, fields, recovery_charts
 from pipeline.report.parts.charts import Figure
 from pipeline.report.parts.page import Block, Finding, Fold, Page, Section, Text, Tile
 from pipeline.report.parts.tables import VERDICT, Field, Table
-from pipeline.report.reading import STREAM, Key, Row, grouped, indexed, key_of
+from pipeline.report.reading import POINT, STREAM, Key, Row, grouped, indexed, key_of
 from pipeline.report.units import COUNT, SECONDS, SECONDS_AS_MINUTES, TENTHS, Unit
 from pipeline.report.wording import is_ok, period
 
@@ -34,7 +34,7 @@ _PLAN = (
     Field("The formula holds at that rate", "formula_valid"),
     VERDICT,
 )
-_POINT, _MOST_TRACKS = ("source", "point"), 25
+_MOST_TRACKS = 25
 _TRACKS = (
     fields.PLACE,
     Field("Time held a day", "hold_per_day_s", SECONDS_AS_MINUTES),
@@ -62,7 +62,7 @@ class StreamPages:
         self._published = indexed(curve for _, curve in network.published)
         self._drift = grouped(tests)
         busiest_first = sorted(network.streams.values(), key=lambda each: -each["n_passages"])
-        self._at_point = grouped(busiest_first, _POINT)
+        self._at_point = grouped(busiest_first, POINT)
 
         def read(view: str, order: str) -> ChartData:
             return ChartData(network.con, view, order, to_scale=True)
@@ -120,7 +120,7 @@ class StreamPages:
 
     def _other_tracks(self, stream: Row) -> Fold:
         """The way to the rest of a point, since the overview's diagram leads to one track."""
-        others = [each for each in self._at_point[key_of(stream, _POINT)] if each is not stream]
+        others = [each for each in self._at_point[key_of(stream, POINT)] if each is not stream]
         rows = [
             {name: each[name] for name in (*STREAM, "_name", "_link", "simulated", "n_passages")}
             for each in others[:_MOST_TRACKS]

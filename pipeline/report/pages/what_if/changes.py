@@ -8,7 +8,6 @@ from pipeline.report.reading import Row
 from pipeline.report.units import Unit
 
 HOLDS, DELAY = "hold_per_day_change_s", "mean_delay_change_s"
-HOLD_MINUTES = Unit("min", 1, 1 / 60)
 HOLD_CHANGE = Unit("min", 1, 1 / 60, signed=True)
 DELAY_CHANGE = Unit("s", 1, signed=True)
 UNCLEAR = "A change whose range includes 0 is unclear: it may go either way."

@@ -27,7 +27,6 @@ SCORE = (
 FAILED, PASSED = "The simulation does not pass its check.", "The simulation passes its check."
 
 _MOST_CHARTED, _MOST_ROWS = 5, 200
-_NEAR_THE_LOG = (0.8, 1.25)
 _LOSS = axis("Time lost on the way", SECONDS, rangemode="tozero")
 
 
@@ -40,8 +39,8 @@ def answer(study: Study) -> Finding | None:
         )
     if not study.check:
         return None
-    ratio, miss = study.holds_over_the_log, ""
-    if ratio is not None and not _NEAR_THE_LOG[0] <= ratio <= _NEAR_THE_LOG[1]:
+    ratio, miss = study.holds_out_of_step, ""
+    if ratio is not None:
         miss = (
             f"But its trains are held {TENTHS.amount(ratio)} times as long as the log shows, so "
             f"savings may be {'overstated' if ratio > 1 else 'understated'} by as much."

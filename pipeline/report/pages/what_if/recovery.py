@@ -15,7 +15,7 @@ from pipeline.report.units import RATIO, SECONDS
 from pipeline.report.wording import is_ok
 
 _FIRST_ROWS, _MOST_ROWS = 20, 400
-_ESTIMATES = [f"{name}{end}" for name in (fields.LAMBDA.name, fields.K.name) for end in ENDS]
+_ESTIMATES = [f"{name}{end}" for name in ("lambda_s", "k") for end in ENDS]
 
 
 def blocks(study: Study) -> Iterator[Block]:

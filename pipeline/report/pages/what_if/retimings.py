@@ -5,13 +5,13 @@ from collections.abc import Iterator
 from pipeline.common.scenario_text import as_scenario
 from pipeline.common.text import counted
 from pipeline.report.pages.what_if import changes
-from pipeline.report.pages.what_if.changes import HOLD_MINUTES, HOLDS
+from pipeline.report.pages.what_if.changes import HOLDS
 from pipeline.report.pages.what_if.study import Study
 from pipeline.report.parts.fields import PLACE
 from pipeline.report.parts.page import Block, Finding, Fold, Listing, Text
 from pipeline.report.parts.tables import VERDICT, Field, Table
 from pipeline.report.reading import Row
-from pipeline.report.units import COUNT, PERCENT, SECONDS, Unit
+from pipeline.report.units import COUNT, HOLD_MINUTES, PERCENT, SECONDS, Unit
 from pipeline.report.wording import is_ok, verdict_tags
 
 _MOST_STREAMS, _MOST_ROWS = 5, 200
@@ -37,7 +37,7 @@ _MAIN_GAINS = f"""(
 
 def headline(study: Study) -> str:
     """A sentence on the fewest shifts that clearly cut holds, if the check allows it."""
-    totals = _totals(study)
+    totals = total_gains(study)
     gain = next((total for total in totals if is_ok(total) and changes.cuts_holds(total)), None)
     if gain is None:
         return ""
@@ -46,7 +46,7 @@ def headline(study: Study) -> str:
 
 def blocks(study: Study) -> Iterator[Block]:
     """The gains, the cautions, the shifts, and the TOML that tries them."""
-    shifts, totals = study.rows("retimings", "retiming_rank"), _totals(study)
+    shifts, totals = study.rows("retimings", "retiming_rank"), total_gains(study)
     if not shifts or not totals:
         if study.today:
             yield Text(
@@ -80,7 +80,8 @@ def blocks(study: Study) -> Iterator[Block]:
     yield Listing("The settings that keep trains from moving", _COMMANDS)
 
 
-def _totals(study: Study) -> list[Row]:
+def total_gains(study: Study) -> list[Row]:
+    """What the shifts change in all, from the fewest shifts up."""
     return study.rows("(FROM retiming_gains WHERE point IS NULL)", "n_shifts")
 
 

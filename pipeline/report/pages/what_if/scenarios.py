@@ -7,7 +7,7 @@ from pipeline.common.scenario_text import TODAY
 from pipeline.common.text import counted
 from pipeline.report.network import ENDS
 from pipeline.report.pages.what_if import changes
-from pipeline.report.pages.what_if.changes import DELAY, HOLD_MINUTES, HOLDS, is_clear
+from pipeline.report.pages.what_if.changes import DELAY, HOLDS, is_clear
 from pipeline.report.pages.what_if.study import Study
 from pipeline.report.parts.charts import Figure, Series, axis
 from pipeline.report.parts.colours import BLUE, GREY, VERMILION
@@ -15,7 +15,7 @@ from pipeline.report.parts.fields import FINE_SECONDS, PLACE
 from pipeline.report.parts.page import Block, Finding, Fold, Listing, Text
 from pipeline.report.parts.tables import VERDICT, Field, Table
 from pipeline.report.reading import Row, grouped
-from pipeline.report.units import COUNT, SECONDS, Unit
+from pipeline.report.units import COUNT, HOLD_MINUTES, SECONDS, Unit
 from pipeline.report.wording import listed, meaning, sentences, verdict_tags
 
 SCENARIO = Field("Scenario", "scenario")

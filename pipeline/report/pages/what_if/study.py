@@ -9,6 +9,8 @@ from pipeline.report.network import Network
 from pipeline.report.reading import Row, key_of
 from pipeline.store.connection import records
 
+_NEAR_THE_LOG = (0.8, 1.25)
+
 
 class Study:
     """One source's simulations. Each view is read when it is first wanted."""
@@ -62,15 +64,16 @@ class Study:
         return next(iter(records(self.network.con, query, [self.source])), None)
 
     @cached_property
-    def holds_over_the_log(self) -> float | None:
-        """Today's simulated holds over the measured ones, where holds are measured."""
+    def holds_out_of_step(self) -> float | None:
+        """Today's simulated holds over the measured ones, if the two are far apart."""
         [(ratio,)] = self.network.con.execute(
             """SELECT sum(hold_per_day_s) / nullif(sum(measured_hold_per_day_s), 0)
                FROM scenario_results
                WHERE source = ? AND scenario = ? AND measured_hold_per_day_s IS NOT NULL""",
             [self.source, TODAY],
         ).fetchall()
-        return None if ratio is None else float(ratio)
+        least, most = _NEAR_THE_LOG
+        return None if ratio is None or least <= ratio <= most else float(ratio)
 
     def hold_rank(self, row: Row) -> float:
         """The place of a row's stream among those that hold trains. The others come last."""
