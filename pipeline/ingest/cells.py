@@ -13,7 +13,7 @@ from pipeline.common.errors import InputError
 from pipeline.config.sources import Source
 from pipeline.ingest.expressions import BadExpression, applied, columns_in, prepared
 from pipeline.ingest.formats.sheet import Batch, Rejection, Sheet
-from pipeline.ingest.layout import Layout, column_named
+from pipeline.ingest.layout import HAPPENS, Layout, column_named
 from pipeline.ingest.time_patterns import day_named, lacks_year, read_by_pattern
 from pipeline.ingest.values import numbers
 from pipeline.ingest.values.dates import DateOrder, OrderUnknown, seconds_of
@@ -66,7 +66,13 @@ class Cells:
         self._computed: dict[str, pa.Array] = {}
         self._evaluate()
         self.usable: Bools = np.ones(len(self), dtype=bool)
-        self.rejections = list(batch.broken)
+        self.rejected: dict[int, Rejection] = {}
+        """By the row's place among the cells."""
+        self.lone_events: pa.Table | None = None
+        """In a log of passages: the other event's times that no usable row has a place for."""
+        self._n_lone = 0
+        if HAPPENS in self._computed:
+            self.filter_out(~mask(self._computed[HAPPENS]))
         self._reject_unsaved_formulas()
 
     def __len__(self) -> int:
@@ -78,9 +84,21 @@ class Cells:
         return self._n_read + len(self.batch.broken)
 
     @property
+    def rejections(self) -> list[Rejection]:
+        """The rows that cannot be used, each with its reason."""
+        return [*self.batch.broken, *self.rejected.values()]
+
+    @property
     def n_filtered(self) -> int:
-        """Rows that are neither usable nor rejected."""
-        return self.n_read - int(self.usable.sum()) - len(self.rejections)
+        """Rows that are neither used nor rejected."""
+        return self._n_read - int(self.usable.sum()) - self._n_lone - len(self.rejected)
+
+    @property
+    def filtered(self) -> Bools:
+        """Where a row is left out as no fault of its own."""
+        rows = ~self.usable
+        rows[list(self.rejected)] = False
+        return rows
 
     def _evaluate(self) -> None:
         reading, preset = self.reading, self.layout.preset
@@ -141,14 +159,19 @@ class Cells:
         """Rejects those of the rows that are still usable."""
         if len(places := np.flatnonzero(rows & self.usable)):
             self.usable[places] = False
-            found = zip(
-                self.batch.line_numbers[places].tolist(), self.batch.texts(places), strict=True
-            )
-            self.rejections += [Rejection(line_number, reason, text) for line_number, text in found]
+            line_numbers, texts = self.batch.line_numbers[places].tolist(), self.batch.texts(places)
+            for place, line_number, text in zip(places.tolist(), line_numbers, texts, strict=True):
+                self.rejected[place] = Rejection(line_number, reason, text)
 
     def filter_out(self, rows: Bools) -> None:
         """Leaves the rows out, as no fault of theirs."""
         self.usable &= ~rows
+
+    def keep_lone(self, columns: dict[str, pa.Array], rows: Bools) -> None:
+        """Keeps these rows of the columns as lone events."""
+        own_row = rows & ~self.usable
+        self._n_lone = int(own_row.sum())
+        self.lone_events = pa.table(columns | {"own_row": pa.array(own_row)}).filter(rows)
 
     def note(self, text: str) -> None:
         """Tells the user of an assumption."""
@@ -163,6 +186,15 @@ class Cells:
             found, notes = with_slips_mended(found)
             self.reading.notes.update(f"In {self.label(column)}, {note}" for note in notes)
         return found
+
+    def labels(self, column: str) -> pa.DictionaryArray | None:
+        """Names that a log can do without; None where it lacks them, or gives lists of them."""
+        name = self.layout.columns.get(column)
+        if column in self._computed or (
+            name and not pa.types.is_nested(self.batch.cells[name].type)
+        ):
+            return self.names(column)
+        return None
 
     def says(self, column: str, meaning: str) -> Bools:
         """Where the cell is a word with this meaning."""

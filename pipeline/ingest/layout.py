@@ -9,6 +9,9 @@ from pipeline.ingest.values.text import fold, tidy
 
 _FORMAT_HINT = re.compile(r"\s*[(\[][hmsdy:/. -]{5,}[)\]]$", re.I)
 
+HAPPENS = "happens"
+"""The computed column that says which rows have the layout's event, where a preset limits them."""
+
 
 @dataclass
 class Layout:
@@ -26,7 +29,9 @@ class Layout:
     event: str = "departure"
     both_events: bool = False
     other: "Layout | None" = None
-    """How the same rows give the other event at the same point, if they do."""
+    """How the same rows give the other event, if they do."""
+    is_section: bool = False
+    """Whether a row runs from one point to the next, so that its two events are of two calls."""
     has_trains: bool = True
     """False in a log of track circuits, whose trains must be followed by their times."""
     has_timetable: bool = True
@@ -38,6 +43,11 @@ class Layout:
     def has(self, column: str) -> bool:
         """Whether the sheet gives this standard column."""
         return column in self.columns or column in self.computed
+
+    def origin(self, *columns: str) -> str | None:
+        """The SQL or the header's name for the first of these standard columns that it gives."""
+        given = (self.computed.get(c) or self.columns.get(c) for c in columns if self.has(c))
+        return next(given, None)
 
 
 def column_named(name: str, header: list[str]) -> str | None:

@@ -24,7 +24,9 @@ TIMING = ("actual", "delay_s", "delay_min", "delay")
 MEASURED = (*TIMING, "actual_date", "forecast")
 """The standard columns that say when a train really ran."""
 
-_NOT_MISSED = (*MEASURED, "class", "episode", "status", "cancelled", "two_way_line")
+_NOT_MISSED = (
+    *(*MEASURED, "class", "series", "vehicle", "episode", "status", "cancelled", "two_way_line"),
+)
 _OF_ANY_LAYOUT = {
     *("name", "path", "timezone", "where", "event", "day_starts", "max_delay_s", "max_early_s")
 }

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Collection, Generator, Iterable, Iterator
 from contextlib import closing
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 
 import pyarrow as pa
@@ -19,14 +19,14 @@ from pipeline.ingest.formats.opening import sheets_of
 from pipeline.ingest.formats.sheet import Place, Rejection, Sheet
 from pipeline.ingest.kinds import KINDS
 from pipeline.ingest.kinds.passages.source import PassagesSource
-from pipeline.ingest.kinds.passages.timetable import Timetable
+from pipeline.ingest.kinds.passages.timetable import TableTimetable, Timetable
 from pipeline.ingest.presets import Preset
 from pipeline.ingest.seeking import Seeker, Unfit
 from pipeline.ingest.timetables import read_timetable, zone_of
 from pipeline.ingest.values.dates import DateOrder
 
-Sink = Callable[[pa.Table, list[Rejection], str | None], None]
-"""Takes the usable and the rejected rows of a batch, and the sheet or member that they are from."""
+Sink = Callable[[pa.Table, list[Rejection], str | None, pa.Table | None], None]
+"""Takes a batch's usable and rejected rows, its sheet or member, and its lone events."""
 
 
 @dataclass
@@ -56,6 +56,7 @@ class Reader:
     source: Source
     default_zone: str | None
     scratch: Path
+    _other_timetables: dict[str, Timetable | None] = field(default_factory=dict, init=False)
 
     def read(self, path: Path, name: str, sink: Sink, order: str | None = None) -> Account:
         """Hands the file's rows to `sink`. Raises DatesAmbiguous if it needs an `order`."""
@@ -76,7 +77,8 @@ class Reader:
         points = self.timetable.points if self.timetable else ()
         events: list[pa.Table] = []
         for cells in self._cells(sheets, Seeker(self.kind, self.source), account, points):
-            more = (self.source, self.timetable) if isinstance(self.source, PassagesSource) else ()
+            timetables = partial(self._timetable_of, cells.layout.event)
+            more = (self.source, timetables) if isinstance(self.source, PassagesSource) else ()
             columns = KINDS[self.kind].read_rows(cells, *more)
             rows, place = pa.table(columns), cells.reading.sheet.place
             account.n_read += cells.n_read
@@ -89,14 +91,14 @@ class Reader:
                 # Trains can be followed only through the whole file.
                 events.append(rows)
                 rows = rows.drop_columns("occupied")[:0]
-            sink(rows, cells.rejections, place.part)
+            sink(rows, cells.rejections, place.part, cells.lone_events)
         if sum(map(len, events)):
             rows, note = with_trains(
                 pa.concat_tables(events), Place(place.file), cells.reading.zone
             )
             account.n_filtered += sum(map(len, events)) - len(rows)
             account.notes.add(note)
-            sink(rows.select(events[0].drop_columns("occupied").column_names), [], None)
+            sink(rows.select(events[0].drop_columns("occupied").column_names), [], None, None)
         return account
 
     def zone(self, preset: Preset | None) -> str | None:
@@ -151,7 +153,18 @@ class Reader:
     @cached_property
     def timetable(self) -> Timetable | None:
         """The planned times of the file that the source names as its `timetable`."""
-        source = self.source
+        return self._read_timetable(self.source)
+
+    def _timetable_of(self, chosen: str, event: str) -> Timetable | None:
+        """A table is read once for each event, while a GTFS feed serves both."""
+        if event == chosen or not isinstance(self.timetable, TableTimetable):
+            return self.timetable
+        if event not in self._other_timetables:
+            source = self.source.model_copy(update={"event": event})
+            self._other_timetables[event] = self._read_timetable(source)
+        return self._other_timetables[event]
+
+    def _read_timetable(self, source: Source) -> Timetable | None:
         if not isinstance(source, PassagesSource) or source.timetable is None:
             return None
         path = source.timetable

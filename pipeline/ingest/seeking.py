@@ -1,34 +1,26 @@
 """Finds a source's standard columns in a sheet's header."""
 
 import re
-from dataclasses import dataclass, replace
-from itertools import permutations, product
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import product
 
 from pipeline.common.errors import InputError
 from pipeline.common.names import did_you_mean
 from pipeline.config.sources import Source
+from pipeline.ingest import event_columns
 from pipeline.ingest.formats.sheet import SECOND, Wanted
 from pipeline.ingest.kinds import KINDS, passages
 from pipeline.ingest.kinds.passages.source import PassagesSource
-from pipeline.ingest.layout import Layout, column_named, core_name
+from pipeline.ingest.layout import HAPPENS, Layout, column_named, core_name
 from pipeline.ingest.presets import Mapping, candidates, preset_for
 from pipeline.ingest.values.text import fold
-from pipeline.ingest.vocabulary import (
-    EVENTS,
-    bare_time_aliases,
-    circuit_aliases,
-    event_aliases,
-    other_event,
-)
+from pipeline.ingest.vocabulary import EVENTS, bare_time_aliases, circuit_aliases, event_aliases
 
 _MEASURED = passages.KIND.required[-1]
-_OF_ONE_EVENT = {*_MEASURED, "planned", "planned_date", "actual_date", "forecast"}
+_LABELS = {"series", "vehicle"}
+"""Columns that never decide how a file is read, or whether it can be."""
 _OF_TRAINS = "train|trein|zug|trip|headcode|列|plan|sched"
-_IN_NAMES = (
-    *(("departure", "arrival"), ("depart", "arrive"), ("depart", "arrivee"), ("dep", "arr")),
-    *(("td", "ta"), ("abfahrt", "ankunft"), ("vertrek", "aankomst"), ("発", "着")),
-)
-"""How the two events differ in the names of their columns."""
 
 
 class Unfit(Exception):
@@ -63,7 +55,7 @@ class Seeker:
         """What to look for when a file is opened."""
         tables = [KINDS[self.kind].aliases]
         tables += [event_aliases(event) for event in EVENTS if self.kind == "passages"]
-        names = {name for table in tables for names in table.values() for name in names}
+        names = {n for table in tables for c in table.keys() - _LABELS for n in table[c]}
         for preset in candidates(self.kind, self.source.preset):
             names.update(map(fold, preset.recognise))
         names.update(map(fold, self.source.columns.values()))
@@ -77,7 +69,7 @@ class Seeker:
 
     def _suffices(self, header: list[str]) -> bool:
         try:
-            self.layout(header)
+            self._layout(header)
         except Unfit:
             return False
         return True
@@ -85,31 +77,13 @@ class Seeker:
     def layout(self, header: list[str]) -> Layout:
         """The settings come first, then the preset, then the usual names."""
         layout = self._layout(header)
-        if layout.both_events and layout.has_timetable and not self.in_timetable:
-            layout.other = self._other_event(layout, header)
+        source = self.source
+        if self.in_timetable or not (isinstance(source, PassagesSource) and layout.has_trains):
+            return layout
+        if settings := event_columns.for_the_other_event(source, layout, header):
+            with suppress(Unfit):
+                event_columns.add_other(layout, Seeker(self.kind, settings)._layout(header))
         return layout
-
-    def _other_event(self, layout: Layout, header: list[str]) -> Layout | None:
-        """The layout of the arrivals beside the departures, or the reverse."""
-        if layout.preset and "point" in layout.preset.arrival.columns:
-            return None
-        own = {
-            table: {k: v for k, v in getattr(self.source, table).items() if k not in _OF_ONE_EVENT}
-            for table in ("columns", "computed")
-        }
-        source = self.source.model_copy(update={**own, "event": other_event(layout.event)})
-        try:
-            other = Seeker(self.kind, source)._layout(header)
-        except Unfit:
-            return None
-
-        def same(column: str) -> bool:
-            ours, theirs = (
-                x.computed.get(column) or x.columns.get(column) for x in (layout, other)
-            )
-            return ours == theirs
-
-        return replace(other, filters=[]) if same("point") and not same("planned") else None
 
     def _layout(self, header: list[str]) -> Layout:
         source, kind = self.source, KINDS[self.kind]
@@ -122,10 +96,10 @@ class Seeker:
             )
             layout.has_trains = not self._is_of_circuits(layout, header)
             layout.has_timetable &= layout.has_trains
-            self._choose_event(layout, source, header)
+            event_columns.choose_event(layout, source, header)
+            source = event_columns.in_plain_names(source, layout.event)
             mappings += [getattr(layout.preset, layout.event)] if layout.preset else []
-            special = event_aliases(layout.event)
-            usual = {name: special.get(name, []) + names for name, names in usual.items()}
+            usual = event_columns.usual_names(layout.event)
             if not layout.has_timetable:
                 usual["actual"] += bare_time_aliases()
             if layout.has_trains:
@@ -137,11 +111,15 @@ class Seeker:
                     name: usual[name] for name in ("actual", "actual_date", "service_date")
                 }
 
-        filters = dict.fromkeys((source.where, *(mapping.where for mapping in mappings)))
+        filters = dict.fromkeys((source.where, layout.preset.where if layout.preset else None))
         layout.filters = [sql for sql in filters if sql]
         settled = self._map(layout, source.columns, source.computed, header, set())
         for mapping in reversed(mappings):
-            settled |= self._map(layout, mapping.columns, mapping.computed, header, settled)
+            of_event = (
+                {HAPPENS: mapping.where} if mapping.where and mapping is not layout.preset else {}
+            )
+            computed = mapping.computed | of_event
+            settled |= self._map(layout, mapping.columns, computed, header, settled)
         for column, names in usual.items():
             if column not in settled:
                 self._look_for(layout, column, names, header)
@@ -168,28 +146,6 @@ class Seeker:
         names = {*map(fold, header), *map(core_name, header)}
         has_train = layout.preset or any(re.search(_OF_TRAINS, name) for name in names)
         return not has_train and not names.isdisjoint(circuit_aliases("signs"))
-
-    def _choose_event(self, layout: Layout, source: PassagesSource, header: list[str]) -> None:
-        folded = set(map(fold, header))
-        preset = layout.preset
-        time = "planned" if layout.has_timetable else "actual"
-        offered = [
-            event
-            for event in EVENTS
-            if folded.intersection(event_aliases(event)[time])
-            or (preset and getattr(preset, event).columns)
-        ]
-        named = fold(source.columns.get(time, ""))
-        mapped = [event for event in EVENTS if named in event_aliases(event)[time]]
-        wishes = (source.event, *mapped, preset and preset.event, *offered, "departure")
-        layout.event = next(wish for wish in wishes if wish)
-        layout.both_events = len(offered) > 1
-        if layout.both_events and not source.event and time not in source.columns:
-            other = other_event(layout.event)
-            layout.notes.append(f'{layout.event.title()}s are used; event = "{other}" changes it.')
-        # A hand-made mapping shows by its column's name that the rows have both events.
-        twins = {named.replace(a, b) for pair in _IN_NAMES for a, b in permutations(pair)}
-        layout.both_events |= bool(folded.intersection(twins - {named}))
 
     def _map(
         self,
@@ -234,7 +190,7 @@ class Seeker:
         if not found:
             return
         second = SECOND.format(name=found[0], count=2)
-        if second.casefold() in map(str.casefold, header):
+        if column not in _LABELS and second.casefold() in map(str.casefold, header):
             raise Unfit(
                 f"two columns are named {found[0]!r}. Set {column} = {found[0]!r} or "
                 f"{second!r} under [{self.kind}.columns].",

@@ -15,6 +15,11 @@ def other_event(event: str) -> str:
     return EVENTS[event == "departure"]
 
 
+def choice_note(event: str) -> str:
+    """Tells the user which event the passages are, and with them the fits."""
+    return f'{event.title()}s are used for the fits; event = "{other_event(event)}" changes it.'
+
+
 @cache
 def _tables() -> dict[str, Any]:
     return tomllib.loads(files(__package__).joinpath("vocabulary.toml").read_text("utf-8"))

@@ -20,7 +20,40 @@ def _mark_knock_on_as_here_or_before(con: Connection) -> None:
         con.execute(f"UPDATE _store.delay_line_fits SET {column} = knock_on_per_day_s{end}")
 
 
-MIGRATIONS: list[Callable[[Connection], None]] = [_mark_knock_on_as_here_or_before]
+def _say_which_event_a_time_is(con: Connection) -> None:
+    """Format 2 kept one time for each call, and only its settings and notes say which.
+
+    Where they do not, the row takes the event of the files that its source reads next.
+    """
+    con.execute(
+        """ALTER TABLE _store.passage_rows ADD COLUMN IF NOT EXISTS other_event BOOLEAN;
+           ALTER TABLE _store.passage_rows ADD COLUMN IF NOT EXISTS is_arrival BOOLEAN;
+           ALTER TABLE _store.sources ADD COLUMN IF NOT EXISTS event VARCHAR;
+           CREATE TEMP TABLE events AS
+           WITH settings AS (
+               SELECT run_id, unnest(from_json(configuration -> 'passages',
+                   '[{"name": "VARCHAR", "event": "VARCHAR"}]'), recursive := true)
+               FROM _store.runs),
+           noted AS (
+               SELECT file_id, min(lower(regexp_extract(note, '^(\\w+)s are used;', 1))) AS event
+               FROM _store.notes WHERE note SIMILAR TO '(Arrival|Departure)s are used;.*'
+               GROUP BY file_id)
+           SELECT f.file_id, f.source, coalesce(s.event, n.event) AS event
+           FROM _store.files f LEFT JOIN noted n USING (file_id)
+           LEFT JOIN settings s ON s.run_id = f.read_in_run AND s.name = f.source;
+           UPDATE _store.passage_rows p
+           SET is_arrival = (event = 'arrival') <> (other_event IS TRUE)
+           FROM events e WHERE e.file_id = p.file_id AND event IS NOT NULL;
+           UPDATE _store.sources s
+           SET event = (SELECT arg_max(event, file_id) FROM events e WHERE e.source = s.source);
+           DROP TABLE events"""
+    )
+
+
+MIGRATIONS: list[Callable[[Connection], None]] = [
+    _mark_knock_on_as_here_or_before,
+    _say_which_event_a_time_is,
+]
 """Entry n − 1 turns the tables of format n into those of format n + 1.
 
 An entry is needed where stored rows must change: a column renamed, retyped, dropped or filled in.

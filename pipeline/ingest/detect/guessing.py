@@ -9,9 +9,10 @@ import numpy as np
 from calibration.arrays import Floats
 from pipeline.common.local_time import DAY_S
 from pipeline.ingest.detect.contents import Content, Holds
+from pipeline.ingest.event_columns import usual_names
 from pipeline.ingest.kinds import KINDS
 from pipeline.ingest.values.text import fold
-from pipeline.ingest.vocabulary import bare_time_aliases, event_aliases
+from pipeline.ingest.vocabulary import bare_time_aliases
 
 _TIMES = (Holds.TIMES, Holds.NUMBERS)
 _MAY_HOLD = {
@@ -57,8 +58,7 @@ def guess_by_name(kind: str, contents: dict[str, Content]) -> Guess:
     free = {fold(name): name for name in reversed(contents)}
     aliases = KINDS[kind].aliases
     if kind == "passages":
-        special = event_aliases("departure")
-        aliases = {column: special.get(column, []) + names for column, names in aliases.items()}
+        aliases = usual_names("departure")
         del aliases["occupied"]
 
     def may_be(column: str, name: str) -> bool:

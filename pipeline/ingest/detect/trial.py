@@ -78,7 +78,7 @@ def _try(reader: Reader, read: Callable[[Sink], object], preset: str | None) -> 
     tables: list[pa.Table] = []
     reasons: Counter[str] = Counter()
 
-    def keep(rows: pa.Table, rejections: list[Rejection], _: str | None) -> None:
+    def keep(rows: pa.Table, rejections: list[Rejection], *_: object) -> None:
         tables.append(rows)
         reasons.update(rejection.reason for rejection in rejections)
         if sum(map(len, tables)) >= _TRIAL_ROWS:

@@ -45,7 +45,7 @@ class Schedule:
     """By route_id: route_name, route_type, and whether that type is `wanted`."""
     trips: pd.DataFrame
     """All of them, by trip_id: route_id, route_name, route_type, service_id, short_name,
-    direction_id (0, 1 or NaN), wanted, by_frequency."""
+    direction_id (0, 1 or NaN), block_id, wanted, by_frequency."""
     calls: pd.DataFrame
     """Of the wanted trips, in order: trip_id, stop_sequence, stop_id, arrival_s, departure_s.
     A blank time is NaN, and so is a blank `distance` along the trip."""
@@ -158,7 +158,7 @@ def _routes(feed: Feed, route_types: Collection[int] | None) -> pd.DataFrame:
 def _trips(feed: Feed, routes: pd.DataFrame) -> pd.DataFrame:
     file, required = "trips.txt", ["trip_id", "route_id", "service_id"]
     feed.require(file)
-    rows = feed.table(file, required, ["trip_short_name", "direction_id"])
+    rows = feed.table(file, required, ["trip_short_name", "direction_id", "block_id"])
     for column in required:
         feed.refuse(file, rows[column], rows[column].isna(), "an id")
     too_long = rows["trip_id"].str.len() > limits.GTFS_ID_CHARS

@@ -72,6 +72,8 @@ class FeedTimetable:
         planned_s[found["row"]] = self._matcher.origins_s(found["day"].to_numpy()) + found["time_s"]
         service_day[found["row"]] = found["day"] * DAY_S
         labels = self._labels(cells, found.set_index("row"), places)
+        at_end = np.isin(np.arange(len(cells)), found.loc[found["end"].eq(True), "row"])
+        labels["at_end"] = pa.array(at_end & ~(actual.present | _has_a_delay(cells)))
         planned, starts = Times.of(planned_s, dated=True, offset=0.0), None
         if "train" in found:
             of_rows = found.set_index("row")["train"].reindex(range(len(cells)))
@@ -220,6 +222,8 @@ class FeedTimetable:
             "point": spread(stops["station"], of_station),
             "track": spread(stops["platform"], platform),
             "class": spread(trips["route_name"], found["trip"]),
+            "series": spread(trips["route_name"], found["trip"]),
+            "vehicle": spread(trips["block_id"], found["trip"]),
         }
 
 

@@ -21,8 +21,8 @@ from pipeline.ingest.finding import readable
 from pipeline.ingest.formats.encoding import first_fault
 from pipeline.ingest.formats.opening import sheets_of
 from pipeline.ingest.formats.sheet import Batch, Place, Rejection, Sheet, Wanted
+from pipeline.ingest.kinds.passages.calls import passage_rows
 from pipeline.ingest.kinds.passages.days import DateMissing
-from pipeline.ingest.kinds.passages.rows import passage_rows
 from pipeline.ingest.kinds.passages.source import PassagesSource
 from pipeline.ingest.kinds.passages.timetable import Timetable
 from pipeline.ingest.layout import Layout

@@ -47,6 +47,7 @@ class Preset(Mapping):
     event: Literal["departure", "arrival"] | None = None
     departure: Mapping = Mapping()
     arrival: Mapping = Mapping()
+    """An event's `where` says which rows have that event."""
     note: str = ""
 
 

@@ -138,6 +138,7 @@ class Identities:
             run.train, run.service_date, run.in_timetable = match.train, str(match.day), True
             run.route_id = trip.route_id or timetable.route_of(match.trip_id)
             run.calls = timetable.calls(match, rules.event)
+            run.block = timetable.blocks.get(match.trip_id, "")
         run.route_name = timetable.route_name(run.route_id) if timetable else run.route_id
         self._runs.append(run)
         self._index(run)

@@ -29,6 +29,7 @@ class Passage(NamedTuple):
     actual_s: float | None
     cancelled: bool
     has_event: bool
+    event: str
 
 
 def settle(
@@ -62,7 +63,9 @@ def settle(
         if call.written not in (fate, "measured"):
             call.written = fate
             has_event = index in times_s or not run.lacks(index, rules.event)
-            yield Passage(run, call, times_s.get(index), fate == "cancelled", has_event)
+            yield Passage(
+                run, call, times_s.get(index), fate == "cancelled", has_event, rules.event
+            )
 
 
 def _time_of(run: Run, call: Call, rules: Rules, *, unrun: bool) -> float | None:

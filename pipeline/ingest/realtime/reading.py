@@ -21,10 +21,14 @@ from pipeline.ingest.realtime.runs import Memory
 from pipeline.ingest.realtime.snapshot import Snapshot
 from pipeline.ingest.realtime.timetable import Timetable
 from pipeline.ingest.values.dates import DateOrder
+from pipeline.ingest.vocabulary import choice_note, other_event
 
 _BATCH_ROWS = 20_000
 _INSTANT = pa.timestamp("ms", "UTC")
-_STANDARD = ("service_date", "train", "point", "track", "class", "planned", "actual", "cancelled")
+_STANDARD = (
+    *("service_date", "train", "point", "track", "class", "series", "vehicle", "event"),
+    *("planned", "actual", "cancelled"),
+)
 _FOR_WHERE = ("trip_id", "route_id", "direction_id", "stop_id", "vehicle_id")
 _TYPES = {"planned": _INSTANT, "actual": _INSTANT, "direction_id": pa.int64()}
 _SCHEMA = pa.schema([(name, _TYPES.get(name, pa.string())) for name in _STANDARD + _FOR_WHERE])
@@ -69,11 +73,14 @@ class RecordingReader:
             self._has_plan,
         )
         follower = Follower(memory, rules)
+        # A stop's other time never stands in for the other event: that would invent a dwell.
+        memory.other = memory.other or Memory(memory.time_s, gives_event=True)
+        other = Follower(memory.other, replace(rules, event=other_event(event), notes=set()))
         # A plain table of planned times is looked up by the usual rules.
         table = None if self._has_gtfs else source.timetable
         rows = _Rows(rules, keeps_unmeasured=self._has_plan or table is not None)
         header = [column for column in _SCHEMA.names if column != "planned" or self._has_plan]
-        batches = rows.batches(_passages(items, follower, memory), header)
+        batches = rows.batches(_passages(items, (follower, other), memory), header)
         columns = {name: name for name in _STANDARD if name in header}
         columns |= {} if self._has_plan or table else {"planned": ""}
         columns |= {
@@ -82,19 +89,19 @@ class RecordingReader:
             if own in ("", *header) and standard != "planned"
         }
         own = {"timetable": table, "timezone": zone, "preset": "none", "time_format": None}
-        derived = source.model_copy(update=own | {"columns": columns, "event": None})
+        derived = source.model_copy(update=own | {"columns": columns, "event": event})
         sheet = Sheet(Place(name), "GTFS-Realtime", header, batches)
         account = replace(reader, source=derived).read_sheets([sheet], sink, DateOrder())
         account.n_read += rows.n_filtered + follower.n_unwanted
         account.n_filtered += rows.n_filtered + follower.n_unwanted
         account.notes |= rules.notes | (set() if self._has_gtfs else {_ALL_ROUTES})
         if not source.event:
-            account.notes.add('Departures are used; event = "arrival" changes it.')
+            account.notes.add(choice_note(event))
         return account
 
 
 def _passages(
-    items: Iterable[Item], follower: Follower, memory: Memory
+    items: Iterable[Item], followers: tuple[Follower, Follower], memory: Memory
 ) -> Iterator[Passage | Unusable | Repeated]:
     for item in items:
         if not isinstance(item, Snapshot):
@@ -102,8 +109,10 @@ def _passages(
         elif item.time_s <= memory.time_s:
             yield Repeated("")
         else:
-            yield from follower.see(item)
-    yield from follower.pause()
+            for follower in followers:
+                yield from follower.see(item)
+    for follower in followers:
+        yield from follower.pause()
 
 
 class _Rows:
@@ -117,7 +126,7 @@ class _Rows:
         self, items: Iterator[Passage | Unusable | Repeated], header: list[str]
     ) -> Iterator[Batch]:
         """A row's number counts everything that came before it."""
-        numbered = enumerate(items, 1)
+        numbered = enumerate(filter(self._is_a_row, items), 1)
         while chunk := list(islice(numbered, _BATCH_ROWS)):
             rows, numbers, broken = [], [], []
             for number, item in chunk:
@@ -138,6 +147,12 @@ class _Rows:
             cells = pa.Table.from_pylist(rows, _SCHEMA).select(header)
             yield Batch(cells, np.array(numbers, np.int64), broken)
 
+    def _is_a_row(self, item: Passage | Unusable | Repeated) -> bool:
+        """A call that cannot be used is accounted for once, by its chosen event."""
+        if not isinstance(item, Passage) or item.event == self._rules.event:
+            return True
+        return self._is_wanted(item) and not (self._rules.has_plan and item.call.planned_s is None)
+
     def _is_wanted(self, passage: Passage) -> bool:
         """A call with no time needs a plan to be worth a row."""
         call = passage.call
@@ -154,6 +169,9 @@ class _Rows:
             call.station,
             timetable.platforms.get(call.stop_id) if timetable else None,
             run.route_name,
+            run.route_name,
+            run.vehicle or run.block,
+            passage.event,
             _to_ms(call.planned_s),
             _to_ms(passage.actual_s),
             "yes" if passage.cancelled else "no",

@@ -69,6 +69,7 @@ class Run:
     calls: list[Call] = field(default_factory=list)
     aliases: list[str] = field(default_factory=list)
     vehicle: str = ""
+    block: str = ""
     wanted: bool = True
     in_timetable: bool = False
     added: bool = False
@@ -171,3 +172,5 @@ class Memory:
     """Those on which the feed has shown vehicles."""
     gives_event: bool = False
     """Whether any forecast has been for the event that is read."""
+    other: "Memory | None" = None
+    """The same trains, followed for the event that is not the chosen one."""

@@ -63,6 +63,7 @@ class Timetable:
         self._served = set(stops["station"][stops["served"]])
         self._routes = {row.Index: row for row in schedule.routes.itertuples()}
         self._route_of = dict(zip(trips.index, trips["route_id"], strict=True))
+        self.blocks: dict[str, str] = dict(trips["block_id"].dropna().items())  # type: ignore[arg-type]
         self._directions = trips["direction_id"].dropna().to_dict()
         self._by_frequency = set(trips.index[trips["by_frequency"]])
         self._rows = calls.groupby("trip_id").indices

@@ -8,7 +8,8 @@ import numpy as np
 import pyarrow as pa
 
 from pipeline.ingest.kinds import KINDS
-from pipeline.ingest.sync.writing import of_files
+from pipeline.ingest.kinds.kind import Repeats
+from pipeline.ingest.sync.writing import of_files, row_tables
 from pipeline.store.connection import Connection
 
 _DAY_US = 86_400 * 10**6
@@ -33,15 +34,16 @@ class Span:
 
 
 def days_of(con: Connection, file_ids: list[int]) -> Counter[int]:
-    """How many passages these files have on each day."""
-    return days_where(con, of_files(file_ids))
+    """How many passages and lone events these files have on each day."""
+    days = (days_where(con, of_files(file_ids), table) for table in row_tables("passages"))
+    return sum(days, Counter())
 
 
-def days_where(con: Connection, condition: str) -> Counter[int]:
-    """How many passages meet the condition on each day."""
+def days_where(con: Connection, condition: str, table: str = "_store.passage_rows") -> Counter[int]:
+    """How many rows meet the condition on each day."""
     rows = con.execute(
         f"""SELECT floor(epoch_us(planned_at) / {_DAY_US})::INTEGER, count(*)
-            FROM _store.passage_rows WHERE {condition} GROUP BY 1"""
+            FROM {table} WHERE {condition} GROUP BY 1"""
     )
     return Counter(dict(rows.fetchall()))
 
@@ -62,7 +64,13 @@ def spans(days: Counter[int]) -> Iterator[Span]:
 
 def resolve(con: Connection, kind: str, precedence: dict[int, str], span: Span | None) -> None:
     """Marks the rows of these files. The later file wins, and within a file the later row."""
-    table, rule = KINDS[kind].table.path, KINDS[kind].repeats
+    for table in row_tables(kind):
+        _resolve(con, table, KINDS[kind].repeats, precedence, span)
+
+
+def _resolve(
+    con: Connection, table: str, rule: Repeats, precedence: dict[int, str], span: Span | None
+) -> None:
     scope = of_files(list(precedence)) + (f" AND {span.condition()}" if span else "")
     # Sorting hashes finds the few suspects much faster than grouping the rows would.
     hashes = con.execute(f"SELECT hash({rule.key}) AS h FROM {table} WHERE {scope}").fetchnumpy()

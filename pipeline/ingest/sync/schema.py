@@ -5,6 +5,7 @@ from typing import get_args
 from pipeline.ingest.kinds import KINDS, passages
 from pipeline.ingest.kinds.passages.source import Check
 from pipeline.ingest.meaning.judging import Outcome
+from pipeline.ingest.sync import call_schema
 from pipeline.store.columns import Column, column_list, count, day, flag, instant, number, text
 from pipeline.store.definitions import (
     FILE_ID,
@@ -35,6 +36,7 @@ _SOURCES = (
     day("last_day", "Incidents only: last day covered, as configured or else the last event's."),
 )
 _HAS_TIMETABLE = flag("has_timetable", "Passages only: whether the log has planned times.")
+_EVENT = text("event", "Passages only: 'arrival' or 'departure', as the newest passage is.")
 _LISTED_AT = instant("listed_at", "Planned time, or with no timetable the actual one; never NULL.")
 _FILES = (
     SOURCE,
@@ -44,8 +46,8 @@ _FILES = (
     text("read_as", "Format, encoding and separator."),
     flag("archived", "Whether the file has left its place. Its rows stay."),
     count("rows_read", "Rows of data: kept + filtered + duplicate + rejected."),
-    count("rows_kept", "Rows that are used."),
-    count("rows_filtered", "Rows left out by `where`, by the preset, or for lack of the event."),
+    count("rows_kept", "Rows that are used. In a log with both events, some are in calls alone."),
+    count("rows_filtered", "Rows left out by `where`, by the preset, or for lack of a time."),
     count("rows_duplicate", "Rows that another row repeats or corrects."),
     count("rows_rejected", "Rows that could not be used; rejected_rows says why."),
 )
@@ -104,7 +106,7 @@ _COORDINATES = (
 
 
 DEFINITIONS: tuple[Definition, ...] = (
-    Table("sources", "The sources of the newest run.", (RUN_ID, *_SOURCES, _HAS_TIMETABLE)),
+    Table("sources", "The sources of the newest run.", (RUN_ID, *_SOURCES, _HAS_TIMETABLE, _EVENT)),
     Table(
         "files",
         "Every file whose rows are held.",
@@ -163,6 +165,7 @@ DEFINITIONS: tuple[Definition, ...] = (
         f"SELECT {column_list(_PASSAGE)} FROM _store.kept_passages WHERE NOT coupled",
         schema="_store",
     ),
+    *call_schema.DEFINITIONS,
     View(
         "sources",
         "The sources of the configuration.",

@@ -1,4 +1,4 @@
-"""What follows once a source's files are read: repeats, directions and the checks of meaning."""
+"""What follows once a source's files are read: repeats, checks of meaning, directions and calls."""
 
 from collections import Counter
 from dataclasses import replace
@@ -8,9 +8,11 @@ from pipeline.common.progress import counting, detail
 from pipeline.config.sources import Source
 from pipeline.ingest.kinds import KINDS
 from pipeline.ingest.kinds.passages.source import PassagesSource
-from pipeline.ingest.sync import checking, directions, doubts, duplicates
+from pipeline.ingest.presets import Preset
+from pipeline.ingest.sync import checking, directions, doubts, duplicates, pairing
+from pipeline.ingest.sync.call_schema import LONE_EVENTS
 from pipeline.ingest.sync.ledger import Entry
-from pipeline.ingest.sync.writing import delete_rows, of_files
+from pipeline.ingest.sync.writing import delete_rows, of_files, row_tables
 from pipeline.store.connection import Connection
 
 _PROGRESS_ROWS = 1_000_000
@@ -60,19 +62,25 @@ def _settle_passages(
         checking.check(con, source, list(shown), dates)
     directions.find_neighbours(con, list(shown), spans)
     directions.name_directions(con, list(shown))
+    checks_order = isinstance(source, PassagesSource) and "runs backwards" not in source.skip_checks
+    for span in spans:
+        pairing.pair_events(con, list(shown), span, checks_order=checks_order)
 
 
 def _drop_and_hide(con: Connection, kind: str, before: list[Entry], after: list[Entry]) -> None:
     if dropped := sorted({e.file_id for e in before} - {e.file_id for e in after}):
         delete_rows(con, kind, dropped)
     if hidden := [entry.file_id for entry in after if not entry.shown]:
-        table = KINDS[kind].table.path
-        con.execute(f"UPDATE {table} SET kept = false WHERE kept AND {of_files(hidden)}")
+        for table in row_tables(kind):
+            con.execute(f"UPDATE {table} SET kept = false WHERE kept AND {of_files(hidden)}")
 
 
 def _recounted(con: Connection, kind: str, after: list[Entry]) -> list[Entry]:
     counted = con.execute(
-        f"SELECT file_id, count(*) FROM {KINDS[kind].table.path} WHERE NOT kept GROUP BY file_id"
+        f"""SELECT file_id, count(*)
+            FROM (SELECT file_id FROM {KINDS[kind].table.path} WHERE NOT kept
+                  UNION ALL SELECT file_id FROM {LONE_EVENTS.path} WHERE own_row AND NOT kept)
+            GROUP BY file_id"""
     )
     repeats = Counter(dict(counted.fetchall()))
     return [
@@ -83,6 +91,16 @@ def _recounted(con: Connection, kind: str, after: list[Entry]) -> list[Entry]:
         )
         for e in after
     ]
+
+
+def chosen_event(con: Connection, source: PassagesSource, preset: Preset | None) -> str:
+    """The event that the source's passages are."""
+    found = con.execute(
+        """SELECT CASE WHEN is_arrival THEN 'arrival' ELSE 'departure' END FROM _store.passage_rows
+           WHERE source = ? AND kept AND is_arrival IS NOT NULL ORDER BY row_id DESC LIMIT 1""",
+        [source.name],
+    ).fetchall()
+    return found[0][0] if found else source.event or (preset and preset.event) or "departure"
 
 
 def has_timetable(con: Connection, source: PassagesSource, files: list[Entry]) -> bool:

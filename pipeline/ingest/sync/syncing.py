@@ -20,6 +20,7 @@ from pipeline.ingest.cells import DatesAmbiguous
 from pipeline.ingest.formats.sheet import Rejection
 from pipeline.ingest.gtfs.feed import Feed, is_gtfs
 from pipeline.ingest.gtfs.stations import read_coordinates
+from pipeline.ingest.kinds import KINDS
 from pipeline.ingest.kinds.passages.source import PassagesSource
 from pipeline.ingest.presets import presets
 from pipeline.ingest.reading import Account, Reader, Sink
@@ -35,8 +36,8 @@ from pipeline.ingest.sync.ledger import (
 )
 from pipeline.ingest.sync.recording_store import load_parts
 from pipeline.ingest.sync.recordings import Recording, refuse_without_passages, snapshot_files
-from pipeline.ingest.sync.settling import has_timetable, settle
-from pipeline.ingest.sync.writing import Writer, insert
+from pipeline.ingest.sync.settling import chosen_event, has_timetable, settle
+from pipeline.ingest.sync.writing import Writer, insert, of_files
 from pipeline.store.connection import Connection
 
 _PROGRESS_ROWS = 1_000_000
@@ -76,7 +77,7 @@ def ingest(con: Connection, config: Config, run_id: int, scratch: Path) -> None:
         if not any(entry.shown for entry in files):
             refuse_without_passages(con, source, recorded)
         files = settle(con, kind, source, before, files + recorded)
-        _refuse_an_empty_source(source, files)
+        _refuse_an_empty_source(con, kind, source, files)
         _store_source(con, reader, run_id, files, notes + plan.notes)
         _store_coordinates(con, source)
         entries += files
@@ -196,19 +197,23 @@ class _Files:
         rows: pa.Table,
         rejections: list[Rejection],
         part: str | None,
+        lone_events: pa.Table | None,
     ) -> None:
-        self._writer.add(file_id, rows, rejections, part)
+        self._writer.add(file_id, rows, rejections, part, lone_events)
         seen["rows"] += len(rows)
         if seen["rows"] % _PROGRESS_ROWS < len(rows) and seen["rows"] >= _PROGRESS_ROWS:
             detail(f"{name}: {seen['rows']:,} rows")
 
 
-def _refuse_an_empty_source(source: Source, files: list[Entry]) -> None:
+def _refuse_an_empty_source(con: Connection, kind: str, source: Source, files: list[Entry]) -> None:
+    """Lone events alone give no fit."""
     shown = [entry for entry in files if entry.shown]
-    if not any(entry.rows_kept for entry in shown):
+    scope = of_files([entry.file_id for entry in shown])
+    if not con.execute(f"FROM {KINDS[kind].table.path} WHERE kept AND {scope} LIMIT 1").fetchall():
+        n_unused = sum(e.rows_read - e.rows_rejected for e in shown)
         raise InputError(
             f"{shown[0].file}{' and the other files' if len(shown) > 1 else ''} of source "
-            f"{source.name!r}: no usable row, since {sum(e.rows_filtered for e in shown):,} are "
+            f"{source.name!r}: no usable row, since {n_unused:,} are "
             f"filtered out and {sum(e.rows_rejected for e in shown):,} rejected. "
             "Check the source's where and event."
         )
@@ -247,6 +252,7 @@ def _store_source(
         "first_day": first_day,
         "last_day": last_day,
         "has_timetable": planned,
+        "event": chosen_event(con, source, preset) if isinstance(source, PassagesSource) else None,
     }
     insert(con, "_store.sources", pa.Table.from_pylist([row]))
     for note in [*notes, _NO_TIMETABLE] if planned is False else notes:

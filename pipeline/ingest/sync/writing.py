@@ -8,6 +8,7 @@ import pyarrow as pa
 from pipeline.ingest.formats import limits
 from pipeline.ingest.formats.sheet import Rejection
 from pipeline.ingest.kinds import KINDS
+from pipeline.ingest.sync.call_schema import LONE_EVENTS
 from pipeline.store.connection import Connection
 
 # DuckDB's row group. Groups that are written part full are all rewritten at the next checkpoint.
@@ -35,31 +36,35 @@ class Writer:
     def __init__(self, con: Connection, kind: str, source: str) -> None:
         self._con, self._kind, self._source = con, kind, source
         self._rows: list[pa.Table] = []
+        self._lone: list[pa.Table] = []
         self._rejections: list[_Rejected] = []
         self._written: dict[int, int] = {}
         self._thread = ThreadPoolExecutor(1)
         self._storing: Future[None] | None = None
 
     def add(
-        self, file_id: int, rows: pa.Table, rejections: list[Rejection], part: str | None
+        self,
+        file_id: int,
+        rows: pa.Table,
+        rejections: list[Rejection],
+        part: str | None,
+        lone_events: pa.Table | None,
     ) -> None:
         """Takes a batch of the file."""
-        first = self._written.get(file_id, 0)
-        self._written[file_id] = first + rows.num_rows
-        coded = [c.dictionary_encode() if c.type == pa.string() else c for c in rows.columns]
-        row_ids = pa.array(np.arange(rows.num_rows) + ((file_id << 32) + first))
-        self._rows.append(pa.table([*coded, row_ids], names=[*rows.column_names, "row_id"]))
+        self._rows.append(self._numbered(file_id, rows))
+        if lone_events is not None:
+            self._lone.append(self._numbered(file_id, lone_events))
         self._rejections += [
             (file_id, line_number, reason, text[: limits.ROW_TEXT_CHARS], part)
             for line_number, reason, text in rejections
         ]
-        n_rows = sum(map(len, self._rows))
-        if n_rows >= _GROUPS_AT_ONCE * _GROUP_ROWS or len(self._rejections) >= _GROUP_ROWS:
-            self._hand_over(n_rows - n_rows % _GROUP_ROWS)
+        most = max(sum(map(len, tables)) for tables in (self._rows, self._lone))
+        if most >= _GROUPS_AT_ONCE * _GROUP_ROWS or len(self._rejections) >= _GROUP_ROWS:
+            self._hand_over(whole_groups=True)
 
     def flush(self) -> None:
         """Stores all that has been collected."""
-        self._hand_over(sum(map(len, self._rows)))
+        self._hand_over(whole_groups=False)
         self._wait()
 
     def close(self) -> None:
@@ -76,29 +81,45 @@ class Writer:
         if self._storing:
             self._storing.result()
 
-    def _hand_over(self, n_rows: int) -> None:
-        self._wait()
-        if self._rows:
-            rows = pa.concat_tables(self._rows)
-            self._storing = self._thread.submit(self._store, rows[:n_rows], self._rejections)
-            self._rows, self._rejections = [rows[n_rows:]], []
+    def _numbered(self, file_id: int, rows: pa.Table) -> pa.Table:
+        first = self._written.get(file_id, 0)
+        self._written[file_id] = first + rows.num_rows
+        coded = [c.dictionary_encode() if c.type == pa.string() else c for c in rows.columns]
+        row_ids = pa.array(np.arange(rows.num_rows) + ((file_id << 32) + first))
+        return pa.table([*coded, row_ids], names=[*rows.column_names, "row_id"])
 
-    def _store(self, rows: pa.Table, rejections: list[_Rejected]) -> None:
-        if len(rows):
-            starts = range(0, len(rows), _GROUP_ROWS)
-            groups = pa.concat_tables(rows[n : n + _GROUP_ROWS].combine_chunks() for n in starts)
-            own = "* REPLACE (coalesce(track, '') AS track)" if self._kind == "passages" else "*"
-            columns = f"{own}, row_id >> 32 AS file_id, true AS kept, ? AS source"
-            insert(self._con, KINDS[self._kind].table.path, groups, columns, self._source)
+    def _hand_over(self, *, whole_groups: bool) -> None:
+        self._wait()
+        due = {}
+        for table, held in ((KINDS[self._kind].table, self._rows), (LONE_EVENTS, self._lone)):
+            if held:
+                rows = pa.concat_tables(held, promote_options="default")
+                n_rows = len(rows) - (len(rows) % _GROUP_ROWS if whole_groups else 0)
+                due[table.path], held[:] = rows[:n_rows], [rows[n_rows:]]
+        self._storing = self._thread.submit(self._store, due, self._rejections)
+        self._rejections = []
+
+    def _store(self, due: dict[str, pa.Table], rejections: list[_Rejected]) -> None:
+        own = "* REPLACE (coalesce(track, '') AS track)" if self._kind == "passages" else "*"
+        columns = f"{own}, row_id >> 32 AS file_id, true AS kept, ? AS source"
+        for table, rows in due.items():
+            if starts := range(0, len(rows), _GROUP_ROWS):
+                groups = [rows[n : n + _GROUP_ROWS].combine_chunks() for n in starts]
+                insert(self._con, table, pa.concat_tables(groups), columns, self._source)
         if rejections:
             names = ["file_id", "line", "reason", "row_text", "part"]
             rejected = pa.table(list(zip(*rejections, strict=True)), names=names)
             insert(self._con, "_store.rejections", rejected)
 
 
+def row_tables(kind: str) -> list[str]:
+    """The tables that hold the rows of a kind's files."""
+    return [KINDS[kind].table.path, *([LONE_EVENTS.path] if kind == "passages" else [])]
+
+
 def delete_rows(con: Connection, kind: str, file_ids: list[int]) -> None:
     """Removes all that came from these files."""
-    for table in (KINDS[kind].table.path, "_store.rejections", "_store.notes"):
+    for table in (*row_tables(kind), "_store.rejections", "_store.notes"):
         con.execute(f"DELETE FROM {table} WHERE {of_files(file_ids)}")
 
 

@@ -1,7 +1,7 @@
 """Logs of passages: a row for each train at a signal or station."""
 
 from pipeline.ingest.kinds.kind import DATE_HINT, TIME_HINT, TRACK_HINT, Kind, Repeats
-from pipeline.ingest.kinds.passages.rows import passage_rows
+from pipeline.ingest.kinds.passages.calls import call_rows
 from pipeline.ingest.kinds.passages.source import PassagesSource
 from pipeline.store.columns import flag, instant, text
 from pipeline.store.definitions import POINT, SERVICE_DATE, TRACK, TRAIN
@@ -42,10 +42,18 @@ KIND = Kind(
         "occupied": "is occupied",
         "status": "状態, realtime state, realtime status",
         "event": "event type, arr dep, arrival departure, activity type, 着発, 発着",
+        "planned_arrival": "",
+        "actual_arrival": "",
+        "planned_departure": "",
+        "actual_departure": "",
+        "series": "train series, service pattern, route short name, route name, route, route id, "
+        "line name, line, 系統, 運転系統, linie, treinserie, ligne",
+        "vehicle": "vehicle id, vehicle number, unit, unit id, unit number, trainset, block id, "
+        "編成, 編成番号, 運用, 運用番号, fahrzeug, umlauf",
     },
     required=(("train",), ("point",), ("planned",), ("actual", "delay_s", "delay_min", "delay")),
     dated_by="actual_at",
-    read_rows=passage_rows,
+    read_rows=call_rows,
     comment="Each passage once, with corrections applied.",
     stored=(
         SERVICE_DATE,
@@ -83,6 +91,14 @@ KIND = Kind(
         text("line", "Where no track is named: the line, if the log names that."),
         text("came_from", "Where some train has no track: the train's previous point, or ''."),
         text("goes_to", "Where some train has no track: the train's next point, or ''."),
+        text("series", "The line or service pattern, where the log names it."),
+        text("vehicle", "The vehicle or GTFS block, where it is given."),
+        flag("is_arrival", "Whether the times are an arrival's; NULL where format 2 did not say."),
+        flag("at_end", "True where the timetable ends the trip, so that there is no such event."),
+        flag("doubted", "True where a check has found the call's times wrong."),
+        instant("other_planned_at", "Planned time of the call's other event, if its row has one."),
+        instant("other_actual_at", "Its measured time."),
+        flag("other_cancelled", "Whether it was cancelled."),
     ),
     times=("planned", "actual"),
     numbers=("delay_s", "delay_min"),
@@ -109,7 +125,7 @@ KIND = Kind(
         "cancelled": (("cancel|ausfall|運休",), "reason"),
     },
     options=(
-        '# event = "arrival"     # which times to take where the log has both',
+        '# event = "arrival"     # which times to fit where the log has both',
         "# where = \"x <> 'y'\"    # an SQL filter on the file's own columns",
     ),
 )

@@ -1,6 +1,7 @@
 """Logs in which a train's arrival and its departure each have a row of their own."""
 
 import re
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -9,7 +10,7 @@ from calibration.arrays import Bools
 from pipeline.ingest.cells import Cells
 from pipeline.ingest.kinds.passages.source import PassagesSource
 from pipeline.ingest.values.text import distinct, fold, without_placeholders
-from pipeline.ingest.vocabulary import other_event, words
+from pipeline.ingest.vocabulary import choice_note, other_event, words
 
 _MORE_WORDS = {"departure": "departs", "arrival": "arrives"}
 _SAMPLE_ROWS = 500
@@ -23,21 +24,30 @@ def _words_of(event: str) -> frozenset[str]:
     return words(event) | words(_MORE_WORDS[event])
 
 
-def keep_the_event(cells: Cells, source: PassagesSource) -> Bools:
-    """Leaves out the rows of the event that is not wanted. A pass counts as both events.
+class RowEvents(NamedTuple):
+    """Which event each row is."""
 
-    Rows that are all of the other event stay, unless the settings name the event. Returns those.
-    """
+    other: Bools
+    """The rows of the event that is not chosen."""
+    passes: Bools
+    """Those of trains that pass, which are both events at once."""
+    stand_in: bool = False
+    """Whether the other rows serve as passages, since there are none of the chosen event."""
+
+
+def row_events(cells: Cells, source: PassagesSource) -> RowEvents:
+    """In a log with no column for it, every row is of the chosen event."""
     layout = cells.layout
-    if "event" not in source.columns and not layout.has("event"):
+    if layout.has_trains and "event" not in source.columns and not layout.has("event"):
         _find_the_column(cells)
     if not layout.has("event"):
-        return np.zeros(len(cells), dtype=bool)
+        return RowEvents(*np.zeros((2, len(cells)), dtype=bool))
     wanted, other = layout.event, other_event(layout.event)
     texts, places = distinct(cells.raw("event"))
     said = {text: fold(text or "") for text in without_placeholders(texts).to_pylist()}
     folded = [fold(text or "") for text in texts.to_pylist()]
     ours, theirs = (np.isin(folded, list(_words_of(event)))[places] for event in (wanted, other))
+    passes = np.isin(folded, list(words("passes")))[places]
 
     known = _words_of(wanted) | _words_of(other) | words("passes") | {""}
     unknown = sorted(text for text, word in said.items() if word not in known)
@@ -48,11 +58,10 @@ def keep_the_event(cells: Cells, source: PassagesSource) -> Bools:
         )
     if theirs.any() and not ours.any() and not source.event:
         cells.note(f"Some files hold only {other}s, which are used on days with no {wanted}.")
-        return theirs
-    cells.filter_out(theirs)
+        return RowEvents(theirs, passes, stand_in=True)
     if theirs.any() and not source.event:
-        cells.note(f'{wanted.title()}s are used; event = "{other}" changes it.')
-    return np.zeros(len(cells), dtype=bool)
+        cells.note(choice_note(wanted))
+    return RowEvents(theirs, passes)
 
 
 def _find_the_column(cells: Cells) -> None:

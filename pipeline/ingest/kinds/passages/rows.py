@@ -1,16 +1,13 @@
 """What a row of a passage log means: its service date, its two instants, and whether it ran."""
 
-from copy import deepcopy
-from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from calibration.arrays import Bools
-from pipeline.common.errors import InputError
 from pipeline.ingest.cells import Cells
-from pipeline.ingest.kinds.passages.events import keep_the_event
 from pipeline.ingest.kinds.passages.source import PassagesSource
 from pipeline.ingest.kinds.passages.timetable import Timetable
 from pipeline.ingest.kinds.passages.timing import Timing, against_the_plan, without_a_plan
@@ -18,77 +15,68 @@ from pipeline.ingest.values.text import fold, mask
 from pipeline.ingest.values.times import dates, instants
 from pipeline.ingest.vocabulary import words
 
-_ROUNDING_S = 60
-_FEW_ROWS = 3
+
+class Events(NamedTuple):
+    """One event of every row of a batch, usable or not."""
+
+    cells: Cells
+    timing: Timing
+    cancelled: Bools
+    runs: Bools
+    """Where the row says in so many words that the train is not cancelled."""
+    names: dict[str, pa.Array]
+    """The train, the point, and what the timetable says of them."""
+
+    def unmeasured(self, rows: Bools) -> "Events":
+        """Without these rows' actual times."""
+        actual_s = np.where(rows, np.nan, self.timing.actual_s)
+        return self._replace(timing=self.timing._replace(actual_s=actual_s))
 
 
-def passage_rows(
-    cells: Cells, source: PassagesSource, timetable: Timetable | None
-) -> dict[str, pa.Array]:
-    """The stored columns of every row. Rows that make no sense are rejected in `cells`."""
-    has_trains = cells.layout.has_trains
-    other_event = keep_the_event(cells, source) if has_trains else np.zeros(len(cells), bool)
-    train, point = cells.names("train", required=has_trains), cells.names("point", required=True)
-    labels = {"track": _track(cells), "class": cells.names("class")}
+def read_events(
+    cells: Cells, source: PassagesSource, timetable: Timetable | None, same: Events | None = None
+) -> Events:
+    """Rows that make no sense are rejected in `cells`. `same` has read their train and point."""
+    if same and not timetable:
+        train, point = same.names["train"], same.names["point"]
+    else:
+        train = cells.names("train", required=cells.layout.has_trains)
+        point = cells.names("point", required=True)
     cancelled, runs = _cancelled(cells)
+    found: dict[str, pa.Array] = {}
     if cells.layout.has_timetable:
         timing, found = against_the_plan(cells, source, timetable, train, point, cancelled)
-        if cells.layout.other and not timetable and "runs backwards" not in source.skip_checks:
-            timing = _beside_the_other_event(cells, source, train, point, timing)
-        if "point" in found:
-            point = pc.coalesce(found.pop("point"), point.cast(pa.string()))
-        labels |= {name: pc.coalesce(labels[name].cast(pa.string()), found[name]) for name in found}
     else:
         timing = without_a_plan(cells, source, train, cancelled)
+    if "point" in found:
+        point = pc.coalesce(found["point"], point.cast(pa.string()))
+    return Events(cells, timing, cancelled, runs, found | {"train": train, "point": point})
+
+
+def stored_columns(events: Events, source: PassagesSource, other: Bools) -> dict[str, pa.Array]:
+    """The events as they are stored. `other` marks those that are not of their layout's event."""
+    cells, timing, layout = events.cells, events.timing, events.cells.layout
+    labels = {"track": _track(cells), "class": cells.names("class")}
+    labels |= {n: given for n in ("series", "vehicle") if (given := cells.labels(n)) is not None}
+    for name, planned in events.names.items():
+        logged = labels.get(name)
+        labels[name] = planned if logged is None else pc.coalesce(logged.cast(pa.string()), planned)
     return {
         "service_date": dates(timing.service_day),
-        "train": train,
-        "point": point,
         **labels,
         "tracked": labels["track"].is_valid(),
         "line": cells.names("two_way_line"),
-        "unplanned": pa.repeat(not cells.layout.has_timetable, len(cells)),
+        "unplanned": pa.repeat(not layout.has_timetable, len(cells)),
         "planned_at": instants(timing.planned_s),
         "actual_at": instants(timing.actual_s),
-        "cancelled": pa.array(cancelled),
+        "cancelled": pa.array(events.cancelled),
         "episode_label": cells.names("episode"),
-        "said_to_run": pa.array(runs),
+        "said_to_run": pa.array(events.runs),
         "as_planned": pa.array(_as_planned(cells, source, timing)),
-        "other_event": pa.array(other_event),
-        **({} if has_trains else {"occupied": pa.array(_occupied(cells))}),
+        "other_event": pa.array(other),
+        "is_arrival": pa.array(other ^ (layout.event == "arrival")),
+        **({} if layout.has_trains else {"occupied": pa.array(_occupied(cells))}),
     }
-
-
-def _beside_the_other_event(
-    cells: Cells,
-    source: PassagesSource,
-    train: pa.DictionaryArray,
-    point: pa.DictionaryArray,
-    timing: Timing,
-) -> Timing:
-    """Where a train leaves before it arrives, one of the two times is wrong.
-
-    If just one of them repeats the plan, it is that one. Otherwise neither is trusted.
-    """
-    assert cells.layout.other
-    reading = replace(cells.reading, layout=cells.layout.other, notes=set(), time_formats={})
-    try:
-        beside = Cells(cells.batch, replace(reading, order=deepcopy(reading.order)))
-        other = against_the_plan(beside, source, None, train, point, _cancelled(beside)[0])[0]
-    except InputError:
-        return timing
-    dwell_s = (timing.actual_s - other.actual_s) * (1 if cells.layout.event == "departure" else -1)
-    its_fault = (other.actual_s == other.planned_s) & (timing.actual_s != timing.planned_s)
-    wrong = (dwell_s < -_ROUNDING_S) & ~its_fault & beside.usable & cells.usable
-    if wrong.sum() > max(_FEW_ROWS, np.count_nonzero(~np.isnan(dwell_s)) / 2):
-        # The row is a section: its arrival is at the next point.
-        return timing
-    if wrong.any():
-        cells.note(
-            "Some trains are logged as leaving over a minute before they arrive. Those passages "
-            "are unmeasured."
-        )
-    return timing._replace(actual_s=np.where(wrong, np.nan, timing.actual_s))
 
 
 def _occupied(cells: Cells) -> Bools:

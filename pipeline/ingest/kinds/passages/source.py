@@ -25,7 +25,7 @@ class PassagesSource(Source):
     """A log with a row for each train passing a signal or station."""
 
     event: Literal["departure", "arrival"] | None = Field(
-        None, description="Which times to take where the log has both; else departures."
+        None, description="Which times the fits take where the log has both; else departures."
     )
     timetable: ConfigPath | None = Field(
         None,

@@ -16,7 +16,7 @@ from pipeline.ingest.kinds.passages import clock
 from pipeline.ingest.values.text import fold
 from pipeline.ingest.values.times import Times, midnight
 
-_LABELS = ("track", "class")
+_LABELS = ("track", "class", "series", "vehicle")
 
 
 def _keys(train: pa.DictionaryArray, point: pa.DictionaryArray) -> pd.DataFrame:
@@ -31,7 +31,8 @@ class Calls(NamedTuple):
 
     planned: Times
     labels: dict[str, pa.Array]
-    """Its `track` and `class`, which fill the log's gaps, and a `point` that replaces the log's."""
+    """Its `track`, `class`, `series` and `vehicle`, which fill the log's gaps, a `point` that
+    replaces the log's, and `at_end`, where the trip has no such event and none is measured."""
     service_day: Floats
     """Midnight of the service date; NaN where the planned time decides it."""
     train: pa.Array | None = None
@@ -87,7 +88,8 @@ class TableTimetable:
                 seconds=planned.seconds, dated=planned.dated, offset=planned.offset
             )
             for name in _LABELS:
-                frame[name] = cells.names(name).cast(pa.string()).to_pandas()
+                given = cells.labels(name)
+                frame[name] = None if given is None else given.cast(pa.string()).to_pandas()
             frames.append(frame[planned.present].dropna(subset=["train", "point"]))
         return cls(pd.concat(frames, ignore_index=True) if frames else pd.DataFrame())
 
@@ -105,7 +107,7 @@ class TableTimetable:
         actual: Times,
         day_starts: float,
     ) -> Calls:
-        """Each row's planned time, track and class. Of several calls, the nearest is taken."""
+        """Each row's planned time and labels. Of several calls, the nearest is taken."""
         rows = _keys(train, point).assign(row=np.arange(len(train)), actual=actual.seconds)
         wall = actual.wall(cells.reading.zone)
         rows["actual"] = np.where(actual.dated, wall, actual.seconds)

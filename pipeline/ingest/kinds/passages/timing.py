@@ -38,7 +38,7 @@ def against_the_plan(
     point: pa.DictionaryArray,
     cancelled: Bools,
 ) -> tuple[Timing, dict[str, pa.Array]]:
-    """The times of a log with a plan, and the tracks and classes that a timetable file gives."""
+    """The times of a log with a plan, and what else a timetable file says of its rows."""
     layout, zone, day_starts = cells.layout, cells.reading.zone, source.day_starts_s
     service_day, known_day = given_days(cells, source)
     actual_day = cells.days("actual_date")
@@ -133,6 +133,8 @@ def without_a_plan(
     actual_day = cells.days("actual_date")
     actual = cells.times("actual", np.fmin(actual_day, known_day))
     actual = clock.on_days(cells, "actual", actual, actual_day, 0)
+    if cells.layout.both_events:
+        cells.filter_out(~actual.present)
     cells.reject(~actual.present, f"{label} is empty")
     cells.reject(~actual.timed, f"{label} has no time of day")
     if actual.undated.any():

@@ -1,0 +1,98 @@
+"""What is stored of the other event, and the view that gives each call both of its events."""
+
+from pipeline.ingest.kinds import passages
+from pipeline.store.columns import Column, count, flag, instant, text
+from pipeline.store.definitions import POINT, SERVICE_DATE, SOURCE, TRACK, TRAIN, Table, View
+
+_OF_A_PASSAGE = {"coupled", "came_from", "goes_to", "other_planned_at", "other_actual_at"}
+_OF_A_PASSAGE |= {"other_cancelled"}
+
+LONE_EVENTS = Table(
+    "lone_events",
+    "The events that are not the chosen one, and that have no passage in their own row.",
+    (
+        *(column for column in passages.KIND.table.columns if column.name not in _OF_A_PASSAGE),
+        flag("own_row", "Whether the file's row gives nothing else."),
+        count("passage_id", "The passage of the same call; NULL at an origin or terminus."),
+        text("run_name", "With no passage: the train's name, where a check has changed it."),
+        text("direction", "With no passage and no track: where it comes from or goes to."),
+    ),
+)
+
+
+def event_columns(event: str) -> tuple[Column, Column]:
+    """The planned and the measured time of an event."""
+    return (
+        instant(f"planned_{event}_at", f"NULL with no {event} here, or with no timetable."),
+        instant(f"actual_{event}_at", f"NULL where the {event} is not measured."),
+    )
+
+
+def _event(event: str) -> str:
+    """The event's times and status: those of the passage, or else of the other event."""
+    is_own = "own_is_arrival" if event == "arrival" else "NOT own_is_arrival"
+    return ", ".join(
+        f"CASE WHEN {is_own} THEN own_{part} ELSE other_{part} END"
+        for part in ("planned_at", "actual_at", "status")
+    )
+
+
+def _status(prefix: str) -> str:
+    return f"""CASE WHEN {prefix}listed_at IS NULL THEN NULL WHEN {prefix}cancelled THEN 'cancelled'
+                    WHEN {prefix}actual_at IS NULL THEN 'unmeasured' ELSE 'measured' END"""
+
+
+_LABELS = "source, service_date, train, series, vehicle, point, track, class"
+_IN_ROW = "p.other_planned_at IS NOT NULL"
+_CALLS = f"""
+    SELECT p.row_id AS passage_id, p.source, p.service_date, p.train,
+           coalesce(p.series, e.series) AS series, coalesce(p.vehicle, e.vehicle) AS vehicle,
+           p.point, p.track, p.class, p.coupled, p.unplanned, p.planned_at AS listed_at,
+           coalesce(p.is_arrival, s.event = 'arrival', false) AS own_is_arrival,
+           CASE WHEN p.at_end IS NOT TRUE THEN p.planned_at END AS own_listed_at,
+           p.actual_at AS own_actual_at, p.cancelled AS own_cancelled,
+           coalesce(p.other_planned_at, e.planned_at) AS other_listed_at,
+           CASE WHEN p.doubted THEN NULL WHEN {_IN_ROW} THEN p.other_actual_at
+                WHEN e.doubted IS NOT TRUE THEN e.actual_at END AS other_actual_at,
+           CASE WHEN {_IN_ROW} THEN p.other_cancelled ELSE e.cancelled END AS other_cancelled
+    FROM _store.passage_rows p JOIN _store.sources s ON s.source = p.source
+    LEFT JOIN (FROM _store.lone_events WHERE kept AND passage_id IS NOT NULL) e
+         ON e.passage_id = p.row_id
+        AND e.is_arrival = NOT coalesce(p.is_arrival, s.event = 'arrival')
+    WHERE p.kept
+    UNION ALL
+    SELECT NULL, source, service_date, coalesce(run_name, train), series, vehicle, point,
+           coalesce(direction, track), class, NULL, unplanned, planned_at, is_arrival,
+           planned_at, actual_at, cancelled, NULL, NULL, NULL
+    FROM _store.lone_events WHERE kept AND passage_id IS NULL"""
+
+CALL_LOG = View(
+    "call_log",
+    "Each call once, with its arrival and its departure as far as the log has them.",
+    (
+        count("passage_id", "The call's passage; NULL where it lacks the chosen event."),
+        SOURCE,
+        SERVICE_DATE,
+        TRAIN,
+        text("series", "Where the log or its timetable names it."),
+        text("vehicle", "The vehicle or GTFS block, where it is given."),
+        POINT,
+        TRACK,
+        text("class", "Train class, where the log has one."),
+        flag("coupled", "Whether another portion stands for the train here."),
+        instant("listed_at", "Puts a train's calls in order; never NULL."),
+        *event_columns("arrival"),
+        text("arrival_status", "'measured', 'unmeasured' or 'cancelled'; NULL with no arrival."),
+        *event_columns("departure"),
+        text("departure_status", "The same for the departure."),
+    ),
+    f"""SELECT passage_id, {_LABELS}, coupled IS TRUE, listed_at,
+               {_event("arrival")}, {_event("departure")}
+        FROM (SELECT *, {_status("own_")} AS own_status, {_status("other_")} AS other_status,
+                     CASE WHEN unplanned IS NOT TRUE THEN own_listed_at END AS own_planned_at,
+                     CASE WHEN unplanned IS NOT TRUE THEN other_listed_at END AS other_planned_at
+              FROM ({_CALLS}))""",
+    schema="_store",
+)
+
+DEFINITIONS = (LONE_EVENTS, CALL_LOG)
