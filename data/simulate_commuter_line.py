@@ -47,11 +47,13 @@ def write(folder: Path) -> None:
     write_passages(folder / "commuter-line-simulated.csv", rows)
 
 
-def write_passages(path: Path, rows: list[tuple[object, ...]]) -> None:
+def write_passages(
+    path: Path, rows: list[tuple[object, ...]], times: tuple[str, ...] = ("planned", "actual")
+) -> None:
     """Writes a log of passages, train by train."""
     with path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(("service_date", "train", "point", "track", "planned", "actual"))
+        writer.writerow(("service_date", "train", "point", "track", *times))
         writer.writerows(sorted(rows, key=lambda row: row[:2]))
 
 

@@ -71,7 +71,7 @@ class Executor(ABC):
 
 
 def run_steps(config: Config, executor: Executor) -> Summary:
-    """Files → passages → train runs → fits → causes → plans → simulations → report.
+    """Files → passages → train runs → fits → causes → timetable → plans → simulations → report.
 
     All is published, or none.
     """
@@ -95,6 +95,7 @@ def run_steps(config: Config, executor: Executor) -> Summary:
                 _fit_streams(config, changes, executor)
         call("store fits", steps.store_stream_fits, run, changes, repeatable=True)
         call("trace holds to their causes", steps.trace_holds, run, runs, repeatable=True)
+        call("set calls against the timetable", steps.judge_timetables, run, repeatable=True)
         call("fit yards, rates and lines", steps.analyse, run, FITS, repeatable=True)
         call("evaluate plans", steps.analyse, run, PLANS, repeatable=True)
         studies = call("prepare simulations", steps.prepare_simulations, run, repeatable=True)

@@ -4,8 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from calibration.arrays import Floats
+from calibration.arrays import Floats, Ints, sum_by
+from calibration.stats.estimate import Estimate, student
+from calibration.stats.resampling import numbered
 
+FEWEST_CLUSTERS = 4
 _SINGULAR = 1e-13
 """The least eigenvalue of a correlation matrix that is more than rounding error."""
 
@@ -62,3 +65,20 @@ def estimate_uncertainty(information: Floats, scores: Floats) -> Uncertainty | N
     trace = (own - shared).sum(axis=0)
     freedom = np.divide(trace**2, squares, out=np.ones_like(trace), where=squares > 0)
     return Uncertainty(influence.T @ influence, np.clip(freedom, 1, len(scores) - 1))
+
+
+def fit_slope(x: Floats, y: Floats, cluster: Ints, kind: Ints | None = None) -> Estimate:
+    """The least-squares slope of y on x, with a level of its own for each `kind` of row."""
+    kind = np.zeros_like(cluster) if kind is None else numbered(kind)[1]
+    x, y = (each - (sum_by(kind, each) / np.bincount(kind))[kind] for each in (x, y))
+    if not x @ x > _SINGULAR:
+        return Estimate()
+    slope, cluster = float(x @ y / (x @ x)), numbered(cluster)[1]
+    design = (x, *(kind == each for each in range(kind.max() + 1)))
+    information = np.array([[sum_by(cluster, a * b) for a in design] for b in design]).T
+    scores = np.array([sum_by(cluster, a * (y - slope * x)) for a in design]).T
+    found = estimate_uncertainty(information, scores) if len(scores) >= FEWEST_CLUSTERS else None
+    if found is None:
+        return Estimate(slope)
+    half = float(student(found.freedom[0]) * np.sqrt(found.covariance[0, 0]))
+    return Estimate(slope, slope - half, slope + half)

@@ -38,6 +38,7 @@ class Verdict(StrEnum):
     REPLAY_MISSES = "replay does not match the log"
     NO_BETTER_THAN_NO_INTERACTION = "no better than trains without interaction"
     FAILS_A_CHECK = "log fails a check"
+    TRAINS_WAIT = "trains wait for their time"
 
 
 MEANINGS: dict[str, str] = {
@@ -94,6 +95,8 @@ MEANINGS: dict[str, str] = {
     "closer or wider gaps would do.",
     Verdict.FAILS_A_CHECK: "Too many of the times logged here make no sense as they were read. The "
     "notes on reading the logs, on the report’s data page, say why and what to change.",
+    Verdict.TRAINS_WAIT: "Nearly every train is early enough to wait for its planned time here, "
+    "so the log cannot show how long it really needs.",
 }
 """Each verdict for a planner: what it means, and what to do."""
 

@@ -1,7 +1,7 @@
 """Every analysis of a run, with the results that it fills.
 
-An analysis's list decides how its rows are stored. Those of one stream are replaced when that
-stream changes, and all others in every run.
+An analysis's list decides how its rows are stored. Those of one stream or source are replaced when
+that changes, and all others in every run.
 """
 
 from collections.abc import Callable
@@ -25,6 +25,10 @@ from pipeline.analyses.inspection.fit import fit_rates
 from pipeline.analyses.inspection.plan import plan_inspections
 from pipeline.analyses.network import schema as network
 from pipeline.analyses.network.fit import rank_holds, tabulate_holds
+from pipeline.analyses.timetable import schema as timetable
+from pipeline.analyses.timetable.activities import tabulate_activities
+from pipeline.analyses.timetable.days import tabulate_days
+from pipeline.analyses.timetable.punctuality import tabulate_punctuality
 from pipeline.analyses.yards import schema as yards
 from pipeline.analyses.yards.fit import fit_yards
 from pipeline.analyses.yards.plan import plan_yards
@@ -60,6 +64,13 @@ OF_EACH_STREAM = [
 ]
 """Each takes a `Stream` that has changed, in any process. Its rows get the stream's name."""
 
+OF_EACH_SOURCE = [
+    Analysis(tabulate_days, timetable.DAYS),
+    Analysis(tabulate_punctuality, timetable.PUNCTUALITY),
+    Analysis(tabulate_activities, timetable.ACTIVITIES),
+]
+"""Each takes the `Log` of a source of passages that has changed. Its rows get that name."""
+
 FITS = [
     Analysis(rank_holds, (network.HOLD_FITS,)),
     Analysis(flag_drift, (checks.DRIFT,)),
@@ -85,5 +96,7 @@ def stream_results() -> list[Result]:
 
 def all_results() -> list[Result]:
     """Every result. An episode's fit is apart, since it stays for as long as its episode does."""
-    of_all = [result for analysis in (*FITS, *PLANS) for result in analysis.results]
+    of_all = [
+        result for analysis in (*OF_EACH_SOURCE, *FITS, *PLANS) for result in analysis.results
+    ]
     return [recovery.EPISODE_FITS, *stream_results(), *of_all]

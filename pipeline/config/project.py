@@ -16,6 +16,7 @@ from pipeline.config.streams import (
     StreamOverride,
     StreamSettings,
 )
+from pipeline.config.timetable import ActivitySettings, PunctualitySettings
 from pipeline.config.what_if import RetimingSettings, RouteQuestion, Scenario, SimulationSettings
 
 
@@ -69,6 +70,8 @@ class Config(PlanningTables):
     fit: FitSettings = FitSettings()
     margin: MarginSettings = MarginSettings()
     streams: list[StreamOverride] = []
+    punctuality: PunctualitySettings = PunctualitySettings()
+    activities: ActivitySettings = ActivitySettings()
     scenarios: list[Scenario] = []
     route_capacities: list[RouteQuestion] = []
     retiming: RetimingSettings = RetimingSettings()

@@ -85,6 +85,7 @@ class TimeChange(Place):
     """A longer or shorter stop at a point, which changes a measured minimum headway there too."""
 
     trains: Trains = Field([], description="Only these trains; else all.")
+    series: Trains = Field([], description="Only the trains of these series, and any in `trains`.")
     change_s: Seconds = Field(0, description="How much longer trains take; negative for less.")
     planned_change_s: Seconds = Field(
         0, description="How much more the timetable allows. Later times move by as much."
@@ -141,10 +142,20 @@ class Scenario(Section):
     shift_s: dict[str, Seconds] = Field(
         {}, description="How much later whole trains are planned, like `{ 724 = -60 }`."
     )
+    cancel_series: Trains = Field([], description="Series whose trains do not run.")
+    shift_series_s: dict[str, Seconds] = Field(
+        {}, description="How much later series are planned, like `{ S1 = 60 }`, before `shift_s`."
+    )
     headways: list[HeadwayChange] = []
     running: list[RunningChange] = []
     dwell: list[TimeChange] = []
     late: list[LateTrain] = []
+
+    @property
+    def named_series(self) -> list[str]:
+        """Every series that it speaks of."""
+        timed = (name for change in (*self.running, *self.dwell) for name in change.series)
+        return [*self.cancel_series, *self.shift_series_s, *timed]
 
     @model_validator(mode="after")
     def _is_a_change(self) -> Self:

@@ -9,6 +9,8 @@ from pipeline.report.pages.data import Quality
 from pipeline.report.pages.fits import fits_page
 from pipeline.report.pages.overview.page import Findings, Overview
 from pipeline.report.pages.routes import RoutePages
+from pipeline.report.pages.timetable.activities import activities_page
+from pipeline.report.pages.timetable.punctuality import punctuality_page
 from pipeline.report.site import Site
 from pipeline.store.connection import Connection, records
 
@@ -30,7 +32,8 @@ def write_report(con: Connection, folder: Path) -> Findings:
 
     subjects = (subject.page() for subject in overview.subjects)
     others = (make_page(network) for make_page in _OTHER_PAGES)
-    pages = (routes.contents(), causes_page(network), *subjects, *others, quality.page(runs))
+    of_delay = (causes_page(network), activities_page(network), punctuality_page(network))
+    pages = (routes.contents(), *of_delay, *subjects, *others, quality.page(runs))
     menu = [page for page in pages if page]
     site = Site(folder, runs[0], {page.stem: page.title for page in menu})
     for page in (overview.page(runs[0]["title"], quality, routes.table()), *menu):

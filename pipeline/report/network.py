@@ -1,13 +1,27 @@
 """The streams of a run, with their fits and plans."""
 
 from collections import Counter
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, wraps
+from typing import TypeVar
+from weakref import WeakKeyDictionary
 
 from calibration.stats.verdicts import Verdict
 from pipeline.report.names import file_stem, stream_name
-from pipeline.report.reading import STREAM, Key, Row, indexed, key_of, labelled_rows
+from pipeline.report.reading import (
+    SOURCE,
+    STREAM,
+    Key,
+    Row,
+    grouped,
+    indexed,
+    key_of,
+    labelled_rows,
+)
 from pipeline.report.wording import is_ok, named
 from pipeline.store.connection import Connection, records
+
+Found = TypeVar("Found")
 
 MODELS = {"delay_line": "Delay line", "recovery_curve": "Recovery curve"}
 ENDS = ("", "_low", "_high")
@@ -60,6 +74,16 @@ class Network:
         return list(chosen.values())
 
     @cached_property
+    def days(self) -> dict[Key, list[Row]]:
+        """The rows of `traffic_days` for each source."""
+        return grouped(labelled_rows(self.con, "traffic_days", "source, service_date"), SOURCE)
+
+    @cached_property
+    def normal_holds(self) -> dict[Key, Row]:
+        """Each source's holds a day on the days that are not reduced."""
+        return indexed(records(self.con, "FROM holds_by_kind_of_day WHERE NOT reduced"), SOURCE)
+
+    @cached_property
     def timetabled(self) -> bool:
         """Whether any stream has planned times."""
         return any(fit["verdict"] != Verdict.NO_TIMETABLE for fit in self.recovery.values())
@@ -95,6 +119,19 @@ class Network:
         ranked = [plan for plan in self.plans.values() if plan["knock_on_rank"]]
         ranked.sort(key=lambda plan: plan["knock_on_rank"])
         return {key_of(plan): plan["knock_on_rank"] for plan in ranked}
+
+
+def once(find: Callable[[Network], Found]) -> Callable[[Network], Found]:
+    """Keeps the answer for as long as the network lives, since the overview asks for it too."""
+    known: WeakKeyDictionary[Network, Found] = WeakKeyDictionary()
+
+    @wraps(find)
+    def remembering(network: Network) -> Found:
+        if network not in known:
+            known[network] = find(network)
+        return known[network]
+
+    return remembering
 
 
 def rests_on_holds(row: Row) -> bool:

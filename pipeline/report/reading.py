@@ -11,6 +11,7 @@ Row = dict[str, Any]
 """A row by column name. A name that starts with "_" serves the page, and is not downloaded."""
 Key = tuple[Any, ...]
 
+SOURCE = ("source",)
 STREAM = ("source", "point", "track")
 POINT = ("source", "point")
 PLAN = ("plan",)

@@ -22,6 +22,7 @@ def list_definitions() -> list[Definition]:
     from pipeline.analyses.network import behaviour
     from pipeline.analyses.network.schema import POINT_HOLDS
     from pipeline.analyses.registry import all_results
+    from pipeline.analyses.timetable import views as calls
     from pipeline.ingest.sync import freshness
     from pipeline.ingest.sync import schema as inputs
     from pipeline.streams import cause_schema as causes
@@ -36,6 +37,7 @@ def list_definitions() -> list[Definition]:
         streams.STATES,
         *streams.BY_PASSAGE,
         *streams.VIEWS,
+        *calls.DEFINITIONS,
         *causes.DEFINITIONS,
         *behaviour.TABLES,
         what_if.STATES,

@@ -32,7 +32,7 @@ def as_plain_text(
         f"Report:   {short(report)}",
     ]
     lines = [*answers, "", *ending]
-    notes = [f"- {note}" for note in summary.warnings]
+    notes = [f"- {note}" for note in (*summary.findings.days, *summary.warnings)]
     others = [f"- {finding}" for finding in summary.findings.others]
     if details:
         lines = [*_titled("Notes on the data", notes), *_titled("Findings", others), *lines]
@@ -91,8 +91,8 @@ def as_markdown(summary: "Summary", database: Path, report: Path) -> str:
     for answer in summary.findings.answers:
         told = f"**{_text(answer.lead)}** {_text(answer.text)} {_text(answer.further)}"
         lines += ["", f"## {answer.question}", "", told.strip()]
-    others = summary.findings.others
-    for title, items in (("Findings", others), ("Notes on the data", summary.warnings)):
+    others, notes = summary.findings.others, [*summary.findings.days, *summary.warnings]
+    for title, items in (("Findings", others), ("Notes on the data", notes)):
         if items:
             lines += ["", f"## {title}", "", *(f"- {_text(item)}" for item in items)]
     for listing in summary.listings:

@@ -19,6 +19,7 @@ from pipeline.ingest.sync.freshness import Visit, store_freshness
 from pipeline.ingest.sync.syncing import ingest
 from pipeline.report import write_report
 from pipeline.run.database import list_definitions
+from pipeline.run.sources import analyse_sources
 from pipeline.run.summary import Summary, summarise
 from pipeline.store.connection import Connection
 from pipeline.store.definitions import Result
@@ -98,6 +99,12 @@ def trace_holds(run: Run, runs: TrainRuns) -> None:
     """Finds the causes of the holds in the sources that changed."""
     with run.session.transaction() as con:
         store_causes(con, runs)
+
+
+def judge_timetables(run: Run) -> None:
+    """Sets the calls of the sources that changed against their timetables."""
+    with run.session.transaction() as con:
+        analyse_sources(con, run.config, _run_id(con))
 
 
 def analyse(run: Run, analyses: list[Analysis]) -> None:

@@ -103,6 +103,16 @@ def _listings(con: Connection) -> list[Listing]:
                 FROM hold_fits WHERE verdict = 'ok' ORDER BY hold_rank""",
         ),
         listing(
+            "Stops and runs that are planned too short, with 95% intervals",
+            "activity_places",
+            f"""SELECT concat_ws(' to ', from_point, point) AS place, activity,
+                       planned_s::BIGINT AS "planned (s)",
+                       {_estimate("needed_s", 0)} AS "needed (s)",
+                       {_estimate("overrun_per_day_s", 1, 60)} AS "min a day"
+                FROM activity_places WHERE finding = 'too short'
+                ORDER BY overrun_per_day_s DESC, source, 1""",
+        ),
+        listing(
             "Recovery curves, with 95% intervals",
             "recovery_fits",
             f"""SELECT {_STREAM} AS stream, n_episodes AS episodes,

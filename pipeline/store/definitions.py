@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from pipeline.store.columns import Column, count, day, text
+from pipeline.store.columns import Column, count, day, instant, text
 
 
 @dataclass(frozen=True)
@@ -62,6 +62,17 @@ TRACK = text("track", "Track, or the direction where the log names no track; nev
 STREAM = (SOURCE, POINT, TRACK)
 SERVICE_DATE = day("service_date", "The operating day that the train belongs to.")
 TRAIN = text("train", "Train number, as text.")
+VEHICLE = text("vehicle", "The vehicle or GTFS block, where it is given.")
+CALL_TIMES = (
+    instant("planned_arrival_at", "NULL with no arrival here, or with no timetable."),
+    instant("actual_arrival_at", "NULL where the arrival is not measured."),
+    instant("planned_departure_at", "NULL with no departure here, or with no timetable."),
+    instant("actual_departure_at", "NULL where the departure is not measured."),
+)
+CALL_STATUSES = (
+    text("arrival_status", "'measured', 'unmeasured' or 'cancelled'; NULL with no arrival."),
+    text("departure_status", "The same for the departure."),
+)
 EPISODE = text("episode", "The episode's label, or its first train's planned local time.")
 VERDICT = text("verdict", "'ok', or a short reason not to trust the fit.")
 STREAM_ID = count("stream_id", "Identifies the stream in this database.")

@@ -34,6 +34,15 @@ _TRAIN_DAY = (
     number("timetable_s", "Holds that go back to too short a planned gap behind it."),
 )
 TRAIN_DAYS = Table("train_days", "What each train caused and suffered on each day.", _TRAIN_DAY)
+_IMPACTS = (
+    *estimate(
+        "caused_per_day_s",
+        "Holds that go back to its running losses, entry delay or early running; NULL with no "
+        "timetable.",
+    ),
+    *estimate("suffered_per_day_s", "Its own holds."),
+    number("timetable_per_day_s", "Holds that go back to too short a planned gap behind it."),
+)
 
 # Student's t for n − 1 degrees of freedom, within 2% from 4 days on. SQL has no such function.
 _STUDENT = "(1.96 + 2.4 / (n_days - 2))"
@@ -125,19 +134,33 @@ DEFINITIONS = (
             SOURCE,
             TRAIN,
             count("n_days", "Fitted service dates on which it ran."),
-            *estimate(
-                "caused_per_day_s",
-                "Holds that go back to its running losses, entry delay or early running; NULL "
-                "with no timetable.",
-            ),
-            *estimate("suffered_per_day_s", "Its own holds."),
-            number(
-                "timetable_per_day_s", "Holds that go back to too short a planned gap behind it."
-            ),
+            *_IMPACTS,
         ),
         f"""SELECT source, train, n_days, {_per_day("caused")}, {_per_day("suffered")}, timetable
             FROM (SELECT source, train, count(*) AS n_days, round(avg(timetable_s), 6) AS timetable,
                          {_moments("caused")}, {_moments("suffered")}
                   FROM _store.train_days GROUP BY source, train)""",
+    ),
+    View(
+        "series_impacts",
+        "For each series, the holds that its trains cause and suffer on a day on which it runs.",
+        (
+            SOURCE,
+            text("series", "As in train_series."),
+            count("n_days", "Fitted service dates on which it ran, reduced ones included."),
+            number("trains_per_day", "Its trains on such a day."),
+            *_IMPACTS,
+        ),
+        f"""SELECT source, series, n_days, n_trains, {_per_day("caused")}, {_per_day("suffered")},
+                   timetable
+            FROM (SELECT source, series, count(*) AS n_days, avg(n_trains) AS n_trains,
+                         round(avg(timetable_s), 6) AS timetable,
+                         {_moments("caused")}, {_moments("suffered")}
+                  FROM (SELECT source, series, count(*) AS n_trains, sum(caused_s) AS caused_s,
+                               sum(suffered_s) AS suffered_s, sum(timetable_s) AS timetable_s
+                        FROM _store.train_days
+                        JOIN _store.train_series USING (source, service_date, train)
+                        GROUP BY source, series, service_date)
+                  GROUP BY source, series)""",
     ),
 )

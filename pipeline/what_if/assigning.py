@@ -34,6 +34,19 @@ class Questions:
         return {train for (train,) in self.con.execute(query, [self.source.name]).fetchall()}
 
     @cached_property
+    def series(self) -> dict[str, str]:
+        """The series of each train, on the last day on which it ran."""
+        query = """SELECT train, arg_max(series, service_date) FROM _store.train_series
+                   WHERE source = ? GROUP BY train ORDER BY train"""
+        return dict(self.con.execute(query, [self.source.name]).fetchall())
+
+    @cached_property
+    def series_names(self) -> set[str]:
+        """Every series of the log."""
+        query = "SELECT DISTINCT series FROM _store.train_series WHERE source = ?"
+        return {name for (name,) in self.con.execute(query, [self.source.name]).fetchall()}
+
+    @cached_property
     def streams(self) -> set[tuple[str, str]]:
         """Every point and track of the log."""
         query = "SELECT point, track FROM _store.stream_states WHERE source = ?"
@@ -130,6 +143,8 @@ def _check_names(
         *(late.train for late in scenario.late),
     ):
         require(train, trains, "train", place)
+    for name in scenario.named_series:
+        require(name, questions.series_names, "series", place)
     for point, track in (
         *((change.point, change.track) for change in (*scenario.headways, *timed)),
         *((change.from_point, None) for change in scenario.running),

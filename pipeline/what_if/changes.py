@@ -1,6 +1,6 @@
 """Applies a scenario's changes to a timetable and a network, and describes them."""
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator, Mapping
 
 import numpy as np
 import pandas as pd
@@ -29,6 +29,29 @@ def name_copies(scenario: Scenario) -> list[str]:
     for added in scenario.add:
         names.append(added.name or unused_name(f"{added.like} copy", names))
     return names
+
+
+def by_train(scenario: Scenario, series: Mapping[str, str], timetable: pd.DataFrame) -> Scenario:
+    """The scenario with each series as its trains in this timetable. `series` is by train."""
+    of_train = {train: series.get(train) for train in timetable["train"].unique()}
+    if absent := sorted(set(scenario.named_series) - set(of_train.values())):
+        raise NotApplicable(f"The timetable has no train of series {', '.join(absent)}.")
+
+    def trains(names: Container[str | None]) -> list[str]:
+        return [train for train, name in of_train.items() if name in names]
+
+    shift_s = dict(scenario.shift_s)
+    for name, by_s in scenario.shift_series_s.items():
+        shift_s |= {train: shift_s.get(train, 0) + by_s for train in trains([name])}
+    cancel = scenario.cancel + trains(scenario.cancel_series)
+    # A copy has the stops and running times of its series, but is not moved or cancelled with it.
+    copied = (series.get(added.like) for added in scenario.add)
+    of_train |= dict(zip(name_copies(scenario), copied, strict=True))
+    timed = {
+        key: [each.model_copy(update={"trains": each.trains + trains(each.series)}) for each in own]
+        for key, own in (("running", scenario.running), ("dwell", scenario.dwell))
+    }
+    return scenario.model_copy(update={"cancel": cancel, "shift_s": shift_s, **timed})
 
 
 def change_timetable(
@@ -108,6 +131,9 @@ def _parts(scenario: Scenario) -> Iterator[str]:
         yield from (f"a copy of {a.like} runs {_shifted(a.shift_s)}" for a in scenario.add)
     if scenario.cancel:
         yield f"cancelled: {_trains(scenario.cancel)}"
+    if scenario.cancel_series:
+        yield f"cancelled: series {', '.join(scenario.cancel_series)}"
+    yield from (f"series {name} runs {_shifted(s)}" for name, s in scenario.shift_series_s.items())
     if len(scenario.shift_s) > _MOST_NAMED:
         most_s = max(map(abs, scenario.shift_s.values()))
         yield f"{counted(len(scenario.shift_s), 'train')} are shifted by up to {most_s:g} s"
@@ -130,7 +156,9 @@ def _parts(scenario: Scenario) -> Iterator[str]:
 def _timed(what: str, change: TimeChange) -> str:
     really = [f"is {_longer(change.change_s)}"] if change.change_s else []
     planned = [f"is planned {_longer(change.planned_change_s)}"] if change.planned_change_s else []
-    whose = f" for {_trains(change.trains)}" if change.trains else ""
+    named = [_trains(change.trains)] if change.trains else []
+    named += [f"series {', '.join(change.series)}"] if change.series else []
+    whose = f" for {' and '.join(named)}" if named else ""
     return f"{what} {' and '.join(really + planned) or 'stays as it is'}{whose}"
 
 

@@ -1,6 +1,6 @@
 """Today and each scenario: made ready, simulated, and compared."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -30,7 +30,7 @@ from pipeline.config.what_if import Scenario
 from pipeline.ingest.planned_trains import PlannedTrains
 from pipeline.store.blocks import Block, Tables, from_frame
 from pipeline.streams.cutting import cut_automatically
-from pipeline.what_if.changes import change_network, change_timetable, describe
+from pipeline.what_if.changes import by_train, change_network, change_timetable, describe
 from pipeline.what_if.loading import FittedSource
 from pipeline.what_if.measured import Measured
 from pipeline.what_if.timetables import settle_for, tell_denser, tell_stand_ins
@@ -67,11 +67,13 @@ def prepare_scenario(
     today: pd.DataFrame,
     fitted: FittedSource,
     of_arrivals: bool,
+    series: Mapping[str, str],
 ) -> Case:
     """Raises NotApplicable if the timetable has nothing that a change could apply to."""
     network = change_network(scenario, fitted.simulator.network)
     timetable = settle_for(planned, fitted) if planned else today
-    course = match(change_timetable(scenario, timetable, network, of_arrivals), network)
+    of_trains = by_train(scenario, series, timetable)
+    course = match(change_timetable(of_trains, timetable, network, of_arrivals), network)
     notes = planned.notes if planned else ()
     if planned and not network.timetabled:
         notes += (_NO_ENTRY_DELAYS,)

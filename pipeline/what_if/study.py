@@ -62,8 +62,9 @@ class Study:
         for scenario, planned in questions.scenarios:
             try:
                 of_arrivals = questions.source.event == "arrival"
+                series = questions.series if scenario.named_series else {}
                 self._cases.append(
-                    prepare_scenario(scenario, planned, timetable, fitted, of_arrivals)
+                    prepare_scenario(scenario, planned, timetable, fitted, of_arrivals, series)
                 )
             except NotApplicable as why:
                 self._skipped.append(not_simulated(scenario, str(why)))
@@ -191,5 +192,6 @@ def _fingerprint(con: Connection, config: Config, questions: Questions) -> str:
     ]
     asked = [scenario for scenario, _ in questions.scenarios], questions.routes
     settings = config.simulation, config.retiming, config.margin, bool(config.route_capacities)
-    facts = (streams, timetables, asked, settings, questions.source.event)
+    series = any(scenario.named_series for scenario in asked[0]) and questions.series
+    facts = (streams, timetables, asked, settings, questions.source.event, series)
     return hashlib.sha256(repr(facts).encode()).hexdigest()

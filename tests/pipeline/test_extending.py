@@ -18,8 +18,8 @@ ROOT = Path(__file__).parents[2]
 ENTRIES = {
     "pipeline/analyses/registry.py": (
         "OF_EACH_STREAM = [",
-        "from pipeline.analyses.delay import punctuality\n"
-        "OF_EACH_STREAM = [Analysis(punctuality.count_late_trains, punctuality.RESULTS),",
+        "from pipeline.analyses.delay import lateness\n"
+        "OF_EACH_STREAM = [Analysis(lateness.count_late_trains, lateness.RESULTS),",
     ),
     "pipeline/ingest/kinds/__init__.py": (
         "_MODULES = (",
@@ -31,7 +31,7 @@ ENTRIES = {
     ),
     "pipeline/report/__init__.py": (
         "_OTHER_PAGES = (",
-        "from pipeline.report.pages import punctuality\n_OTHER_PAGES = (punctuality.make_page,",
+        "from pipeline.report.pages import lateness\n_OTHER_PAGES = (lateness.make_page,",
     ),
 }
 
@@ -74,7 +74,7 @@ def test_a_view_a_kind_a_format_and_a_page_each_take_a_module_and_an_entry(tmp_p
     assert rows(database, "SELECT count(*) FROM passages") == [(5 * 60,)]
     assert rows(database, "SELECT source, rain_mm FROM weather") == [("w", 1.5)]
     assert rows(database, "SELECT line, reason FROM rejected_rows") == [(3, "the rain is negative")]
-    assert "punctuality.html" in (tmp_path / "report" / "index.html").read_text(encoding="utf-8")
+    assert "lateness.html" in (tmp_path / "report" / "index.html").read_text(encoding="utf-8")
 
     # The stream that changes gets its new row in place of the old one, and the other keeps its own.
     add_day(tmp_path, 3, points="B")

@@ -1,8 +1,19 @@
 """What is stored of the other event, and the view that gives each call both of its events."""
 
 from pipeline.ingest.kinds import passages
-from pipeline.store.columns import Column, count, flag, instant, text
-from pipeline.store.definitions import POINT, SERVICE_DATE, SOURCE, TRACK, TRAIN, Table, View
+from pipeline.store.columns import count, flag, instant, text
+from pipeline.store.definitions import (
+    CALL_STATUSES,
+    CALL_TIMES,
+    POINT,
+    SERVICE_DATE,
+    SOURCE,
+    TRACK,
+    TRAIN,
+    VEHICLE,
+    Table,
+    View,
+)
 
 _OF_A_PASSAGE = {"coupled", "came_from", "goes_to", "other_planned_at", "other_actual_at"}
 _OF_A_PASSAGE |= {"other_cancelled"}
@@ -20,20 +31,12 @@ LONE_EVENTS = Table(
 )
 
 
-def event_columns(event: str) -> tuple[Column, Column]:
-    """The planned and the measured time of an event."""
-    return (
-        instant(f"planned_{event}_at", f"NULL with no {event} here, or with no timetable."),
-        instant(f"actual_{event}_at", f"NULL where the {event} is not measured."),
-    )
-
-
-def _event(event: str) -> str:
-    """The event's times and status: those of the passage, or else of the other event."""
-    is_own = "own_is_arrival" if event == "arrival" else "NOT own_is_arrival"
+def _of_events(*parts: str) -> str:
+    """These columns of the arrival and then of the departure, whichever the passage is."""
     return ", ".join(
         f"CASE WHEN {is_own} THEN own_{part} ELSE other_{part} END"
-        for part in ("planned_at", "actual_at", "status")
+        for is_own in ("own_is_arrival", "NOT own_is_arrival")
+        for part in parts
     )
 
 
@@ -75,19 +78,17 @@ CALL_LOG = View(
         SERVICE_DATE,
         TRAIN,
         text("series", "Where the log or its timetable names it."),
-        text("vehicle", "The vehicle or GTFS block, where it is given."),
+        VEHICLE,
         POINT,
         TRACK,
         text("class", "Train class, where the log has one."),
         flag("coupled", "Whether another portion stands for the train here."),
         instant("listed_at", "Puts a train's calls in order; never NULL."),
-        *event_columns("arrival"),
-        text("arrival_status", "'measured', 'unmeasured' or 'cancelled'; NULL with no arrival."),
-        *event_columns("departure"),
-        text("departure_status", "The same for the departure."),
+        *CALL_TIMES,
+        *CALL_STATUSES,
     ),
     f"""SELECT passage_id, {_LABELS}, coupled IS TRUE, listed_at,
-               {_event("arrival")}, {_event("departure")}
+               {_of_events("planned_at", "actual_at")}, {_of_events("status")}
         FROM (SELECT *, {_status("own_")} AS own_status, {_status("other_")} AS other_status,
                      CASE WHEN unplanned IS NOT TRUE THEN own_listed_at END AS own_planned_at,
                      CASE WHEN unplanned IS NOT TRUE THEN other_listed_at END AS other_planned_at

@@ -136,6 +136,7 @@
       hoverlabel: { bgcolor: "#fff", bordercolor: "#9aa5af", font: FONT, align: "left" },
       dragmode: TOUCH ? false : "zoom",
       bargap: 0.2,
+      barmode: spec.overlay ? "overlay" : "group",
       xaxis,
       yaxis,
       ...rules(spec),

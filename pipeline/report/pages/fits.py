@@ -8,7 +8,7 @@ from pipeline.common.text import counted
 from pipeline.report.chart_data import ChartData
 from pipeline.report.network import ENDS, MODELS, Network, called, rests_on_holds
 from pipeline.report.pages import fit_fields
-from pipeline.report.parts import fields, recovery_charts
+from pipeline.report.parts import fields, recovery_charts, reduced_days
 from pipeline.report.parts.charts import Figure, Series, axis, label
 from pipeline.report.parts.colours import FITTED, GREY, MEASURED
 from pipeline.report.parts.holds import FITS
@@ -171,7 +171,7 @@ def fits_page(network: Network) -> Page | None:
         "side: click a heading to sort, or a name for that stream’s own page."
     )
     sections = [
-        Section("", [Text(opening)], summary=True),
+        Section("", [Text(opening), *reduced_days.texts(network)], summary=True),
         Section("Where are trains held?", _holds(network)),
     ]
     if network.timetabled:

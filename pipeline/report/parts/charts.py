@@ -109,7 +109,7 @@ class Figure:
     simulated: bool = False
     link: str | None = None
     options: Spec = field(default_factory=dict)
-    """What charts.js takes besides: `height` in pixels, `shade_from` an x on, or a `diagram`."""
+    """For charts.js: `height` in pixels, `shade_from` an x on, bars that `overlay`, a `diagram`."""
 
     def __bool__(self) -> bool:
         return "diagram" in self.options or any(map(_has_points, self.traces))

@@ -85,7 +85,7 @@ def test_a_delay_needs_its_unit(project):
 def test_arrivals_or_departures(project, text):
     assert project.read(text, **DAY).passages("point, delay") == [("A", 60)]
     assert project.read(text, event="arrival", **DAY).passages("point, delay") == [("B", 120)]
-    assert project.counts == (2, 1, 1, 0, 0)
+    assert project.counts == (2, 2, 0, 0, 0)
 
 
 def test_repeats_and_corrections(project):

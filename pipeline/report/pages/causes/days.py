@@ -1,37 +1,19 @@
 """What a cause costs on a mean day, whether it keeps coming back, and at what time of day."""
 
 import math
-from collections.abc import Callable, Sequence
-from functools import wraps
-from typing import TypeVar
-from weakref import WeakKeyDictionary
+from collections.abc import Sequence
 
 import numpy as np
 
 from calibration.arrays import Floats
 from calibration.stats.estimate import Estimate, student
 from pipeline.common.local_time import DAY_S
-from pipeline.report.network import ENDS, Network
+from pipeline.report.network import ENDS, Network, once
 from pipeline.report.reading import Row
 
 REGULAR_DAYS, _FEWEST_DAYS, _AMPLE_DAYS = 5, 3, 20
 _MOST_IN_ONE_DAY, _MOST_IN_TWO_DAYS = 0.5, 0.8
 _FEWEST_FOR_AN_INTERVAL = 4
-
-Found = TypeVar("Found")
-
-
-def once(find: Callable[[Network], Found]) -> Callable[[Network], Found]:
-    """Keeps the answer for as long as the network lives, since the overview asks for it too."""
-    known: WeakKeyDictionary[Network, Found] = WeakKeyDictionary()
-
-    @wraps(find)
-    def remembering(network: Network) -> Found:
-        if network not in known:
-            known[network] = find(network)
-        return known[network]
-
-    return remembering
 
 
 def caused_per_day(daily_s: Sequence[float] | Floats, n_days: int) -> Row:

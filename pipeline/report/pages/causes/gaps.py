@@ -15,13 +15,12 @@ from calibration.arrays import Floats
 from calibration.network.causes import KINDS
 from calibration.stats.estimate import TAIL, Estimate
 from pipeline.common.local_time import DAY_S, to_date, to_day_number, to_utc, to_wall
-from pipeline.report.network import ENDS, Network
+from pipeline.report.network import ENDS, Network, once
 from pipeline.report.pages.causes.days import (
     caused_per_day,
     clock,
     comes_back,
     days_to_be_regular,
-    once,
     traced_days,
 )
 from pipeline.report.reading import Row

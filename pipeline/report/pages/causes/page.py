@@ -4,11 +4,12 @@ from pipeline.report.network import Network, called
 from pipeline.report.pages.causes.gaps import worst_gaps
 from pipeline.report.pages.causes.places import kinds_and_places
 from pipeline.report.pages.causes.trains import longest_waiting, worst_runs, worst_trains
+from pipeline.report.parts import reduced_days
 from pipeline.report.parts.charts import Figure, Series, axis
 from pipeline.report.parts.colours import BLUE
 from pipeline.report.parts.page import Finding, Page, Section, Text
 from pipeline.report.parts.tables import Field, Table
-from pipeline.report.reading import Row, grouped, simulated_sources
+from pipeline.report.reading import Row, grouped, labelled_rows, simulated_sources
 from pipeline.report.units import COUNT, HOLD_MINUTES, PERCENT, SECONDS, SECONDS_AS_MINUTES
 from pipeline.report.wording import is_ok, named
 
@@ -40,7 +41,8 @@ def causes_page(network: Network) -> Page | None:
     kinds, places = kinds_and_places(network)
     sections = []
     if kinds:
-        sections += [_kinds(kinds), _trains(network), _gaps(network, places), _places(places)]
+        sections += [_kinds(network, kinds), _series(network), _trains(network)]
+        sections += [_gaps(network, places), _places(places)]
     if untraced := sorted({fit["source"] for fit in held} - {row["source"] for row in kinds}):
         sections.append(_without_timetable(network, untraced))
     subtitle = (
@@ -51,7 +53,7 @@ def causes_page(network: Network) -> Page | None:
     return Page("causes", "Causes", subtitle, sections, simulated)
 
 
-def _kinds(kinds: list[Row]) -> Section:
+def _kinds(network: Network, kinds: list[Row]) -> Section:
     findings, figures = [], []
     for (source,), rows in grouped(kinds, ["source"]).items():
         most = rows[0]
@@ -77,7 +79,28 @@ def _kinds(kinds: list[Row]) -> Section:
                 options={"height": 90 + 45 * len(rows)},
             )
         )
-    return Section("", [*findings, *figures], summary=True)
+    days = reduced_days.texts(network, {row["source"] for row in kinds})
+    return Section("", [*findings, *figures, *days], summary=True)
+
+
+def _series(network: Network) -> Section:
+    """A series is ranked only among others, and only if it runs often enough for an interval."""
+    regular = """(FROM series_impacts WHERE caused_per_day_s_low > 0
+                  QUALIFY count(*) OVER (PARTITION BY source) > 1)"""
+    rows = labelled_rows(network.con, regular, "caused_per_day_s DESC, source, series")
+    for row in rows:
+        row["caused_per_train_s"] = row["caused_per_day_s"] / row["trains_per_day"]
+    columns = (
+        Field("Series", "series", names_row=True),
+        _A_DAY,
+        Field("Trains a day", "trains_per_day", COUNT),
+        Field("For each train", "caused_per_train_s", SECONDS),
+        Field("Held itself a day", "suffered_per_day_s", HOLD_MINUTES),
+        Field("Days run", "n_days", COUNT),
+    )
+    note = "A series is a line or service pattern. It causes what its trains cause."
+    table = Table("series", "Causes by series", columns, rows, note, first_rows=10, most_rows=200)
+    return Section("The series that cause most", [table])
 
 
 def _trains(network: Network) -> Section:

@@ -1,7 +1,7 @@
 """All holds, divided by their kind of cause and by the place where that lies."""
 
-from pipeline.report.network import Network
-from pipeline.report.pages.causes.days import caused_per_day, once, traced_days
+from pipeline.report.network import Network, once
+from pipeline.report.pages.causes.days import caused_per_day, traced_days
 from pipeline.report.reading import Row, key_of
 from pipeline.store.connection import records
 

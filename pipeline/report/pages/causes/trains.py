@@ -6,13 +6,12 @@ import pyarrow as pa
 
 from calibration.network.causes import KINDS
 from pipeline.common.local_time import DAY_S, to_wall
-from pipeline.report.network import Network
+from pipeline.report.network import Network, once
 from pipeline.report.pages.causes.days import (
     REGULAR_DAYS,
     clock,
     comes_back,
     days_to_be_regular,
-    once,
     traced_days,
 )
 from pipeline.report.reading import Row

@@ -13,7 +13,7 @@ from pipeline.report.pages.capacity import Capacities
 from pipeline.report.pages.data import Quality
 from pipeline.report.pages.fit_fields import TWO_SHARES
 from pipeline.report.pages.inspection import Inspections
-from pipeline.report.pages.overview import remedies, where, why
+from pipeline.report.pages.overview import remedies, timetable, where, why
 from pipeline.report.pages.overview.network_diagram import draw_network
 from pipeline.report.pages.overview.places import find_places
 from pipeline.report.pages.overview.terms import STREAM_IS, TERMS
@@ -22,7 +22,7 @@ from pipeline.report.pages.what_if import check
 from pipeline.report.pages.what_if.page import WhatIfs
 from pipeline.report.pages.what_if.study import Study
 from pipeline.report.pages.yards import Yards
-from pipeline.report.parts import delay_findings, headways, holds
+from pipeline.report.parts import delay_findings, headways, holds, reduced_days
 from pipeline.report.parts.drift import Drift
 from pipeline.report.parts.page import Answer, Block, Finding, Fold, Opening, Page, Section, Text
 from pipeline.report.parts.tables import Table
@@ -40,14 +40,16 @@ class Findings:
     """What the overview says, in plain text."""
 
     answers: list[Answer]
-    """Where trains are held, why, and what would help. A run with no trains has none."""
+    """Where time is lost, why, and what would help. A run with no trains has none."""
     others: list[str]
+    days: list[str]
+    """Which days the figures a day count, where some had far fewer trains."""
 
     @property
     def sentences(self) -> list[str]:
         """All of it, in the order of the page."""
         answers = (sentences(each.lead, each.text, each.further) for each in self.answers)
-        return [text.replace("\u00a0", " ") for text in (*answers, *self.others)]
+        return [text.replace("\u00a0", " ") for text in (*answers, *self.others, *self.days)]
 
 
 class Overview:
@@ -70,11 +72,12 @@ class Overview:
     def _answers(self) -> list[Answer]:
         if not self._places:
             return []
-        return [
+        on_holds = [
             where.answer(self.network, self._places),
             why.answer(self.network, self._places[0]),
             remedies.answer(self.network, self._places, self._study),
         ]
+        return timetable.with_the_timetable(self.network, self._places, on_holds)
 
     @cached_property
     def _plans(self) -> list[Finding]:
@@ -95,8 +98,9 @@ class Overview:
             *self._plans,
             *holds.findings(network),
             *self.drift.findings(),
+            *timetable.findings(network),
         )
-        return Findings(self._answers, [finding.text for finding in others])
+        return Findings(self._answers, [each.text for each in others], reduced_days.notes(network))
 
     @cached_property
     def streams(self) -> StreamPages:
@@ -111,11 +115,12 @@ class Overview:
         """The diagram and the answers, and then the evidence."""
         network = self.network
         opening = Opening(draw_network(network, self._places), self._answers)
-        key = [Text(STREAM_IS)] if opening else []
+        key = [Text(STREAM_IS), *reduced_days.texts(network)] if opening else []
         limits = replace(headways.table(network), folded=True)
         sections = [
             Section("", [*quality.stale(), opening, *key], summary=True),
             Section("Does the model match what was measured?", self._match()),
+            Section("Does the timetable fit?", timetable.findings(network)),
             Section("What else follows for planning?", [*self._plans, limits]),
             Section("Where is delay passed on?", self._ranking(routes)),
             Section("What has changed lately?", self.drift.blocks() if opening else ()),

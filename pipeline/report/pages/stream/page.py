@@ -5,11 +5,18 @@ from collections.abc import Iterator
 from pipeline.common.text import counted
 from pipeline.report.chart_data import ChartData
 from pipeline.report.network import Network, rests_on_holds
-from pipeline.report.pages.stream import verdicts
+from pipeline.report.pages.stream import stop_reading, verdicts
 from pipeline.report.pages.stream.checks import StreamChecks
 from pipeline.report.pages.stream.holds import StreamHolds
 from pipeline.report.pages.stream.verdicts import Fits
-from pipeline.report.parts import delay_findings, drift, fields, recovery_charts, stream_charts
+from pipeline.report.parts import (
+    delay_findings,
+    drift,
+    fields,
+    recovery_charts,
+    reduced_days,
+    stream_charts,
+)
 from pipeline.report.parts.charts import Figure
 from pipeline.report.parts.page import Block, Finding, Fold, Page, Section, Text, Tile
 from pipeline.report.parts.tables import VERDICT, Field, Table
@@ -61,6 +68,11 @@ class StreamPages:
         self._holds = StreamHolds(network)
         self._published = indexed(curve for _, curve in network.published)
         self._drift = grouped(tests)
+        self._reduced = {
+            source: reduced_days.texts(network, [source])
+            for source in {stream["source"] for stream in network.streams.values()}
+        }
+        self._stops = indexed(network.rows("stop_readings"))
         busiest_first = sorted(network.streams.values(), key=lambda each: -each["n_passages"])
         self._at_point = grouped(busiest_first, POINT)
 
@@ -86,6 +98,7 @@ class StreamPages:
             *delay_findings.of_stream(self._network, stream),
             *(Finding(f"A recent change: {drift.drifted(test)}", caution=True) for test in flagged),
             self._other_tracks(stream),
+            *self._reduced[stream["source"]],
         ]
         when = stream_charts.by_hour(self._hours[key]), stream_charts.by_day(self._days[key])
         sections = (
@@ -166,6 +179,7 @@ class StreamPages:
             if not is_ok(fits[model]):
                 line = verdicts.refuted(verdicts.called(model), fits[model])
                 yield Fold(line, [chart], caution=True)
+        yield from stop_reading.blocks(self._stops.get(key), fits.get("recovery_curve"))
 
     def _plan(self, key: Key) -> Iterator[Block]:
         plan, delay_line = self._network.plans.get(key), self._network.delay_lines.get(key)

@@ -88,9 +88,9 @@ def test_a_train_that_is_reinstated_is_no_longer_cancelled(project):
     ]
 
 
-def test_arrival_rows_are_filtered(project):
+def test_arrival_rows_are_no_passages(project):
     project.run_unconfigured(CASES / "event-words-ignored/log.csv")
-    assert project.counts == (24, 12, 12, 0, 0)
+    assert project.counts == (24, 24, 0, 0, 0)
     log = CASES / "event-words-ignored/independent-trains-simulated.csv.gz"
     project.read(gzip.decompress(log.read_bytes()))
     assert project.counts == (2400, 1200, 1200, 0, 0)
@@ -140,7 +140,7 @@ def test_a_line_given_as_the_train_joins_no_two_lines(project):
         name: [60, 120, 180]
         for name in ("Alder to Birch", "Birch from Alder", "Xylo to Yarrow", "Yarrow from Xylo")
     }
-    assert project.counts == (18, 12, 6, 0, 0)
+    assert project.counts == (18, 18, 0, 0, 0)
 
 
 def test_an_operator_given_as_the_train_makes_no_false_direction(project):
@@ -148,7 +148,7 @@ def test_an_operator_given_as_the_train_makes_no_false_direction(project):
         "ALD to BIR": [0, 60, 120, 180],
         "BIR from ALD": [0, 60, 120, 180],
     }
-    assert project.counts == (12, 8, 4, 0, 0)
+    assert project.counts == (12, 12, 0, 0, 0)
 
 
 def test_a_delay_given_as_the_point_is_refused(project):

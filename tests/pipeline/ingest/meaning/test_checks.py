@@ -67,7 +67,7 @@ def test_a_vehicle_that_shuttles_all_day_is_one_train(project):
 def test_events_are_told_apart_in_any_column(project, column, words):
     rows = line(trains=4)
     assert measured(project.read(csv(with_arrivals(rows, words, column)[0]))) == delays(rows)
-    assert project.counts == (48, 24, 24, 0, 0)
+    assert project.counts == (48, 48, 0, 0, 0)
 
 
 def test_a_column_of_platforms_a_and_d_is_no_event(project):

@@ -32,7 +32,7 @@ def test_darwin_has_calls_passes_forecasts_and_cancellations_across_midnight(pro
     project.run_unconfigured(project.write("log.csv", DARWIN))
     assert project.passages(CALLS) == DEPARTURES
     assert set(project.passages("service_date::VARCHAR")) == {"2025-01-07"}
-    assert project.counts == (8, 6, 2, 0, 0)
+    assert project.counts == (8, 8, 0, 0, 0)
     assert project.read(DARWIN, event="arrival").passages(CALLS)[1:] == [
         ("CEDAR", "01-07 23:59:00", 60, False),
         ("DAMSON", "01-08 00:06:00", 180, False),

@@ -32,7 +32,7 @@ def test_two_german_lines_of_one_name_stay_apart(project):
         ("Yarrow", "from Xylo"): [60, 120, 180],
     }
     assert project.passages("train")[:3] == ["770-2503040700"] * 2 + ["771-2503040715"]
-    assert project.counts == (18, 12, 6, 0, 0)
+    assert project.counts == (18, 18, 0, 0, 0)
 
 
 def test_dutch_services(project):
@@ -41,7 +41,7 @@ def test_dutch_services(project):
         ("Alder", "2"): [60, 120, 180, 240],
         ("Birch", "2"): [60, 120, "cancelled", 240],
     }
-    assert project.counts == (12, 8, 4, 0, 0)
+    assert project.counts == (12, 12, 0, 0, 0)
 
 
 def test_hsp_service_details(project):
@@ -51,7 +51,7 @@ def test_hsp_service_details(project):
         ("BIR", "from ALD"): [0, 60, 120, 180],
     }
     assert project.passages("train, planned")[0] == ("202503047000000", "2025-03-04 07:01:00")
-    assert project.counts == (12, 8, 4, 0, 0)
+    assert project.counts == (12, 12, 0, 0, 0)
 
 
 DUTCH = """Datum van vertrek;Treinnummer;Relatie;Spoorwegoperatoren;Spoorlijn van vertrek;\
@@ -76,7 +76,7 @@ def test_infrabels_daily_export(project, header):
     assert project.passages("train, delay") == sorted([*delays.items()] * 2)
     assert project.passages("planned")[-1] == "2025-03-04 23:05:00"
     assert project.rows("SELECT preset, timezone FROM sources") == [("infrabel", "Europe/Brussels")]
-    assert project.counts == (12, 8, 4, 0, 0)
+    assert project.counts == (12, 12, 0, 0, 0)
 
 
 def test_an_mbta_trip_leaves_its_origin_when_it_moves_and_never_arrives_there(project):
@@ -85,7 +85,7 @@ def test_an_mbta_trip_leaves_its_origin_when_it_moves_and_never_arrives_there(pr
     assert at_points(project) == {"place-a": [20], "place-b": [30], "place-c": [None]}
     project.clear()
     assert at_points(project.run_unconfigured(path)) == {"place-b": [-10], "place-c": [10]}
-    assert project.counts == (3, 2, 1, 0, 0)
+    assert project.counts == (3, 3, 0, 0, 0)
 
 
 def test_na_is_missing_in_tides_and_a_name_elsewhere(project):

@@ -61,7 +61,7 @@ def test_swedish_announcements(project, shape):
         ("4", None, True),
     ]
     assert "x" not in project.passages("track")
-    assert project.counts == (8, 4, 4, 0, 0)
+    assert project.counts == (8, 5, 3, 0, 0)
 
 
 def test_swedish_arrivals_alone_need_no_setting(project):

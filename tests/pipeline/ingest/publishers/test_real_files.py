@@ -47,7 +47,7 @@ def test_darwin(project, real_logs):
     )[planned.notna()]
     project.run_unconfigured(path)
     assert not differences(project.passages(PASSAGES), expected.itertuples(index=False, name=None))
-    assert project.counts == (30_337, 29_338, 999, 0, 0)
+    assert project.counts == (30_337, 30_337, 0, 0, 0)
 
 
 def test_deutsche_bahn_monthly_agrees_with_its_own_delay_column(project, real_logs):
@@ -76,7 +76,7 @@ def test_digitraffic_from_graphql(project, real_logs):
             call = (str(train["trainNumber"]), row["station"]["shortCode"], planned.timestamp())
             expected.append((*call, delay, row["cancelled"]))
     assert not differences(project.run_unconfigured(path).passages(PASSAGES), expected)
-    assert project.counts == (2_384, 1_192, 1_192, 0, 0)
+    assert project.counts == (2_384, 2_384, 0, 0, 0)
 
 
 def test_swedish_arrivals(project, real_logs):

@@ -115,7 +115,7 @@ def test_damaged_and_repeated_snapshots_are_counted_and_do_no_harm(project):
     project.write("recording/more.jsonl", as_json(700, [])[:-9] + b"\n" + as_json(730, []))
     project.run_unconfigured("recording")
     assert measured(project, "point") == [("A1", 20), ("B1", 350), ("C1", 640)]
-    assert project.counts == (9, 3, 1, 0, 5)
+    assert project.counts == (12, 6, 1, 0, 5)
     assert sorted(project.column("SELECT row_text FROM rejected_rows")) == [
         *(f"recording/{number}.pb.gz" for number in range(4)),
         "recording/more.jsonl, line 1",

@@ -1,0 +1,1 @@
+"""Measured times against the plan: series, reduced days, punctuality, stops and runs."""

@@ -1,0 +1,171 @@
+"""What stops and runs really take, against what the timetable allows."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+import numpy as np
+import pandas as pd
+
+from calibration.arrays import Bools, Floats, Ints, sum_by
+from calibration.stats.ratios import Clustered
+from calibration.stats.resampling import numbered
+from calibration.stats.verdicts import Verdict
+from calibration.timetable.quantiles import Durations, Sorted
+
+FEWEST_TRAINS = 10
+_LEAST_MISFIT_S = 10
+_SHORT_WAIT_S = 30
+"""A train that waits for its time leaves up to this long after it."""
+_QUICKEST_SHARE = 0.1
+_ROUNDS = 3
+_COPIED_SHARE = 0.98
+_COARSE_S = 30
+
+
+class Waits(StrEnum):
+    """Where in an activity a train that is ahead of its time waits for it."""
+
+    NEVER = "never"
+    AT_THE_END = "at the end"
+    AT_THE_START = "at the start"
+
+
+class Finding(StrEnum):
+    """How a planned time suits the trains. The texts are stored."""
+
+    TOO_SHORT = "too short"
+    TOO_LONG = "too long"
+    UNEVEN = "uneven"
+    EVENS_OUT = "evens out"
+    FITS = "fits"
+
+
+@dataclass(frozen=True)
+class Activities:
+    """Stops, or runs: one for each train and place."""
+
+    place: Ints
+    planned_s: Floats
+    taken_s: Floats
+    start_delay_s: Floats
+    hold_s: Floats
+    cluster: Ints
+    """Trains of different clusters, such as days, are independent."""
+    on_normal_day: Bools
+    waits: Waits
+    step_s: float
+    shared_s: Floats | float = 0.0
+    """Where the timetable gives one time for a stop and the run to it: the other one's excess."""
+
+    @property
+    def excess_s(self) -> Floats:
+        """The time beyond the plan, holds apart; negative for less."""
+        return self.taken_s - self.planned_s - self.hold_s
+
+    @property
+    def overrun_s(self) -> Floats:
+        """The same, without an early train's wait for its time."""
+        if self.waits == Waits.NEVER:
+            return self.excess_s
+        excess_s = self.excess_s
+        return excess_s - np.clip(-self.start_delay_s, 0, np.maximum(excess_s, 0))
+
+
+def find_free(found: Activities) -> Bools:
+    """The trains that cannot have waited for their time, judged by their start alone.
+
+    Choosing trains by a late end would favour the slow ones. A train is free if it would miss its
+    time even at the pace of the quickest tenth of free trains, so the choice is made a few times.
+    """
+    free = np.ones(len(found.place), dtype=bool)
+    if found.waits == Waits.NEVER:
+        return free
+    plans, plan = numbered(found.planned_s)
+    groups, group = numbered(found.place * len(plans) + plan)
+    time_left_s = found.planned_s - found.start_delay_s
+    if found.waits == Waits.AT_THE_START:
+        free &= found.start_delay_s >= 0
+    for _ in range(_ROUNDS):
+        quickest_s = Sorted(group[free], found.taken_s[free], len(groups)).at(_QUICKEST_SHARE)
+        free &= time_left_s <= np.fmax(quickest_s - _SHORT_WAIT_S, 0)[group]
+    return free
+
+
+def hold_within(place: Ints, excess_s: Floats, hold_s: Floats) -> Floats:
+    """As much of each hold as the activity took longer than that of the usual unheld train."""
+    unheld = hold_s == 0
+    usual_s = Sorted(place[unheld], excess_s[unheld], int(place.max()) + 1).at(0.5)
+    return np.clip(excess_s - np.nan_to_num(usual_s)[place], 0, hold_s)
+
+
+def measure(
+    found: Activities, free: Bools, group: Ints, share: float, n_days: int, n_normal_days: int
+) -> pd.DataFrame:
+    """A row for each group, numbered from 0. A suggested time is enough for `share` of trains."""
+    days, every = Clustered(group, found.cluster), np.ones(len(group), dtype=bool)
+    n_trains, n_free = np.bincount(group), sum_by(group, free)
+    planned_s = Sorted(group, found.planned_s, days.n_groups).lower_median()
+    excess = Durations(group, days, found.excess_s, free, found.step_s)
+    enough = np.where(n_free >= FEWEST_TRAINS, 1, np.nan)
+    needed_s, suggested_s = (np.array(excess.quantile(s)) * enough for s in (0.5, share))
+    overrun_s = np.array(days.means(found.overrun_s, every).interval())
+    normal_s = np.array(days.means(found.overrun_s, found.on_normal_day).interval())
+    normal_trains = sum_by(group, found.on_normal_day) / (n_normal_days or np.nan)
+    estimates = {
+        "needed_s": np.maximum(planned_s + needed_s, 0),
+        "suggested_s": np.maximum(planned_s + suggested_s, 0),
+        "mean_overrun_s": overrun_s,
+        "overrun_per_day_s": np.maximum(overrun_s, 0) * n_trains / n_days,
+        "overrun_per_normal_day_s": np.maximum(normal_s, 0) * normal_trains,
+        "spare_per_day_s": np.clip(-suggested_s[[0, 2, 1]], 0, planned_s) * n_trains / n_days,
+    }
+    as_planned = sum_by(group, found.taken_s == found.planned_s) / n_trains
+    verdict = np.select(
+        [
+            n_trains < FEWEST_TRAINS,
+            (as_planned >= _COPIED_SHARE) & (found.step_s < _COARSE_S),
+            n_free < FEWEST_TRAINS,
+            np.isnan(needed_s[1]),
+        ],
+        [Verdict.TOO_FEW_TRAINS, Verdict.FLAT, Verdict.TRAINS_WAIT, Verdict.TOO_FEW_DAYS],
+        Verdict.OK,
+    )
+    shared_s = days.means(every * found.shared_s, every).value
+    finding = _judge(needed_s, suggested_s, overrun_s, shared_s)
+    usual = found.planned_s == planned_s[group]
+    return pd.DataFrame(
+        {
+            "n_trains": n_trains,
+            "n_free": n_free.astype(np.int64),
+            "planned_s": planned_s,
+            "median_s": Sorted(group, found.taken_s, days.n_groups).at(0.5),
+            "mean_s": sum_by(group, found.taken_s) / n_trains,
+            "mean_planned_s": sum_by(group, found.planned_s) / n_trains,
+            "share_so_planned": sum_by(group, usual) / n_trains,
+            "mean_so_planned_s": days.means(found.taken_s, usual).value,
+            "share_over_plan": sum_by(group, found.taken_s > found.planned_s) / n_trains,
+            "hold_per_day_s": sum_by(group, found.hold_s) / n_days,
+            **{
+                name + end: values
+                for name, three in estimates.items()
+                for end, values in zip(("", "_low", "_high"), three, strict=True)
+            },
+            "finding": pd.Series(finding).where(verdict == Verdict.OK),
+            "verdict": verdict,
+        }
+    )
+
+
+def _judge(
+    needed_s: Floats, suggested_s: Floats, overrun_s: Floats, shared_s: Floats
+) -> np.ndarray:
+    """The first three are excesses over the plan: the values, the lower ends and the upper ones."""
+    short = (needed_s[0] >= _LEAST_MISFIT_S) & (needed_s[1] > 0) & (overrun_s[0] > 0)
+    long = (suggested_s[0] <= -_LEAST_MISFIT_S) & (suggested_s[2] < 0)
+    uneven = (overrun_s[0] >= _LEAST_MISFIT_S) & (overrun_s[1] > 0)
+    made_up = shared_s * overrun_s[0] < -(overrun_s[0] ** 2) / 2
+    return np.select(
+        [(short | long | uneven) & made_up, short, long, uneven],
+        [Finding.EVENS_OUT, Finding.TOO_SHORT, Finding.TOO_LONG, Finding.UNEVEN],
+        Finding.FITS,
+    )

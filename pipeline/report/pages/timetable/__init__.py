@@ -1,0 +1,1 @@
+"""The pages that set measured times against the timetable."""
