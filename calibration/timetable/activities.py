@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from enum import StrEnum
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -54,15 +55,16 @@ class Activities:
     on_normal_day: Bools
     waits: Waits
     step_s: float
-    shared_s: Floats | float = 0.0
-    """Where the timetable gives one time for a stop and the run to it: the other one's excess."""
+    shared_s: tuple[Floats, ...] = ()
+    """A public timetable often gives a stop no time, and allows for it in a run. These are the
+    excesses of the runs on either side of such a stop, or the reverse; elsewhere 0."""
 
-    @property
+    @cached_property
     def excess_s(self) -> Floats:
         """The time beyond the plan, holds apart; negative for less."""
         return self.taken_s - self.planned_s - self.hold_s
 
-    @property
+    @cached_property
     def overrun_s(self) -> Floats:
         """The same, without an early train's wait for its time."""
         if self.waits == Waits.NEVER:
@@ -105,9 +107,8 @@ def measure(
     days, every = Clustered(group, found.cluster), np.ones(len(group), dtype=bool)
     n_trains, n_free = np.bincount(group), sum_by(group, free)
     planned_s = Sorted(group, found.planned_s, days.n_groups).lower_median()
-    excess = Durations(group, days, found.excess_s, free, found.step_s)
-    enough = np.where(n_free >= FEWEST_TRAINS, 1, np.nan)
-    needed_s, suggested_s = (np.array(excess.quantile(s)) * enough for s in (0.5, share))
+    needed_s, suggested_s = _needed(found, free, group, days, (0.5, share))
+    needed_s[:, n_free < FEWEST_TRAINS] = suggested_s[:, n_free < FEWEST_TRAINS] = np.nan
     overrun_s = np.array(days.means(found.overrun_s, every).interval())
     normal_s = np.array(days.means(found.overrun_s, found.on_normal_day).interval())
     normal_trains = sum_by(group, found.on_normal_day) / (n_normal_days or np.nan)
@@ -130,7 +131,7 @@ def measure(
         [Verdict.TOO_FEW_TRAINS, Verdict.FLAT, Verdict.TRAINS_WAIT, Verdict.TOO_FEW_DAYS],
         Verdict.OK,
     )
-    shared_s = days.means(every * found.shared_s, every).value
+    shared_s = [sum_by(group, each_s) / n_trains for each_s in found.shared_s]
     finding = _judge(needed_s, suggested_s, overrun_s, shared_s)
     usual = found.planned_s == planned_s[group]
     return pd.DataFrame(
@@ -156,14 +157,34 @@ def measure(
     )
 
 
+def _needed(
+    found: Activities, free: Bools, group: Ints, days: Clustered, shares: tuple[float, float]
+) -> Floats:
+    """For each share, the free trains' quantile of the excess, and the ends of its interval.
+
+    Free trains are late ones, which a bad day may have slowed as well. Waiting only makes a time
+    longer, so the quantile of all trains is taken where that is less.
+    """
+
+    def quantiles(rows: Bools) -> Floats:
+        excess = Durations(group, days, found.excess_s, rows, found.step_s)
+        return np.array([excess.quantile(share) for share in shares])
+
+    of_free = quantiles(free)
+    if free.all():
+        return of_free
+    of_all = quantiles(np.ones_like(free))
+    return np.where(of_all[:, :1] < of_free[:, :1], of_all, of_free)
+
+
 def _judge(
-    needed_s: Floats, suggested_s: Floats, overrun_s: Floats, shared_s: Floats
+    needed_s: Floats, suggested_s: Floats, overrun_s: Floats, shared_s: list[Floats]
 ) -> np.ndarray:
     """The first three are excesses over the plan: the values, the lower ends and the upper ones."""
     short = (needed_s[0] >= _LEAST_MISFIT_S) & (needed_s[1] > 0) & (overrun_s[0] > 0)
     long = (suggested_s[0] <= -_LEAST_MISFIT_S) & (suggested_s[2] < 0)
     uneven = (overrun_s[0] >= _LEAST_MISFIT_S) & (overrun_s[1] > 0)
-    made_up = shared_s * overrun_s[0] < -(overrun_s[0] ** 2) / 2
+    made_up = np.any([s * overrun_s[0] < -(overrun_s[0] ** 2) / 2 for s in shared_s], axis=0)
     return np.select(
         [(short | long | uneven) & made_up, short, long, uneven],
         [Finding.EVENS_OUT, Finding.TOO_SHORT, Finding.TOO_LONG, Finding.UNEVEN],

@@ -8,14 +8,21 @@ from calibration.stats.ratios import Clustered
 FINE_S = 1
 """Times in steps up to this are taken as exact."""
 _NEAR_STEPS = 3
+_VALUE_BITS = 38
+
+
+def _sorted(group: Ints, values_s: Floats) -> tuple[Ints, Floats]:
+    """To the millisecond, in one key: np.lexsort took a fifth of the whole analysis."""
+    middle = 1 << (_VALUE_BITS - 1)
+    key = np.sort((group << _VALUE_BITS) + middle + np.rint(values_s * 1000).astype(np.int64))
+    return key >> _VALUE_BITS, ((key & (2 * middle - 1)) - middle) / 1000
 
 
 class Sorted:
-    """The values of each group, in order. Groups are numbered from 0, and may be empty."""
+    """The seconds of each group, in order. Groups are numbered from 0, and may be empty."""
 
     def __init__(self, group: Ints, values: Floats, n_groups: int) -> None:
-        order = np.lexsort((values, group))
-        self.group, self.values = group[order], values[order]
+        self.group, self.values = _sorted(group, values)
         self.sizes = np.bincount(group, minlength=n_groups)
 
     def at(self, share: Floats | float) -> Floats:
@@ -37,7 +44,7 @@ class Sorted:
         tie = np.cumsum(new) - 1
         place = np.arange(len(tie)) - np.flatnonzero(new)[tie]
         spread = self.values + step_s * ((place + 0.5) / np.bincount(tie)[tie] - 0.5)
-        self.values = spread[np.lexsort((spread, self.group))]
+        self.values = _sorted(self.group, spread)[1]
 
 
 class Durations:

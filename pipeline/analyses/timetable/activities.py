@@ -29,7 +29,8 @@ from pipeline.store.blocks import Block, Tables, from_frame
 _PLACE = ["from_point", "point"]
 _PASSING_SHARE, _PASSING_S = 0.9, 5
 _BIN_WIDTHS_S = (2, 5, 10, 15, 30, 60, 120, 300, 600, 1800, 3600)
-_MOST_BINS = 30
+_MOST_BINS, _MOST_DRAWN = 30, 10
+_DRAWN = {Finding.TOO_SHORT: "overrun_per_day_s", Finding.TOO_LONG: "spare_per_day_s"}
 _FREE_RUN_SHARE = 0.25
 _WAITS = {
     ("departure", "arrival"): Waits.NEVER,
@@ -58,8 +59,6 @@ def tabulate_activities(log: Log) -> Tables:
         for calls in legs.some_points():
             runs = _runs(calls, legs)
             stops = _stops(calls, runs, legs)
-            if runs and stops:
-                runs, stops = _sharing_their_plans(runs, stops)
             for activity, measured in (("run", runs), ("dwell", stops)):
                 for name, rows in _tabulate(measured, legs) if measured else ():
                     tables[name].append({"activity": activity, **from_frame(rows)})
@@ -113,7 +112,9 @@ def _runs(calls: pd.DataFrame, legs: Legs) -> _Measured | None:
     if found.waits == Waits.NEVER:
         # A hold is measured over a run and a stop together.
         excess_s = found.taken_s - found.planned_s
-        found = replace(found, hold_s=hold_within(found.place, excess_s, found.hold_s))
+        stops_s = calls[["unplanned_stop_before_s", "unplanned_stop_s"]].fillna(0).to_numpy()
+        hold_s = hold_within(found.place, excess_s, found.hold_s)
+        found = replace(found, hold_s=hold_s, shared_s=tuple(stops_s.T))
     return _Measured(calls, found, find_free(found))
 
 
@@ -123,7 +124,8 @@ def _stops(calls: pd.DataFrame, runs: _Measured | None, legs: Legs) -> _Measured
     unplanned = calls[calls["planned_departure_s"] <= calls["planned_arrival_s"]]
     passed = unplanned["departure_s"] - unplanned["arrival_s"] <= _PASSING_S
     share = passed.groupby([unplanned["point"], unplanned["series"]]).transform("mean")
-    calls = calls.drop(unplanned.index[share >= _PASSING_SHARE]).assign(from_point=None)
+    calls = calls.drop(unplanned.index[share >= _PASSING_SHARE])
+    has_run, calls = calls["from_point"].notna(), calls.assign(from_point=None)
     if calls.empty:
         return None
     found = _between(calls, "arrival", "departure", Waits.AT_THE_END, legs)
@@ -133,20 +135,12 @@ def _stops(calls: pd.DataFrame, runs: _Measured | None, legs: Legs) -> _Measured
         in_runs_s = pd.Series(runs.found.hold_s, runs.calls.index).reindex(calls.index).fillna(0)
         left_s = np.maximum(left_s - in_runs_s.to_numpy(), 0)
     excess_s = found.taken_s - found.planned_s
-    found = replace(found, hold_s=hold_within(found.place, excess_s, left_s))
+    before_s = found.start_delay_s - (calls["start_s"] - calls["planned_start_s"])
+    after_s = calls["next_delay_s"] - (found.start_delay_s + excess_s)
+    runs_s = (before_s.where(has_run), after_s)
+    shared_s = tuple(np.nan_to_num(each_s) * (found.planned_s == 0) for each_s in runs_s)
+    found = replace(found, hold_s=hold_within(found.place, excess_s, left_s), shared_s=shared_s)
     return _Measured(calls, found, find_free(found))
-
-
-def _sharing_their_plans(runs: _Measured, stops: _Measured) -> tuple[_Measured, _Measured]:
-    """A public timetable often gives a stop no time of its own, and allows for it in the run."""
-    shared = stops.calls.index[stops.found.planned_s == 0]
-
-    def beside(own: _Measured, other: _Measured) -> _Measured:
-        others_s = pd.Series(other.found.overrun_s, other.calls.index).reindex(shared)
-        shared_s = np.asarray(others_s.reindex(own.calls.index).fillna(0), np.float64)
-        return replace(own, found=replace(own.found, shared_s=shared_s))
-
-    return beside(runs, stops), beside(stops, runs)
 
 
 def _with_both_times(calls: pd.DataFrame) -> pd.DataFrame:
@@ -168,10 +162,16 @@ def _tabulate(measured: _Measured, legs: Legs) -> Iterator[tuple[str, pd.DataFra
     yield schema.ACTIVITY_TIMES.name, by([*_PLACE, "track", "series"])
     periods = by([*_PLACE, "series", "time_of_day"])
     yield schema.ACTIVITY_PERIODS.name, periods[periods["n_trains"] >= FEWEST_TRAINS]
-    misfits = places[places["finding"].isin([Finding.TOO_SHORT, Finding.TOO_LONG])]
-    if len(misfits):
+    drawn = [
+        number
+        for finding, effect in _DRAWN.items()
+        for number in places[places["finding"] == finding]
+        .nlargest(_MOST_DRAWN, effect, "all")
+        .index
+    ]
+    if drawn:
         rows = list_rows(found.place)
-        bins = pd.concat(_bins(measured, rows[n]).assign(place=n) for n in misfits.index)
+        bins = pd.concat(_bins(measured, rows[n]).assign(place=n) for n in drawn)
         yield schema.ACTIVITY_BINS.name, bins.join(places[_PLACE], on="place").drop(columns="place")
 
 

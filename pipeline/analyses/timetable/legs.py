@@ -22,14 +22,19 @@ _LEGS = f"""
     WITH ends AS (
         SELECT *, no_departure IS NOT NULL AS leaves, no_arrival IS NOT NULL AS arrives,
                if(leaves, planned_departure_s, planned_arrival_s) AS planned_out_s,
-               if(leaves, departure_s, arrival_s) AS out_s
+               if(leaves, departure_s, arrival_s) AS out_s,
+               if(planned_arrival_s = planned_departure_s, departure_s - arrival_s, NULL)
+                   AS unplanned_stop_s
         FROM logged WHERE day BETWEEN ? AND ?)
     SELECT day, listed_s, (listed_s + offset_s) % {DAY_S} AS clock_s, point, track, series,
            planned_arrival_s, arrival_s, planned_departure_s, departure_s, arrives, coupled,
            coalesce(hold_s, 0) AS hold_s, lag(leaves) OVER run AS from_departure,
            if(listed_s - lag(listed_s) OVER run <= {_LONGEST_RUN_S},
               nullif(lag(point) OVER run, point), NULL) AS from_point,
-           lag(planned_out_s) OVER run AS planned_start_s, lag(out_s) OVER run AS start_s
+           lag(planned_out_s) OVER run AS planned_start_s, lag(out_s) OVER run AS start_s,
+           unplanned_stop_s, lag(unplanned_stop_s) OVER run AS unplanned_stop_before_s,
+           if(lead(listed_s) OVER run - listed_s <= {_LONGEST_RUN_S},
+              lead(arrival_s - planned_arrival_s) OVER run, NULL) AS next_delay_s
     FROM ends LEFT JOIN (SELECT passage_id, hold_s FROM _store.held) USING (passage_id)
     WINDOW run AS (PARTITION BY train ORDER BY listed_s, leaves DESC, arrives, out_s, point)
     QUALIFY NOT coupled"""

@@ -123,7 +123,7 @@ ACTIVITY_PERIODS = Result(
 )
 ACTIVITY_BINS = Result(
     "activity_histograms",
-    "At the places that do not fit, how many trains took how much longer than planned.",
+    "At the places that fit worst, how many trains took how much longer than planned.",
     (*_PLACE, *_BINS, count("n_trains", "All trains."), count("n_free", "The free ones.")),
     history=False,
 )

@@ -2,7 +2,6 @@
 
 from collections.abc import Collection
 
-from pipeline.common.text import counted
 from pipeline.report.network import Network
 from pipeline.report.parts.page import Text
 from pipeline.report.units import MINUTES_A_DAY
@@ -20,12 +19,17 @@ def notes(network: Network, sources: Collection[str] | None = None) -> list[str]
             holds = normal and MINUTES_A_DAY.estimate(normal, "hold_per_day_s")
             found.append(
                 sentences(
-                    f"Figures a day for {source} count all its {counted(len(fitted), 'day')}, "
-                    f"including {len(reduced):,} with far fewer trains ({listed(reduced, 2)}).",
+                    f"Figures a day for {source} count the days with far fewer trains: "
+                    f"{len(reduced):,} of {len(fitted):,} ({listed(reduced, 2)}).",
                     f"On the others, all holds come to {holds} a day." if holds else "",
                 )
             )
     return found
+
+
+def count(network: Network, source: str) -> int:
+    """How many of the source's fitted days are reduced."""
+    return sum(each["fitted"] and each["reduced"] for each in network.days[source,])
 
 
 def texts(network: Network, sources: Collection[str] | None = None) -> list[Text]:

@@ -9,7 +9,7 @@ from pipeline.report.pages.timetable import misfits, shares
 from pipeline.report.pages.timetable.misfits import COST, TOO_LONG, TOO_SHORT
 from pipeline.report.parts.page import Answer, Finding
 from pipeline.report.reading import Row
-from pipeline.report.units import MINUTES_A_DAY
+from pipeline.report.units import MINUTES_A_DAY, SECONDS
 from pipeline.report.wording import sentences
 
 _MAIN_SHARE = 0.25
@@ -73,7 +73,7 @@ def _misfit(short: list[Row]) -> Answer:
 
 
 def _replan(network: Network, worst: Row, otherwise: Answer) -> Answer:
-    more = misfits.unit_of(worst).amount(worst["needed_s"] - worst["planned_s"])
+    more = SECONDS.amount(worst["needed_s"] - worst["planned_s"])
     spare = (
         f"The most time to spare is {'on' if row['from_point'] else 'at'} {misfits.called(row)}."
         for row in misfits.found(network, TOO_LONG, worst["source"])[:1]
@@ -108,7 +108,7 @@ def _look_at(found: shares.Punctuality, otherwise: Answer) -> Answer:
     return Answer(
         remedies.QUESTION,
         f"Find out what delays the {shares.group_of(found.weak_spots[0])}.",
-        "They have the most late calls beyond their share, so a cure there would gain the most.",
+        "No other series, hour or point has as many late calls beyond the average.",
         _on_holds(otherwise),
         shares.STEM,
     )

@@ -9,6 +9,7 @@ from pipeline.common.text import counted
 from pipeline.report.names import stream_name
 from pipeline.report.network import Network, called
 from pipeline.report.pages.overview.places import Holding, Place, all_holds
+from pipeline.report.parts import reduced_days
 from pipeline.report.parts.delay_findings import could_be_chance, has_measurements, latest
 from pipeline.report.parts.holds import FITS
 from pipeline.report.parts.page import Answer
@@ -52,7 +53,9 @@ def answer(network: Network, places: Sequence[Place]) -> Answer:
 def _held(network: Network, held: Sequence[Place]) -> Answer:
     worst, *others = held
     rivals = [place for place in others if place.source == worst.source]
-    text = "That is how long all trains together wait there for the train ahead."
+    n_reduced = reduced_days.count(network, worst.source)
+    days = f", counting {counted(n_reduced, 'day')} with far fewer trains" if n_reduced else ""
+    text = f"That is how long all trains together wait there for the train ahead{days}."
     following = (f"{place.name} with {MINUTES_A_DAY.amount(place.hold_s)}" for place in others)
     return Answer(
         QUESTION,

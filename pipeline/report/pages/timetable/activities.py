@@ -7,7 +7,6 @@ from pipeline.common.text import counted
 from pipeline.report.network import ENDS, Network
 from pipeline.report.pages.timetable import misfits
 from pipeline.report.pages.timetable.misfits import COST, SPARE, TOO_LONG, TOO_SHORT
-from pipeline.report.parts import reduced_days
 from pipeline.report.parts.charts import Figure, Series, axis, mark
 from pipeline.report.parts.colours import BLUE, SKY, VERMILION
 from pipeline.report.parts.page import Block, Finding, Page, Section, Term, Text
@@ -55,7 +54,7 @@ _TERMS = (
     Term("Uneven", "The usual train keeps the time, but others lose much. Look for the cause."),
     Term(
         "Evens out",
-        "The timetable gives a stop no time of its own, and allows for it in the run before.",
+        "The timetable gives a stop no time of its own, and allows for it in a run next to it.",
     ),
 )
 
@@ -64,7 +63,8 @@ def activities_page(network: Network) -> Page | None:
     """The page, if any stop or run is measured against a plan."""
     if not (places := misfits.places(network)):
         return None
-    sources = list(dict.fromkeys(row["source"] for row in places))
+    sources = sorted({row["source"] for row in places})
+    bases = [misfits.bases(network)[each,] for each in sources]
     short, long = (misfits.found(network, finding) for finding in (TOO_SHORT, TOO_LONG))
     bins = grouped(records(network.con, "FROM activity_histograms ORDER BY from_s"), _PLACE)
     others = [row for row in places if row["finding"] not in (TOO_SHORT, TOO_LONG)]
@@ -80,9 +80,11 @@ def activities_page(network: Network) -> Page | None:
     )
     fields = (*source, *_TIMES, _MEAN, _COST, _FINDING, VERDICT)
     rest = _table("others", "The other stops and runs", fields, others)
-    method = [Text(_basis(misfits.bases(network)[each,])) for each in sources]
+    method = [Text(_basis(each)) for each in bases]
     sections = [
-        Section("", [*_findings(short, long), *reduced_days.texts(network, sources)], summary=True),
+        Section(
+            "", [*_findings(short, long), *map(Text, filter(None, map(_days, bases)))], summary=True
+        ),
         Section("Where is the plan too short?", too_short),
         Section("Where is time to spare?", too_long),
         Section("What about the rest?", [rest]),
@@ -154,6 +156,15 @@ def _distribution(row: Row, bins: dict[Key, list[Row]]) -> Figure:
         [mark("x", zero_s, "plan"), mark("x", suggested_s, "suggested")],
         simulated=row["simulated"],
         options={"overlay": True},
+    )
+
+
+def _days(basis: Row) -> str:
+    if not basis["n_reduced_days"]:
+        return ""
+    return (
+        f"Figures a day for {basis['source']} count the days with far fewer trains, which are "
+        f"{basis['n_reduced_days']:,} of {basis['n_days']:,}. A normal day is one of the others."
     )
 
 

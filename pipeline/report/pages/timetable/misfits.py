@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from pipeline.report.network import Network, once
 from pipeline.report.reading import SOURCE, Key, Row, indexed, labelled_rows
-from pipeline.report.units import MINUTES_A_DAY, PERCENT, SECONDS, SECONDS_AS_MINUTES, Unit
+from pipeline.report.units import MINUTES_A_DAY, PERCENT, SECONDS, Unit
 from pipeline.report.wording import named, sentences
 
 STEM = "timetable"
@@ -13,6 +13,7 @@ COST, SPARE = "overrun_per_day_s", "spare_per_day_s"
 
 _NORMAL_COST = "overrun_per_normal_day_s"
 _LONG_S = 600
+_MINUTES = Unit("min", 1, 1 / 60)
 _COARSE_S = 30
 ALL_SHARE, _MOST_SHARE = 0.95, 0.7
 _NOTABLE_DIFFERENCE = 0.05
@@ -54,7 +55,7 @@ def called(row: Row) -> str:
 
 def unit_of(row: Row) -> Unit:
     """Long runs are told in minutes."""
-    return SECONDS if row["planned_s"] < _LONG_S else SECONDS_AS_MINUTES
+    return SECONDS if row["planned_s"] < _LONG_S else _MINUTES
 
 
 def against_the_plan(row: Row) -> str:

@@ -16,7 +16,7 @@ from pipeline.store.connection import records
 
 _COLOURS = {"arrival": BLUE, "departure": ORANGE}
 _SPLITS = {"month": "Month", "series": "Series", "point": "Point", "hour": "Hour"}
-_MOST_ROWS = 200
+_MOST_ROWS, _FEWEST_DRAWN = 200, 10
 _COUNTED = (
     "A share counts the calls that were measured, at every point of the log. Early trains are "
     "punctual. The log’s reduced days count like any other, except in the trend."
@@ -87,7 +87,11 @@ def _share_axis(found: Punctuality) -> Row:
 
 
 def _by_hour(found: Punctuality) -> Figure:
-    hours = [row | {"hour": int(row["label"])} for row in found.rows("hour")]
+    hours = [
+        row | {"hour": int(row["label"])}
+        for row in found.rows("hour")
+        if row["n_calls"] >= _FEWEST_DRAWN
+    ]
     traces = [
         Series(rows, "hour").estimates(f"{event.title()}s", "share", _COLOURS[event])
         for event, rows in _in_percent(hours).items()
