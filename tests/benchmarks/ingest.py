@@ -44,7 +44,9 @@ LAYOUTS = {
 _IN_A_CHECKOUT = """
 import sys
 from pathlib import Path
-from tests.benchmarks.ingest import run_ingest, timed
+from tests.benchmarks.ingest import connect, run_ingest, timed, upgrade
+with connect(database := Path(sys.argv[1], "knockon.duckdb")) as con:
+    upgrade(con, database)
 print(timed(lambda: run_ingest(Path(sys.argv[1]), 1, int(sys.argv[2])))[0])"""
 
 
@@ -93,8 +95,8 @@ def run_ingest(folder, run_id, n_rows):
         assert con.execute("SELECT count(*) FROM _store.passage_log").fetchall() == [(n_rows,)]
 
 
-def against(commit, n_rows, track, repeats=3):
-    """The best of some ingests in each checkout, each in a new process."""
+def against(commit, n_rows, track, repeats=5):
+    """The best of some ingests in each checkout, each in a new process and an empty database."""
     passages = dict(zip(LAYOUTS, (n_rows, n_rows - n_rows // POINTS, n_rows // 2), strict=True))
     print(f"{n_rows:,} simulated rows\n{'':24}{commit:>10}{'this':>8}{'ratio':>8}")
     for layout, n_passages in passages.items():

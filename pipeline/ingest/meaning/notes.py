@@ -63,6 +63,10 @@ _SENTENCES: dict[tuple[str, str], str] = {
     ),
 }
 
+LEAVES_FIRST = (
+    "At {calls}, the train is logged as leaving over a minute before it arrives. The time that the "
+    "fits do not use is unmeasured there."
+)
 NO_MEASUREMENT = (
     "No row has a measured time, so there is nothing to fit. Check actual, forecast and status "
     "under `columns` or `computed`."

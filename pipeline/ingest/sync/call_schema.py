@@ -5,6 +5,7 @@ from pipeline.store.columns import count, flag, instant, text
 from pipeline.store.definitions import (
     CALL_STATUSES,
     CALL_TIMES,
+    FILE_ID,
     POINT,
     SERVICE_DATE,
     SOURCE,
@@ -15,14 +16,32 @@ from pipeline.store.definitions import (
     View,
 )
 
-_OF_A_PASSAGE = {"coupled", "came_from", "goes_to", "other_planned_at", "other_actual_at"}
-_OF_A_PASSAGE |= {"other_cancelled"}
+_OF_A_PASSAGE = {"coupled", "came_from", "goes_to"}
+_SERIES = text("series", "The line or service pattern, where the log or its timetable names it.")
 
+# These are no columns of the passages, since each one would slow the ingest of every log by 1%.
+CALL_DETAILS = Table(
+    "call_details",
+    "What else a passage's row says of its call, in the logs that say more.",
+    (
+        count("row_id", "The passage in _store.passage_rows."),
+        FILE_ID,
+        _SERIES,
+        VEHICLE,
+        flag("at_end", "True where the timetable ends the trip, so that there is no such event."),
+        instant("other_planned_at", "Planned time of the other event."),
+        instant("other_actual_at", "Its measured time."),
+        flag("other_cancelled", "Whether it was cancelled."),
+    ),
+)
 LONE_EVENTS = Table(
     "lone_events",
     "The events that are not the chosen one, and that have no passage in their own row.",
     (
         *(column for column in passages.KIND.table.columns if column.name not in _OF_A_PASSAGE),
+        _SERIES,
+        VEHICLE,
+        flag("doubted", "True where the call's departure lies over a minute before its arrival."),
         flag("own_row", "Whether the file's row gives nothing else."),
         count("passage_id", "The passage of the same call; NULL at an origin or terminus."),
         text("run_name", "With no passage: the train's name, where a check has changed it."),
@@ -46,19 +65,23 @@ def _status(prefix: str) -> str:
 
 
 _LABELS = "source, service_date, train, series, vehicle, point, track, class"
-_IN_ROW = "p.other_planned_at IS NOT NULL"
+_IN_ROW = "d.other_planned_at IS NOT NULL"
+# Where a check has found a passage's time wrong, its other time is not trusted either.
 _CALLS = f"""
     SELECT p.row_id AS passage_id, p.source, p.service_date, p.train,
-           coalesce(p.series, e.series) AS series, coalesce(p.vehicle, e.vehicle) AS vehicle,
+           coalesce(d.series, e.series) AS series, coalesce(d.vehicle, e.vehicle) AS vehicle,
            p.point, p.track, p.class, p.coupled, p.unplanned, p.planned_at AS listed_at,
            coalesce(p.is_arrival, s.event = 'arrival', false) AS own_is_arrival,
-           CASE WHEN p.at_end IS NOT TRUE THEN p.planned_at END AS own_listed_at,
+           CASE WHEN d.at_end IS NOT TRUE THEN p.planned_at END AS own_listed_at,
            p.actual_at AS own_actual_at, p.cancelled AS own_cancelled,
-           coalesce(p.other_planned_at, e.planned_at) AS other_listed_at,
-           CASE WHEN p.doubted THEN NULL WHEN {_IN_ROW} THEN p.other_actual_at
+           coalesce(d.other_planned_at, e.planned_at) AS other_listed_at,
+           CASE WHEN m.actual_at IS NOT NULL AND p.actual_at IS NULL THEN NULL
+                WHEN {_IN_ROW} THEN d.other_actual_at
                 WHEN e.doubted IS NOT TRUE THEN e.actual_at END AS other_actual_at,
-           CASE WHEN {_IN_ROW} THEN p.other_cancelled ELSE e.cancelled END AS other_cancelled
+           CASE WHEN {_IN_ROW} THEN d.other_cancelled ELSE e.cancelled END AS other_cancelled
     FROM _store.passage_rows p JOIN _store.sources s ON s.source = p.source
+    LEFT JOIN _store.call_details d ON d.row_id = p.row_id
+    LEFT JOIN _store.mended m ON m.row_id = p.row_id
     LEFT JOIN (FROM _store.lone_events WHERE kept AND passage_id IS NOT NULL) e
          ON e.passage_id = p.row_id
         AND e.is_arrival = NOT coalesce(p.is_arrival, s.event = 'arrival')
@@ -77,7 +100,7 @@ CALL_LOG = View(
         SOURCE,
         SERVICE_DATE,
         TRAIN,
-        text("series", "Where the log or its timetable names it."),
+        _SERIES,
         VEHICLE,
         POINT,
         TRACK,
@@ -96,4 +119,4 @@ CALL_LOG = View(
     schema="_store",
 )
 
-DEFINITIONS = (LONE_EVENTS, CALL_LOG)
+DEFINITIONS = (CALL_DETAILS, LONE_EVENTS, CALL_LOG)

@@ -40,8 +40,8 @@ _PASSAGES = f"""
 _CHANGES = {
     Outcome.LEFT_OUT: "kept = false",
     Outcome.SET_ASIDE: "coupled = true",
-    Outcome.UNMEASURED: "actual_at = NULL, doubted = true",
-    Outcome.CANCELLED: "actual_at = NULL, cancelled = true, doubted = true",
+    Outcome.UNMEASURED: "actual_at = NULL",
+    Outcome.CANCELLED: "actual_at = NULL, cancelled = true",
 }
 
 Columns = dict[str, NDArray[Any]]
@@ -61,7 +61,7 @@ def undo(con: Connection, source: str, dates: list[date]) -> None:
     scope = "source = $1 AND service_date IN (SELECT unnest($2::DATE[]))"
     con.execute(
         f"""UPDATE {_ROWS} p
-            SET kept = true, cancelled = false, coupled = NULL, doubted = NULL,
+            SET kept = true, cancelled = false, coupled = NULL,
                 train = m.train, actual_at = m.actual_at
             FROM (FROM _store.mended WHERE {scope}) m WHERE p.row_id = m.row_id""",
         [source, dates],

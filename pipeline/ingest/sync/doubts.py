@@ -22,6 +22,7 @@ _STREAMS = """
     SELECT point, track, tracked, count(*) AS n, count(*) FILTER (NOT cancelled) AS n_ran,
            count(actual_at) AS n_measured, count(*) FILTER (actual_at = planned_at) AS n_exact
     FROM _store.passage_rows WHERE kept AND source = ? GROUP BY ALL ORDER BY ALL"""
+_BACKWARDS = "SELECT count(*) FROM _store.lone_events WHERE source = ? AND kept AND doubted"
 _FAULTS = """
     SELECT check_name, outcome, point, track, sum(n_passages)::BIGINT AS n,
            min((service_date, train))[1]::VARCHAR AS day, min((service_date, train))[2] AS train
@@ -46,6 +47,9 @@ def weigh(con: Connection, source: PassagesSource) -> None:
         said += _on_directions(streams[~streams["tracked"]])
         unknown = streams[~streams["tracked"] & streams["track"].str.endswith(UNKNOWN)]
         failing += [(each.point, each.track, "unconnected") for each in unknown.itertuples()]
+    [(n_backwards,)] = con.execute(_BACKWARDS, [source.name]).fetchall()
+    if n_backwards:
+        said.append(notes.LEAVES_FIRST.format(calls=counted(n_backwards, "call")))
     if len(streams) and not streams["n_measured"].any():
         said.append(notes.NO_MEASUREMENT)
 

@@ -4,6 +4,10 @@ An arrival and a departure are one call if they follow each other among a train'
 point. Only the hours around an event decide, so a nightly run gives what a first run would.
 """
 
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
 from pipeline.ingest.kinds.passages.calls import ROUNDING_S
 from pipeline.ingest.meaning.day import LONGEST_LEG_S
 from pipeline.ingest.sync.call_schema import LONE_EVENTS
@@ -13,6 +17,7 @@ from pipeline.ingest.sync.writing import of_files
 from pipeline.store.connection import Connection
 
 _LONE = LONE_EVENTS.path
+_TIME_BITS = 36
 _LONGEST_US = LONGEST_LEG_S * 10**6
 
 
@@ -28,34 +33,43 @@ def pair_events(con: Connection, file_ids: list[int], span: Span, *, checks_orde
                    LEFT JOIN _store.mended m USING (row_id)"""
     lone = f"SELECT *, rowid AS address, hash(train, episode_label) AS run FROM {_LONE}"
     _pair(con, passages, f"{lone} WHERE {near}", due, checks_order)
-    _name_the_ends(con, passages, f"{lone} WHERE {due} AND passage_id IS NULL", due)
+    unnamed = "NOT tracked OR run_name IS NOT NULL OR train IN (SELECT train FROM _store.mended)"
+    _name_the_ends(con, passages, f"{lone} WHERE {due} AND passage_id IS NULL AND ({unnamed})", due)
 
 
 def _pair(con: Connection, passages: str, lone: str, due: str, checks_order: bool) -> None:
-    event = "hash(run, point) AS call, epoch_us(planned_at) AS us, epoch_us(actual_at) AS actual_us"
+    """An arrival steps on to its passage, a departure back. SQL's windows are slower."""
+    event = """(hash(run, point) >> 1)::BIGINT AS call, epoch_us(planned_at) AS us,
+               coalesce(epoch_us(actual_at) / 1e6, 'NaN') AS actual_s"""
+    found = con.execute(
+        f"""WITH lone AS MATERIALIZED (
+                SELECT {event}, address AS id, if(is_arrival, 1, -1) AS step FROM ({lone}))
+            FROM lone UNION ALL
+            SELECT *, 0 FROM (SELECT {event}, row_id FROM ({passages}))
+            SEMI JOIN lone USING (call)"""
+    ).fetchnumpy()
+    call, us, actual_s, ids, step = (np.asarray(column) for column in found.values())
     # Of equal planned times, an arrival comes before the passage and a departure after it.
-    con.execute(
-        f"""UPDATE {_LONE} e SET passage_id = partner, doubted = is_backwards FROM (
-                WITH lone AS MATERIALIZED (SELECT {event}, address, is_arrival FROM ({lone})),
-                events AS (
-                    SELECT call, us, address, is_arrival, actual_us, NULL AS passage,
-                           if(is_arrival, 0, 2) AS place FROM lone
-                    UNION ALL
-                    SELECT call, us, NULL, NULL, NULL, {{id: row_id, us: us, seen_us: actual_us}}, 1
-                    FROM (SELECT {event}, row_id FROM ({passages})) SEMI JOIN lone USING (call)),
-                neighbours AS (
-                    SELECT *, if(is_arrival, lead(passage) OVER calls, lag(passage) OVER calls) AS n
-                    FROM events WINDOW calls AS (PARTITION BY call ORDER BY us, place)
-                    QUALIFY address IS NOT NULL)
-                SELECT address, if(abs(n.us - us) <= {_LONGEST_US}, n.id, NULL) AS partner,
-                       if(is_arrival, 1, -1) * (n.seen_us - actual_us) AS dwell_us,
-                       nullif({checks_order} AND partner IS NOT NULL
-                              AND dwell_us < {-ROUNDING_S * 10**6}, false) AS is_backwards
-                FROM neighbours)
-            WHERE e.rowid = address AND {due}
-              AND (passage_id IS DISTINCT FROM partner
-                   OR doubted IS DISTINCT FROM is_backwards)"""
-    )
+    time_and_step = 3 * ((us - us.min()) // 10**6) - step
+    order = np.argsort((pd.factorize(call)[0] << _TIME_BITS) + time_and_step)
+    places = np.flatnonzero(step[order])
+    own, other = order[places], order[np.clip(places + step[order[places]], 0, len(order) - 1)]
+    paired = (step[other] == 0) & (call[other] == call[own])
+    paired &= np.abs(us[other] - us[own]) <= _LONGEST_US
+    dwell_s = step[own] * (actual_s[other] - actual_s[own])
+    backwards = paired & (dwell_s < -ROUNDING_S) & checks_order
+    pairs = {
+        "address": ids[own],
+        "partner": pa.array(ids[other], mask=~paired),
+        "is_backwards": pa.array(backwards, mask=~backwards),
+    }
+    con.register("pairs", pa.table(pairs).take(np.argsort(own)))
+    for column, value in (("passage_id", "partner"), ("doubted", "is_backwards")):
+        con.execute(
+            f"""UPDATE {_LONE} e SET {column} = {value} FROM pairs
+                WHERE e.rowid = address AND {due} AND {column} IS DISTINCT FROM {value}"""
+        )
+    con.unregister("pairs")
 
 
 def _name_the_ends(con: Connection, passages: str, ends: str, due: str) -> None:

@@ -20,7 +20,8 @@ class Project:
 
     def clear(self):
         own = ("_store.files", "_store.notes", "_store.rejections", "_store.sources")
-        own += ("_store.checks", "_store.mended", "_store.failing_streams", "_store.lone_events")
+        own += ("_store.checks", "_store.mended", "_store.failing_streams")
+        own += ("_store.call_details", "_store.lone_events")
         rows = (kind.table.path for kind in KINDS.values())
         self.con.execute(";".join(f"DELETE FROM {table}" for table in (*rows, *own)))
         self.run_id = 0

@@ -4,7 +4,7 @@ from pipeline.ingest.kinds.kind import DATE_HINT, TIME_HINT, TRACK_HINT, Kind, R
 from pipeline.ingest.kinds.passages.calls import call_rows
 from pipeline.ingest.kinds.passages.source import PassagesSource
 from pipeline.store.columns import flag, instant, text
-from pipeline.store.definitions import POINT, SERVICE_DATE, TRACK, TRAIN, VEHICLE
+from pipeline.store.definitions import POINT, SERVICE_DATE, TRACK, TRAIN
 
 _PLAN = "plan|sched|soll|prevu|booked|gbtt|wtt|aimed|計画|予定|所定"
 _REAL = "act|real|reel|^ist|ist$|observ|measur|werk|実"
@@ -91,14 +91,7 @@ KIND = Kind(
         text("line", "Where no track is named: the line, if the log names that."),
         text("came_from", "Where some train has no track: the train's previous point, or ''."),
         text("goes_to", "Where some train has no track: the train's next point, or ''."),
-        text("series", "The line or service pattern, where the log names it."),
-        VEHICLE,
         flag("is_arrival", "Whether the times are an arrival's; NULL where format 2 did not say."),
-        flag("at_end", "True where the timetable ends the trip, so that there is no such event."),
-        flag("doubted", "True where a check has found the call's times wrong."),
-        instant("other_planned_at", "Planned time of the call's other event, if its row has one."),
-        instant("other_actual_at", "Its measured time."),
-        flag("other_cancelled", "Whether it was cancelled."),
     ),
     times=("planned", "actual"),
     numbers=("delay_s", "delay_min"),

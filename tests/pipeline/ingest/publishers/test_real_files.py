@@ -63,7 +63,8 @@ def test_deutsche_bahn_monthly_agrees_with_its_own_delay_column(project, real_lo
         path,
     )
     assert not differences(project.run_unconfigured(path).passages(PASSAGES), expected)
-    assert project.counts == (2_000, len(expected), 2_000 - len(expected), 0, 0)
+    [(n_buses,)] = query("SELECT count(*) FROM read_parquet(?) WHERE train_type = 'Bus'", path)
+    assert project.counts == (2_000, 2_000 - n_buses, n_buses, 0, 0)
 
 
 def test_digitraffic_from_graphql(project, real_logs):
