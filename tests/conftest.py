@@ -32,12 +32,20 @@ def less_to_collect():
     gc.freeze()
 
 
+def folder_in(variable):
+    if not os.environ.get(variable):
+        pytest.skip(f"{variable} is not set")
+    return Path(os.environ[variable]).resolve()
+
+
 @pytest.fixture(scope="session")
 def real_logs():
-    folder = os.environ.get("KNOCKON_REAL_LOGS")
-    if not folder:
-        pytest.skip("KNOCKON_REAL_LOGS is not set")
-    return Path(folder).resolve()
+    return folder_in("KNOCKON_REAL_LOGS")
+
+
+@pytest.fixture(scope="session")
+def sumo_logs():
+    return folder_in("KNOCKON_SUMO_LOGS")
 
 
 @pytest.fixture(scope="session")

@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 
 from data import simulate, simulate_city_line, simulate_commuter_line
+from tests.pipeline.report.planning.sight import for_planners
 
 LOGS = Path(simulate.__file__).with_name("logs")
 
@@ -42,3 +43,19 @@ def test_the_city_line_shows_its_bottleneck_and_its_troublesome_train(example_ru
     assert example_run.rows("SELECT arg_max(train, caused_per_day_s) FROM train_impacts") == [
         (str(simulate_city_line.TROUBLESOME_TRAIN),)
     ]
+
+
+def test_the_city_line_shows_its_short_stop_and_the_queue_behind_its_long_headway(example_run):
+    misfits = """SELECT activity, point, planned_s, mean_s FROM activity_places
+                 WHERE source = 'city-line' AND finding = 'too short'"""
+    mean_s = pytest.approx(simulate_city_line.STOPS_S["Market"] + 8, abs=1)
+    assert example_run.rows(misfits) == [
+        ("dwell", "Market", simulate_city_line.PLANNED_STOP_S, mean_s)
+    ]
+    [(k, separation_s)] = example_run.rows(
+        "SELECT k, separation_s FROM stop_readings WHERE point = 'Central'"
+    )
+    assert (k, separation_s) == (pytest.approx(1, abs=0.05), pytest.approx(180 - 38, abs=6))
+    page = for_planners(next(example_run.report.glob("pages/stream-city-line-central*.html")))
+    assert f"From arrivals and departures {k:.2f}" in page
+    assert "By regression on episodes" in page

@@ -186,7 +186,7 @@ def _judge(
     uneven = (overrun_s[0] >= _LEAST_MISFIT_S) & (overrun_s[1] > 0)
     made_up = np.any([s * overrun_s[0] < -(overrun_s[0] ** 2) / 2 for s in shared_s], axis=0)
     return np.select(
-        [(short | long | uneven) & made_up, short, long, uneven],
-        [Finding.EVENS_OUT, Finding.TOO_SHORT, Finding.TOO_LONG, Finding.UNEVEN],
+        [(short | long | uneven) & made_up, short, uneven, long],
+        [Finding.EVENS_OUT, Finding.TOO_SHORT, Finding.UNEVEN, Finding.TOO_LONG],
         Finding.FITS,
     )

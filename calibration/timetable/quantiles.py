@@ -8,6 +8,8 @@ from calibration.stats.ratios import Clustered
 FINE_S = 1
 """Times in steps up to this are taken as exact."""
 _NEAR_STEPS = 3
+_DOUBT_STEPS = 1 / 6
+"""What rounding leaves uncertain however many trains ran, as times are not even within a step."""
 _VALUE_BITS = 38
 
 
@@ -81,4 +83,5 @@ class Durations:
         half = shares.reach * np.maximum(shares.error, np.sqrt(share * (1 - share) / sizes))
         low_s, high_s = (self._sorted.at(np.clip(share + s * half, 0, 1)) for s in (-1, 1))
         value_s = self._mean_s + self._kept * (logged_s - self._mean_s)
-        return value_s, value_s + low_s - logged_s, value_s + high_s - logged_s
+        doubt_s = _DOUBT_STEPS * self._step_s
+        return value_s, value_s + low_s - logged_s - doubt_s, value_s + high_s - logged_s + doubt_s

@@ -8,6 +8,8 @@ import pandas as pd
 _ROUTE = ["origin", "destination", "stops", "n_stops"]
 _OWN_SHARE = 0.25
 _FEWEST_HOURS = 3
+_REGULAR_SHARE = 0.6
+"""Where fewer of a route's trains share their minutes, those do so by chance."""
 _MOST_MINUTES = 12
 """A route with more regular departures an hour than this is one series."""
 _NEAR_MIN = 2
@@ -25,7 +27,7 @@ def infer_series(runs: pd.DataFrame) -> pd.Series:
     timed = runs.dropna(subset="minute")
     slots = timed.groupby([*_ROUTE, "minute"])["hour"].transform("nunique")
     for _, route in timed.assign(regular=slots >= _FEWEST_HOURS).groupby(_ROUTE):
-        if route["regular"].any():
+        if route["regular"].mean() >= _REGULAR_SHARE:
             cadence[route.index] = _cadences(route["minute"].astype(int), route["regular"])
     keys = runs[_ROUTE].assign(cadence=cadence)
     series = keys.value_counts().reset_index()

@@ -18,7 +18,7 @@ _FEWEST_TRAINS = 30
 _CLOSEST_SHARE = 0.05
 _LONGEST_WAIT_S = 600
 """Behind a train that stands for longer, others are sent round it."""
-_COARSE_S = 60
+_COARSE_S = 30
 _WIDEST_K = 0.5
 
 

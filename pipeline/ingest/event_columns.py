@@ -76,8 +76,13 @@ def for_the_other_event(
     is_offered = any(_offers(event, time, source, layout, header) for time in _TIMES)
     if not is_offered and not any(twins.get(time) for time in _TIMES):
         return None
+    of_this_event = getattr(layout.preset, layout.event).columns.items() if layout.preset else ()
     columns, computed = (
-        {column: value for column, value in table.items() if column not in _OF_ONE_EVENT}
+        {
+            c: name
+            for c, name in table.items()
+            if c not in _OF_ONE_EVENT and (c, name) not in of_this_event
+        }
         for table in (source.columns, source.computed)
     )
     return source.model_copy(

@@ -7,8 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from calibration.arrays import Bools, Floats, Ints, list_rows
+from calibration.arrays import Bools, Floats, Ints, list_rows, sum_by
 from calibration.stats.estimate import to_columns
+from calibration.stats.verdicts import Verdict
 from calibration.timetable.activities import (
     FEWEST_TRAINS,
     Activities,
@@ -21,7 +22,7 @@ from calibration.timetable.activities import (
 from calibration.timetable.stops import Calls, read_stop
 from pipeline.analyses.timetable import schema
 from pipeline.analyses.timetable.legs import Legs, opened_legs
-from pipeline.analyses.timetable.log import Log
+from pipeline.analyses.timetable.log import FAILING_SHARE, Log
 from pipeline.common.local_time import within_window
 from pipeline.config.streams import clock_window
 from pipeline.store.blocks import Block, Tables, from_frame
@@ -58,7 +59,7 @@ def tabulate_activities(log: Log) -> Tables:
         tables[schema.ACTIVITY_BASES.name] = [_basis(legs)]
         for calls in legs.some_points():
             runs = _runs(calls, legs)
-            stops = _stops(calls, runs, legs)
+            stops = _stops(calls, legs)
             for activity, measured in (("run", runs), ("dwell", stops)):
                 for name, rows in _tabulate(measured, legs) if measured else ():
                     tables[name].append({"activity": activity, **from_frame(rows)})
@@ -115,10 +116,10 @@ def _runs(calls: pd.DataFrame, legs: Legs) -> _Measured | None:
         stops_s = calls[["unplanned_stop_before_s", "unplanned_stop_s"]].fillna(0).to_numpy()
         hold_s = hold_within(found.place, excess_s, found.hold_s)
         found = replace(found, hold_s=hold_s, shared_s=tuple(stops_s.T))
-    return _Measured(calls, found, find_free(found))
+    return _Measured(calls.assign(fails=calls["run_fails"]), found, find_free(found))
 
 
-def _stops(calls: pd.DataFrame, runs: _Measured | None, legs: Legs) -> _Measured | None:
+def _stops(calls: pd.DataFrame, legs: Legs) -> _Measured | None:
     """With no planned stop, trains pass if nine in ten of their series are logged so."""
     calls = _with_both_times(calls).dropna(subset=["planned_arrival_s", "planned_departure_s"])
     unplanned = calls[calls["planned_departure_s"] <= calls["planned_arrival_s"]]
@@ -129,17 +130,13 @@ def _stops(calls: pd.DataFrame, runs: _Measured | None, legs: Legs) -> _Measured
     if calls.empty:
         return None
     found = _between(calls, "arrival", "departure", Waits.AT_THE_END, legs)
-    # The hold of an arrival lies before the stop.
-    left_s = found.hold_s * (legs.log.event == "departure")
-    if runs:
-        in_runs_s = pd.Series(runs.found.hold_s, runs.calls.index).reindex(calls.index).fillna(0)
-        left_s = np.maximum(left_s - in_runs_s.to_numpy(), 0)
     excess_s = found.taken_s - found.planned_s
     before_s = found.start_delay_s - (calls["start_s"] - calls["planned_start_s"])
     after_s = calls["next_delay_s"] - (found.start_delay_s + excess_s)
     runs_s = (before_s.where(has_run), after_s)
     shared_s = tuple(np.nan_to_num(each_s) * (found.planned_s == 0) for each_s in runs_s)
-    found = replace(found, hold_s=hold_within(found.place, excess_s, left_s), shared_s=shared_s)
+    # A train waits for its leader on the way in. Holds taken from long stops would hide those.
+    found = replace(found, hold_s=np.zeros(len(calls)), shared_s=shared_s)
     return _Measured(calls, found, find_free(found))
 
 
@@ -156,6 +153,8 @@ def _tabulate(measured: _Measured, legs: Legs) -> Iterator[tuple[str, pd.DataFra
         group = _numbers(calls, keys)
         names = calls[keys].iloc[np.unique(group, return_index=True)[1]].astype("str")
         rows = measure(found, measured.free, group, share, len(legs.days), n_normal)
+        failing = sum_by(group, calls["fails"].to_numpy(bool)) > FAILING_SHARE * rows["n_trains"]
+        rows.loc[failing, ["finding", "verdict"]] = None, Verdict.FAILS_A_CHECK
         return names.reset_index(drop=True).join(rows.round(6))
 
     yield schema.ACTIVITY_PLACES.name, (places := by(_PLACE))
@@ -217,4 +216,6 @@ def _read_stops(
         if rows["stops"].any():
             names = ("arrival_s", "departure_s", "due_s", "new_delay_s", "cluster")
             reading = read_stop(Calls(*(rows[name].to_numpy() for name in names)), legs.step_s)
+            if rows["fails"].any():
+                reading = replace(reading, verdict=Verdict.FAILS_A_CHECK)
             yield {"point": point, "track": track, **to_columns(reading)}

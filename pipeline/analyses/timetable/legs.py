@@ -29,6 +29,7 @@ _LEGS = f"""
     SELECT day, listed_s, (listed_s + offset_s) % {DAY_S} AS clock_s, point, track, series,
            planned_arrival_s, arrival_s, planned_departure_s, departure_s, arrives, coupled,
            coalesce(hold_s, 0) AS hold_s, lag(leaves) OVER run AS from_departure,
+           fails, fails OR lag(fails, 1, false) OVER run AS run_fails,
            if(listed_s - lag(listed_s) OVER run <= {_LONGEST_RUN_S},
               nullif(lag(point) OVER run, point), NULL) AS from_point,
            lag(planned_out_s) OVER run AS planned_start_s, lag(out_s) OVER run AS start_s,

@@ -20,6 +20,9 @@ from pipeline.store.connection import Connection
 FEWEST_DAYS = 5
 """In a shorter log, intervals take each hour as independent, and not each day."""
 
+FAILING_SHARE = 0.25
+"""A figure is not trusted if more of its calls than this are in streams that fail a check."""
+
 _QUARTER_S = 900
 _TIMES = ", ".join(
     f"epoch_us(planned_{event}_at) / 1e6 AS planned_{event}_s, "
@@ -30,8 +33,10 @@ _TIMES = ", ".join(
 _CALLS = f"""
     CREATE OR REPLACE TEMP TABLE source_calls AS
     SELECT passage_id, (service_date - DATE '1970-01-01')::INTEGER AS day, train, series, point,
-           track, coupled, epoch_us(listed_at) / 1e6 AS listed_s, {_TIMES}
-    FROM _store.call_log WHERE source = ?"""
+           track, coupled, epoch_us(listed_at) / 1e6 AS listed_s, {_TIMES},
+           (point, track) IN (SELECT point, track FROM _store.failing_streams
+                              WHERE source = $1 AND check_name <> 'unconnected') AS fails
+    FROM _store.call_log WHERE source = $1"""
 # A train that is seen at one point only has its track in place of its stops.
 _RUNS = f"""
     SELECT day, train, min(series) AS series, bool_or(NOT no_arrival OR NOT no_departure) AS ran,

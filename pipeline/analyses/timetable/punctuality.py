@@ -9,7 +9,7 @@ from calibration.arrays import sum_by
 from calibration.stats.clustered import fit_slope
 from calibration.stats.ratios import Clustered
 from calibration.stats.verdicts import Verdict
-from pipeline.analyses.timetable.log import Log, cluster_sql
+from pipeline.analyses.timetable.log import FAILING_SHARE, Log, cluster_sql
 from pipeline.analyses.timetable.schema import DELAY_BINS, SHARES, TRENDS
 from pipeline.analyses.timetable.views import EVENTS
 from pipeline.common.local_time import DAY_S
@@ -48,8 +48,9 @@ def _count(log: Log, event: str, thresholds_s: list[float]) -> pd.DataFrame:
                             lpad(hour::VARCHAR, 2, '0')) AS label, cluster, day,
                    count(delay_s) AS n_calls, count(*) FILTER (cancelled) AS n_cancelled,
                    count(*) - n_calls - n_cancelled AS n_unmeasured, {", ".join(within)},
-                   sum(round(greatest(delay_s, 0) * 1000)::BIGINT) / 1000 AS late_s
-            FROM (SELECT day, point, series, {cluster_sql(len(log.days))} AS cluster,
+                   sum(round(greatest(delay_s, 0) * 1000)::BIGINT) / 1000 AS late_s,
+                   count(delay_s) FILTER (fails) AS n_failing
+            FROM (SELECT day, point, series, fails, {cluster_sql(len(log.days))} AS cluster,
                          floor((planned_{event}_s + offset_s) % {DAY_S} / 3600)::INTEGER AS hour,
                          round({event}_s - planned_{event}_s, 6) AS delay_s, no_{event} AS cancelled
                   FROM logged WHERE no_{event} IS NOT NULL)
@@ -69,6 +70,7 @@ def _shares(rows: pd.DataFrame, thresholds_s: list[float]) -> Iterator[Block]:
     days, n_calls = Clustered(group, rows["cluster"].to_numpy()), rows["n_calls"].to_numpy(float)
     totals = {name: sum_by(group, rows[name].to_numpy(float)) for name in _COUNTS}
     mean_s = days.ratios(rows["late_s"].to_numpy(float), n_calls).value
+    failing = days.ratios(rows["n_failing"].to_numpy(float), n_calls).value > FAILING_SHARE
     for number, threshold_s in enumerate(thresholds_s):
         within = rows[f"within_{number}"].to_numpy(float)
         yield {
@@ -78,6 +80,7 @@ def _shares(rows: pd.DataFrame, thresholds_s: list[float]) -> Iterator[Block]:
             "n_within": sum_by(group, within),
             **with_interval("share", *days.ratios(within, n_calls).as_shares(totals["n_calls"])),
             "mean_delay_s": mean_s,
+            "verdict": np.where(failing, Verdict.FAILS_A_CHECK, Verdict.OK),
         }
 
 

@@ -48,6 +48,7 @@ SHARES = Result(
         *COUNTS,
         *estimate("share", "n_within over n_calls."),
         number("mean_delay_s", "Mean delay of the measured calls, with early ones as 0."),
+        VERDICT,
     ),
 )
 TRENDS = Result(

@@ -32,6 +32,8 @@ def main(report):
             take(tab, "overview", "nav", ".opening")
         with opened("stream-city-line-central*") as tab:
             take(tab, "stream", "header", ".figures")
+        with opened("timetable") as tab:
+            take(tab, "timetable", "header", ".figures figure")
         with opened("what-if-city-line*") as tab:
             take(tab, "what-if", "header", ".figures")
         with opened("line-westgate*") as tab:

@@ -88,6 +88,32 @@ def test_the_knock_on_delay_of_format_1_is_marked_as_here_or_before(tmp_path):
         assert con.execute(kept).fetchall() == [(True,)]
 
 
+@pytest.mark.parametrize("version", [1, 2])
+def test_archived_rows_keep_their_one_time_as_the_event_that_they_were_read_as(version, tmp_path):
+    database = thawed(version, tmp_path)
+    with duckdb.connect(database) as con:
+        con.execute(
+            """UPDATE _store.runs SET configuration = json_merge_patch(configuration,
+                   '{"passages": [{"name": "ogikubo", "event": "arrival"}]}');
+               INSERT INTO _store.notes SELECT source, file_id,
+                   'Arrivals are used; event = "departure" changes it.'
+               FROM _store.files WHERE source = 'nakano'"""
+        )
+    of_each = """SELECT source, service_date, train, point, epoch(planned{0}_at),
+                        epoch(actual{0}_at) FROM {1} WHERE source = '{2}' ORDER BY ALL"""
+    events = {"ogikubo": "_arrival", "nakano": "_arrival", "mixed-line": "_departure"}
+    before = [rows(database, of_each.format("", "passages", source)) for source in events]
+    (tmp_path / "logs").mkdir()
+    (tmp_path / "knockon.toml").write_text(
+        "simulation.enabled = false\n"
+        + "".join(f'[[passages]]\nname = "{s}"\npath = "logs/{s}-*.csv"\n' for s in events)
+    )
+    run = run_project(tmp_path / "knockon.toml")
+    assert run.rows("SELECT bool_and(archived) FROM input_files") == [(True,)]
+    assert [run.rows(of_each.format(event, "calls", s)) for s, event in events.items()] == before
+    assert run.rows("SELECT count(dwell_s), count(*) = count(series) FROM calls") == [(0, True)]
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("version", FORMATS)
 def test_a_run_on_a_released_format_keeps_its_history(version, tmp_path):

@@ -1,7 +1,7 @@
 """The entry page, and the answers with which it opens."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from calibration.stats.verdicts import Verdict
@@ -42,14 +42,14 @@ class Findings:
     answers: list[Answer]
     """Where time is lost, why, and what would help. A run with no trains has none."""
     others: list[str]
-    days: list[str]
+    days: list[str] = field(default_factory=list)
     """Which days the figures a day count, where some had far fewer trains."""
 
     @property
     def sentences(self) -> list[str]:
         """All of it, in the order of the page."""
         answers = (sentences(each.lead, each.text, each.further) for each in self.answers)
-        return [text.replace("\u00a0", " ") for text in (*answers, *self.others, *self.days)]
+        return [text.replace("\u00a0", " ") for text in (*answers, *self.days, *self.others)]
 
 
 class Overview:
@@ -93,12 +93,12 @@ class Overview:
         """The page's sentences."""
         network = self.network
         others = (
+            *timetable.findings(network),
             *delay_findings.beside_published(network),
             *delay_findings.checks(network).values(),
             *self._plans,
             *holds.findings(network),
             *self.drift.findings(),
-            *timetable.findings(network),
         )
         return Findings(self._answers, [each.text for each in others], reduced_days.notes(network))
 
@@ -119,8 +119,8 @@ class Overview:
         limits = replace(headways.table(network), folded=True)
         sections = [
             Section("", [*quality.stale(), opening, *key], summary=True),
-            Section("Does the model match what was measured?", self._match()),
             Section("Does the timetable fit?", timetable.findings(network)),
+            Section("Does the model match what was measured?", self._match()),
             Section("What else follows for planning?", [*self._plans, limits]),
             Section("Where is delay passed on?", self._ranking(routes)),
             Section("What has changed lately?", self.drift.blocks() if opening else ()),

@@ -28,7 +28,8 @@ def with_the_timetable(
         return [where, _with_main_misfit(network, places, why), remedy]
     if short := misfits.found(network, TOO_SHORT):
         return [_misfit(short), where, _replan(network, short[0], remedy)]
-    if where.caution and (sources := shares.of_each_source(network)):
+    sources = [each for each in shares.of_each_source(network) if each.is_sound]
+    if where.caution and sources:
         first = next((each for each in sources if each.weak_spots), sources[0])
         return [_punctuality(first), where, _look_at(first, remedy)]
     return answers
@@ -37,10 +38,7 @@ def with_the_timetable(
 def findings(network: Network) -> list[Finding]:
     """The worst misfits, and the punctuality of the largest logs."""
     worst = [*misfits.found(network, TOO_SHORT)[:3], *misfits.found(network, TOO_LONG)[:1]]
-    levels = (
-        Finding(sentences(f"In {each.name}, {each.level()}.", each.trend()), shares.STEM)
-        for each in shares.of_each_source(network)[:2]
-    )
+    levels = (each.finding(shares.STEM) for each in shares.of_each_source(network)[:2])
     return [*(Finding(misfits.told(row), misfits.STEM) for row in worst), *levels]
 
 

@@ -8,10 +8,10 @@ from pipeline.report.pages.timetable.shares import Punctuality, less_than
 from pipeline.report.parts.charts import Figure, Series, axis, mark
 from pipeline.report.parts.colours import BLUE, ORANGE, VERMILION
 from pipeline.report.parts.page import Block, Finding, Page, Section, Text
-from pipeline.report.parts.tables import Field, Table
+from pipeline.report.parts.tables import VERDICT, Field, Table
 from pipeline.report.reading import SOURCE, Row, grouped, simulated_sources
 from pipeline.report.units import COUNT, FINE_PERCENT, MINUTES, PERCENT, SECONDS
-from pipeline.report.wording import sentences
+from pipeline.report.wording import is_ok
 from pipeline.store.connection import records
 
 _COLOURS = {"arrival": BLUE, "departure": ORANGE}
@@ -28,10 +28,7 @@ def punctuality_page(network: Network) -> Page | None:
     if not (sources := shares.of_each_source(network)):
         return None
     bins = grouped(records(network.con, "FROM punctuality_histograms ORDER BY from_s"), SOURCE)
-    summary = [
-        Finding(sentences(f"In {each.name}, {each.level()}.", each.trend())) for each in sources
-    ]
-    sections = [Section("", [*summary, Text(_COUNTED)], summary=True)]
+    sections = [Section("", [*(each.finding() for each in sources), Text(_COUNTED)], summary=True)]
     for number, each in enumerate(sources, 1):
         days = network.days[each.source,]
         charts = _distribution(each, bins[each.source,]), _by_hour(each), _by_day(each, days)
@@ -138,6 +135,7 @@ def _tables(found: Punctuality, days: list[Row], number: int, *, folded: bool) -
         Field("Cancelled", "n_cancelled", COUNT),
         Field("Not measured", "n_unmeasured", COUNT),
         Field("Mean delay", "mean_delay_s", SECONDS),
+        *(() if found.is_sound else (VERDICT,)),
     )
     yield Table(f"{number}-all", "At each threshold", fields, whole, folded=folded)
     for split, heading in _SPLITS.items():
@@ -168,6 +166,7 @@ def _by(found: Punctuality, split: str, heading: str, name: str, folded: bool) -
         line |= {share + end: row[f"share{end}"] for end in ENDS}
         if threshold_s == found.thresholds_s[0]:
             line |= {f"{event}_{n}": row[n] for n in ("n_calls", "n_cancelled", "n_unmeasured")}
+            line |= {} if is_ok(row) else {"verdict": row["verdict"]}
             line["_cancelled"] += row["n_cancelled"]
             line["_unmeasured"] += row["n_unmeasured"]
             line["_late"] += row["n_calls"] - row["n_within"]
@@ -180,9 +179,11 @@ def _by(found: Punctuality, split: str, heading: str, name: str, folded: bool) -
     return Table(
         name,
         f"By {split}" + ("" if in_time else ", the most late calls first"),
-        (Field(heading, split, names_row=True), *fields.values(), *left_out),
+        (Field(heading, split, names_row=True), *fields.values(), *left_out, VERDICT),
         rows,
-        "The last two columns add up arrivals and departures." if found.rows("all")[1:] else "",
+        "Cancelled and unmeasured calls count once for each event."
+        if found.rows("all")[1:]
+        else "",
         first_rows=12 if in_time else 10,
         most_rows=_MOST_ROWS,
         folded=folded,

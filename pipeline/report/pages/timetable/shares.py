@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from pipeline.report.network import Network, once
+from pipeline.report.parts.page import Finding
 from pipeline.report.reading import SOURCE, Row, grouped, labelled_rows
 from pipeline.report.units import FINE_PERCENT, PERCENT, SECONDS, SECONDS_AS_MINUTES, Unit
 from pipeline.report.wording import is_ok, named, sentences
@@ -48,7 +49,18 @@ class Punctuality:
     def level(self) -> str:
         """The share of punctual calls."""
         parts = [f"{FINE_PERCENT.estimate(r, 'share')} of {r['event']}s" for r in self.rows("all")]
-        return f"{' and '.join(parts)} are less than {less_than(self.thresholds_s[0])} late"
+        text = f"{' and '.join(parts)} are less than {less_than(self.thresholds_s[0])} late"
+        return text if self.is_sound else f"{text}, but the log fails a check of its times"
+
+    @property
+    def is_sound(self) -> bool:
+        """Whether the checks let the source's shares stand."""
+        return all(map(is_ok, self.rows("all")))
+
+    def finding(self, link: str | None = None) -> Finding:
+        """The level and the trend."""
+        text = sentences(f"In {self.name}, {self.level()}.", self.trend())
+        return Finding(text, link, caution=not self.is_sound)
 
     def accounted(self) -> str:
         """What became of the calls that are in no share."""
@@ -68,9 +80,9 @@ class Punctuality:
         """How the first event's share has changed, if the log is long enough to say."""
         event, lowest_s = self.rows("all")[0]["event"], self.thresholds_s[0]
         row = next(r for r in self.trends if (r["event"], r["threshold_s"]) == (event, lowest_s))
-        if not is_ok(row):
-            return ""
         name = "change_per_30_days"
+        if not self.is_sound or row[f"{name}_low"] is None:
+            return ""
         way = "no clear trend"
         if row[f"{name}_low"] > 0 or row[f"{name}_high"] < 0:
             way = "been rising" if row[name] > 0 else "been falling"
@@ -85,7 +97,7 @@ class Punctuality:
             return float(row["n_calls"] * (whole[row["event"]] - row["share"]))
 
         def is_weak(row: Row) -> bool:
-            if row["n_calls"] < _FEWEST_CALLS or row["share_high"] is None:
+            if row["n_calls"] < _FEWEST_CALLS or row["share_high"] is None or not is_ok(row):
                 return False
             return bool(max(row["share_high"], row["share"] + _LEAST_GAP) < whole[row["event"]])
 

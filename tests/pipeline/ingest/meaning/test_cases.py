@@ -93,7 +93,7 @@ def test_arrival_rows_are_no_passages(project):
     assert project.counts == (24, 24, 0, 0, 0)
     log = CASES / "event-words-ignored/independent-trains-simulated.csv.gz"
     project.read(gzip.decompress(log.read_bytes()))
-    assert project.counts == (2400, 1200, 1200, 0, 0)
+    assert project.counts == (2400, 2400, 0, 0, 0)
 
 
 def test_a_sparse_log_keeps_its_trains_in_one_stream(project):

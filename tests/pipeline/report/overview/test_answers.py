@@ -66,9 +66,21 @@ def test_a_simulation_that_fails_its_check_recommends_nothing(told_after):
     ],
 )
 def test_holds_that_are_not_ok_give_no_cause_and_no_remedy(told_after, verdict, where, remedy):
-    found = told_after(f"UPDATE _store.hold_fits SET verdict = '{verdict}' WHERE verdict = 'ok'")
-    for text, start in zip(found, (where, "The log cannot say.", remedy), strict=False):
+    change = f"UPDATE _store.hold_fits SET verdict = '{verdict}' WHERE verdict = 'ok';"
+    misfit = ("Above all at the stop at Market", where, "Allow at least 27 s more for the stop")
+    for text, start in zip(told_after(change), misfit, strict=False):
         assert text.startswith(start)
+    change += "DELETE FROM _store.activity_places; DELETE FROM _store.punctuality_shares"
+    for text, start in zip(
+        told_after(change), (where, "The log cannot say.", remedy), strict=False
+    ):
+        assert text.startswith(start)
+
+
+def test_a_short_stop_is_named_as_a_cause_only_if_it_is_a_main_one(told_after):
+    assert "the stop at Market (simulated) is planned at 40 s and takes 67 s" in told_after("")[1]
+    small = "UPDATE _store.activity_places SET overrun_per_day_s = overrun_per_day_s / 10"
+    assert "Market" not in told_after(small)[1]
 
 
 def test_a_track_that_is_seldom_used_adds_little_to_its_point(example_run, tmp_path):
