@@ -37,6 +37,7 @@ class Finding(StrEnum):
     TOO_SHORT = "too short"
     TOO_LONG = "too long"
     UNEVEN = "uneven"
+    QUEUES = "queues"
     EVENS_OUT = "evens out"
     FITS = "fits"
 
@@ -55,6 +56,8 @@ class Activities:
     on_normal_day: Bools
     waits: Waits
     step_s: float
+    rough_hold_s: Floats | float = 0.0
+    """Where holding shows but cannot be measured train by train: its mean."""
     shared_s: tuple[Floats, ...] = ()
     """A public timetable often gives a stop no time, and allows for it in a run. These are the
     excesses of the runs on either side of such a stop, or the reverse; elsewhere 0."""
@@ -132,7 +135,8 @@ def measure(
         Verdict.OK,
     )
     shared_s = [sum_by(group, each_s) / n_trains for each_s in found.shared_s]
-    finding = _judge(needed_s, suggested_s, overrun_s, shared_s)
+    rough_hold_s = sum_by(group, every * found.rough_hold_s) / n_trains
+    finding = _judge(needed_s, suggested_s, overrun_s, shared_s, rough_hold_s)
     usual = found.planned_s == planned_s[group]
     return pd.DataFrame(
         {
@@ -178,15 +182,18 @@ def _needed(
 
 
 def _judge(
-    needed_s: Floats, suggested_s: Floats, overrun_s: Floats, shared_s: list[Floats]
+    needed_s: Floats, suggested_s: Floats, overrun_s: Floats, shared_s: list[Floats], hold_s: Floats
 ) -> np.ndarray:
     """The first three are excesses over the plan: the values, the lower ends and the upper ones."""
     short = (needed_s[0] >= _LEAST_MISFIT_S) & (needed_s[1] > 0) & (overrun_s[0] > 0)
     long = (suggested_s[0] <= -_LEAST_MISFIT_S) & (suggested_s[2] < 0)
     uneven = (overrun_s[0] >= _LEAST_MISFIT_S) & (overrun_s[1] > 0)
     made_up = np.any([s * overrun_s[0] < -(overrun_s[0] ** 2) / 2 for s in shared_s], axis=0)
-    return np.select(
-        [(short | long | uneven) & made_up, short, uneven, long],
-        [Finding.EVENS_OUT, Finding.TOO_SHORT, Finding.UNEVEN, Finding.TOO_LONG],
-        Finding.FITS,
-    )
+    findings = {
+        Finding.EVENS_OUT: (short | long | uneven) & made_up,
+        Finding.QUEUES: (short | uneven) & (hold_s > overrun_s[0] / 2),
+        Finding.TOO_SHORT: short,
+        Finding.UNEVEN: uneven,
+        Finding.TOO_LONG: long,
+    }
+    return np.select(list(findings.values()), list(findings), Finding.FITS)

@@ -110,6 +110,7 @@ def _runs(calls: pd.DataFrame, legs: Legs) -> _Measured | None:
     if calls.empty:
         return None
     found = _between(calls, "start", end, _WAITS.get((legs.run_from, end), Waits.AT_THE_END), legs)
+    found = replace(found, rough_hold_s=calls["rough_hold_s"].to_numpy())
     if found.waits == Waits.NEVER:
         # A hold is measured over a run and a stop together.
         excess_s = found.taken_s - found.planned_s

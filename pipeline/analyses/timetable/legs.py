@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from calibration.stats.verdicts import Verdict
 from calibration.traffic.rounding import find_step_s
 from pipeline.analyses.timetable.log import Log, cluster_sql
 from pipeline.common.local_time import DAY_S
@@ -30,6 +31,7 @@ _LEGS = f"""
            planned_arrival_s, arrival_s, planned_departure_s, departure_s, arrives, coupled,
            coalesce(hold_s, 0) AS hold_s, lag(leaves) OVER run AS from_departure,
            fails, fails OR lag(fails, 1, false) OVER run AS run_fails,
+           coalesce(rough_hold_s, 0) AS rough_hold_s,
            if(listed_s - lag(listed_s) OVER run <= {_LONGEST_RUN_S},
               nullif(lag(point) OVER run, point), NULL) AS from_point,
            lag(planned_out_s) OVER run AS planned_start_s, lag(out_s) OVER run AS start_s,
@@ -37,6 +39,10 @@ _LEGS = f"""
            if(lead(listed_s) OVER run - listed_s <= {_LONGEST_RUN_S},
               lead(arrival_s - planned_arrival_s) OVER run, NULL) AS next_delay_s
     FROM ends LEFT JOIN (SELECT passage_id, hold_s FROM _store.held) USING (passage_id)
+    LEFT JOIN (SELECT point, track, hold_per_train_s AS rough_hold_s FROM unranked_hold_fits
+               WHERE source = ? AND confirmed_low > 0
+                 AND verdict IN ('{Verdict.TIMES_TOO_COARSE}', '{Verdict.TOO_FEW_DAYS}'))
+         USING (point, track)
     WINDOW run AS (PARTITION BY train ORDER BY listed_s, leaves DESC, arrives, out_s, point)
     QUALIFY NOT coupled"""
 _KINDS_OF_RUN = """
@@ -83,7 +89,7 @@ class Legs:
 def opened_legs(log: Log) -> Iterator[Legs]:
     """The log must have fitted days."""
     con, fitted = log.con, log.days.index[log.days["fitted"]]
-    con.execute(_LEGS, [int(fitted[0]), int(fitted[-1])])
+    con.execute(_LEGS, [int(fitted[0]), int(fitted[-1]), log.source])
     runs, days = con.execute(_KINDS_OF_RUN).df(), set(con.execute(_DAYS_OF_STOPS).df()["day"])
     from_departure, arrives = True, True
     if len(runs):

@@ -103,7 +103,7 @@ _MEASURES: tuple[Column, ...] = (
     *estimate("overrun_per_normal_day_s", "The same on the days that are not reduced."),
     *estimate("spare_per_day_s", "planned_s less suggested_s, times the trains a day; at least 0."),
     number("hold_per_day_s", "The holds that are taken out of these figures."),
-    text("finding", "'too short', 'too long', 'uneven', 'evens out' or 'fits'; NULL unless ok."),
+    text("finding", "'too short', 'too long', 'uneven', 'queues', 'evens out' or 'fits', if ok."),
     VERDICT,
 )
 _TRACK_AND_SERIES = (text("track", "The track at `point`."), SERIES)

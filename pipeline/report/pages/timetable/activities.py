@@ -53,6 +53,11 @@ _TERMS = (
     Term("Spare a day", "Planned less suggested time, for all trains together."),
     Term("Uneven", "The usual train keeps the time, but others lose much. Look for the cause."),
     Term(
+        "Queues",
+        "Most of the overrun seems to be waiting for the train ahead, which this log is too coarse "
+        "or too short to take out. A longer plan would only hide it.",
+    ),
+    Term(
         "Evens out",
         "The timetable gives a stop no time of its own, and allows for it in a run next to it.",
     ),

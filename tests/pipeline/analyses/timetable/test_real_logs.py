@@ -109,6 +109,8 @@ def test_sumo_stops_have_their_true_length(
     ]
     short = run.rows("SELECT activity, point FROM activity_places WHERE finding = 'too short'")
     assert short == ([] if (name, step_s) == ("skip-stop", 60) else [("dwell", "E")])
+    queues = run.rows("SELECT from_point, point FROM activity_places WHERE finding = 'queues'")
+    assert queues == ([("D", "E")] if (name, step_s) == ("commuter", 60) else [])
     if step_s == 1:
         [(true_s,)] = (
             stops.filter("point = 'E'").aggregate("sum(true_dwell_s - 60) / 40").fetchall()
