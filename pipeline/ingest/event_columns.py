@@ -1,7 +1,6 @@
 """In a header with arrivals and departures: which event is chosen, and which columns are whose."""
 
 from dataclasses import replace
-from itertools import permutations
 from typing import TypeVar
 
 from pipeline.ingest.kinds import passages
@@ -18,9 +17,10 @@ _MEASURED = passages.KIND.required[-1]
 _OF_ONE_EVENT = {*_MEASURED, "planned", "planned_date", "actual_date", "forecast"}
 _IN_NAMES = (
     *(("departure", "arrival"), ("depart", "arrive"), ("depart", "arrivee"), ("dep", "arr")),
-    *(("td", "ta"), ("abfahrt", "ankunft"), ("vertrek", "aankomst"), ("発", "着")),
+    *(("td", "ta"), ("abfahrt", "ankunft"), ("abf", "ank"), ("vertrek", "aankomst")),
+    *(("avgang", "ankomst"), ("partenza", "arrivo"), ("salida", "llegada"), ("発", "着")),
 )
-"""How the two events differ in the names of their columns."""
+"""How a departure's column differs in its name from an arrival's."""
 
 
 def usual_names(event: str) -> dict[str, list[str]]:
@@ -50,15 +50,16 @@ def choose_event(layout: Layout, source: PassagesSource, header: list[str]) -> N
     """Sets the layout's event, and whether the header has both."""
     preset, time = layout.preset, "planned" if layout.has_timetable else "actual"
     offered = [event for event in EVENTS if _offers(event, time, source, layout, header)]
-    named = fold(source.columns.get(time, ""))
-    mapped = [event for event in EVENTS if named in event_aliases(event)[time]]
+    named = source.columns.get(time, "")
+    twinned = [event for event in EVENTS if _twin(named, event, header)]
+    mapped = [event for event in EVENTS if fold(named) in event_aliases(event)[time]] + twinned
     measured = [event for event in EVENTS if _is_set(source, f"actual_{event}")]
     wishes = (source.event, *mapped, preset and preset.event, *offered, *measured, "departure")
     layout.event = next(wish for wish in wishes if wish)
     layout.both_events = len(offered) > 1
     if layout.both_events and not source.event and time not in source.columns:
         layout.notes.append(choice_note(layout.event))
-    layout.both_events |= _twin(named, header) is not None
+    layout.both_events |= bool(twinned)
 
 
 def for_the_other_event(
@@ -71,7 +72,7 @@ def for_the_other_event(
     twins = {
         column: twin or ""
         for column, name in source.columns.items()
-        if column in _OF_ONE_EVENT and ((twin := _twin(fold(name), header)) or not name)
+        if column in _OF_ONE_EVENT and ((twin := _twin(name, layout.event, header)) or not name)
     }
     is_offered = any(_offers(event, time, source, layout, header) for time in _TIMES)
     if not is_offered and not any(twins.get(time) for time in _TIMES):
@@ -120,7 +121,8 @@ def _is_set(source: PassagesSource, column: str) -> bool:
     return bool(source.columns.get(column) or source.computed.get(column))
 
 
-def _twin(named: str, header: list[str]) -> str | None:
-    """The column whose name is this folded one, but for the other event."""
-    twins = {named.replace(a, b) for pair in _IN_NAMES for a, b in permutations(pair)} - {named}
-    return next((name for name in header if fold(name) in twins), None)
+def _twin(name: str, event: str, header: list[str]) -> str | None:
+    """If the name is that of a column of this event: the like column of the other event."""
+    named, order = fold(name), 1 if event == "departure" else -1
+    twins = {named.replace(*pair[::order]) for pair in _IN_NAMES} - {named}
+    return next((other for other in header if fold(other) in twins), None)

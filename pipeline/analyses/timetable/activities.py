@@ -9,6 +9,7 @@ import pandas as pd
 
 from calibration.arrays import Bools, Floats, Ints, list_rows, sum_by
 from calibration.stats.estimate import to_columns
+from calibration.stats.resampling import numbered
 from calibration.stats.verdicts import Verdict
 from calibration.timetable.activities import (
     FEWEST_TRAINS,
@@ -82,7 +83,12 @@ def _basis(legs: Legs) -> Block:
 
 
 def _numbers(calls: pd.DataFrame, keys: list[str]) -> Ints:
-    return np.asarray(calls.groupby(keys, dropna=False, observed=True).ngroup(), np.int64)
+    """Numbers the groups from 0. pandas' own grouping took a tenth of the whole analysis."""
+    number = np.zeros(len(calls), np.int64)
+    for key in keys:
+        names = pd.Categorical(calls[key])
+        number = numbered(number * (len(names.categories) + 1) + names.codes + 1)[1]
+    return number
 
 
 def _between(calls: pd.DataFrame, start: str, end: str, waits: Waits, legs: Legs) -> Activities:
@@ -152,7 +158,9 @@ def _tabulate(measured: _Measured, legs: Legs) -> Iterator[tuple[str, pd.DataFra
 
     def by(keys: list[str]) -> pd.DataFrame:
         group = _numbers(calls, keys)
-        names = calls[keys].iloc[np.unique(group, return_index=True)[1]].astype("str")
+        one_of_each = np.empty(group.max() + 1, np.int64)
+        one_of_each[group] = np.arange(len(group))
+        names = calls[keys].iloc[one_of_each].astype("str")
         rows = measure(found, measured.free, group, share, len(legs.days), n_normal)
         failing = sum_by(group, calls["fails"].to_numpy(bool)) > FAILING_SHARE * rows["n_trains"]
         rows.loc[failing, ["finding", "verdict"]] = None, Verdict.FAILS_A_CHECK

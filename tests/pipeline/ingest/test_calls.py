@@ -78,10 +78,13 @@ def test_every_layout_gives_the_same_calls_and_event_chooses_the_passages(
     ]
 
 
-def test_columns_that_are_named_by_hand_find_their_twins(project):
-    text = renamed(COLUMNS, "wtt_arr", "seen_arr", "wtt_dep", "seen_dep")
-    project.read(text, **DAY, columns={"planned": "wtt_dep", "actual": "seen_dep"})
-    assert calls(project) == CALLS
+@pytest.mark.parametrize("events", [("arr", "dep"), ("Ank", "Abf")])
+@pytest.mark.parametrize("named", [0, 1])
+def test_columns_that_are_named_by_hand_show_their_event_and_their_twins(project, events, named):
+    text = renamed(COLUMNS, *(f"{time}_{event}" for event in events for time in ("wtt", "seen")))
+    columns = {"planned": f"wtt_{events[named]}", "actual": f"seen_{events[named]}"}
+    assert calls(project.read(text, **DAY, columns=columns)) == CALLS
+    assert project.passages("point") == [["B", "C"], ["A", "B"]][named]
 
 
 def test_an_empty_name_leaves_the_other_event_unread(project):

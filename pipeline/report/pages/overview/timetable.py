@@ -28,7 +28,7 @@ def with_the_timetable(
         return [where, _with_main_misfit(network, places, why), remedy]
     if short := misfits.found(network, TOO_SHORT):
         return [_misfit(short), where, _replan(network, short[0], remedy)]
-    sources = [each for each in shares.of_each_source(network) if each.is_sound]
+    sources = [each for each in shares.of_each_source(network) if each.is_telling]
     if where.caution and sources:
         first = next((each for each in sources if each.weak_spots), sources[0])
         return [_punctuality(first), where, _look_at(first, remedy)]

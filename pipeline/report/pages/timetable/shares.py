@@ -12,7 +12,7 @@ from pipeline.store.connection import records
 
 STEM = "punctuality"
 
-_FEWEST_CALLS = 30
+_FEWEST_CALLS, _FEWEST_DAYS = 30, 3
 _LEAST_GAP = 0.03
 _POINTS = Unit("percentage points", 1, 100, signed=True)
 _GROUPS = {"series": "of series {}", "hour": "planned in the hour from {}:00", "point": "at {}"}
@@ -57,10 +57,18 @@ class Punctuality:
         """Whether the checks let the source's shares stand."""
         return all(map(is_ok, self.rows("all")))
 
+    @property
+    def is_telling(self) -> bool:
+        """Whether its level is sound, and rests on enough calls to have an interval."""
+        first = self.rows("all")[0]
+        return (
+            self.is_sound and first["n_calls"] >= _FEWEST_CALLS and first["share_low"] is not None
+        )
+
     def finding(self, link: str | None = None) -> Finding:
         """The level and the trend."""
         text = sentences(f"In {self.name}, {self.level()}.", self.trend())
-        return Finding(text, link, caution=not self.is_sound)
+        return Finding(text, link, caution=not self.is_telling)
 
     def accounted(self) -> str:
         """What became of the calls that are in no share."""
@@ -68,7 +76,7 @@ class Punctuality:
         for row in self.rows("all"):
             n_all = row["n_calls"] + row["n_cancelled"] + row["n_unmeasured"]
             told.append(
-                f"Of {n_all:,} planned {row['event']}s, {row['n_cancelled']:,} were cancelled and "
+                f"Planned {row['event']}s: {n_all:,}, with {row['n_cancelled']:,} cancelled and "
                 f"{row['n_unmeasured']:,} not measured."
             )
             if row["n_cancelled"] >= n_all / 200:
@@ -91,6 +99,8 @@ class Punctuality:
     @cached_property
     def weak_spots(self) -> list[Row]:
         """The worst series, hour and point that are clearly below the whole, worst first."""
+        if len({row["label"] for row in self.rows("day")}) < _FEWEST_DAYS:
+            return []
         whole = {row["event"]: row["share"] for row in self.rows("all")}
 
         def excess(row: Row) -> float:
