@@ -123,6 +123,6 @@ def _is_set(source: PassagesSource, column: str) -> bool:
 
 def _twin(name: str, event: str, header: list[str]) -> str | None:
     """If the name is that of a column of this event: the like column of the other event."""
-    named, order = fold(name), 1 if event == "departure" else -1
-    twins = {named.replace(*pair[::order]) for pair in _IN_NAMES} - {named}
+    named, own = fold(name), EVENTS.index(event)
+    twins = {named.replace(pair[own], pair[1 - own]) for pair in _IN_NAMES} - {named}
     return next((other for other in header if fold(other) in twins), None)
