@@ -28,7 +28,7 @@ class Estimate:
 
     def columns(self, name: str) -> dict[str, float]:
         """The three numbers under the names `name`, `name_low` and `name_high`."""
-        return {name: self.value, f"{name}_low": self.low, f"{name}_high": self.high}
+        return with_interval(name, self.value, self.low, self.high)
 
     def to_frame(self) -> pd.DataFrame:
         """One row, with the columns `value`, `low` and `high`."""
@@ -40,6 +40,11 @@ class Estimate:
 
     def _repr_html_(self) -> str:
         return str(self)
+
+
+def with_interval(name: str, value: Any, low: Any, high: Any) -> dict[str, Any]:
+    """The three columns of one estimate, or of an array of them."""
+    return {name: value, f"{name}_low": low, f"{name}_high": high}
 
 
 def show_number(number: float) -> str:

@@ -41,6 +41,9 @@ class Verdict(StrEnum):
     TRAINS_WAIT = "trains wait for their time"
 
 
+ROUGH_VERDICTS = (Verdict.TIMES_TOO_COARSE, Verdict.TOO_FEW_DAYS)
+"""Under these, holding may show in a log that cannot measure it."""
+
 MEANINGS: dict[str, str] = {
     Verdict.OK: "The data support the fit.",
     Verdict.TOO_FEW_TRAINS: "Too few trains ran, or too few in close succession. Add days of logs.",

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from calibration.arrays import Bools, Floats, Ints, sum_by
+from calibration.stats.estimate import with_interval
 from calibration.stats.ratios import Clustered
 from calibration.stats.resampling import numbered
 from calibration.stats.verdicts import Verdict
@@ -115,13 +116,14 @@ def measure(
     overrun_s = np.array(days.means(found.overrun_s, every).interval())
     normal_s = np.array(days.means(found.overrun_s, found.on_normal_day).interval())
     normal_trains = sum_by(group, found.on_normal_day) / (n_normal_days or np.nan)
+    spare_s = np.clip(-suggested_s[[0, 2, 1]], 0, planned_s)
     estimates = {
-        "needed_s": np.maximum(planned_s + needed_s, 0),
-        "suggested_s": np.maximum(planned_s + suggested_s, 0),
-        "mean_overrun_s": overrun_s,
-        "overrun_per_day_s": np.maximum(overrun_s, 0) * n_trains / n_days,
-        "overrun_per_normal_day_s": np.maximum(normal_s, 0) * normal_trains,
-        "spare_per_day_s": np.clip(-suggested_s[[0, 2, 1]], 0, planned_s) * n_trains / n_days,
+        **with_interval("needed_s", *np.maximum(planned_s + needed_s, 0)),
+        **with_interval("suggested_s", *np.maximum(planned_s + suggested_s, 0)),
+        **with_interval("mean_overrun_s", *overrun_s),
+        **with_interval("overrun_per_day_s", *np.maximum(overrun_s, 0) * n_trains / n_days),
+        **with_interval("overrun_per_normal_day_s", *np.maximum(normal_s, 0) * normal_trains),
+        **with_interval("spare_per_day_s", *spare_s * n_trains / n_days),
     }
     as_planned = sum_by(group, found.taken_s == found.planned_s) / n_trains
     verdict = np.select(
@@ -150,11 +152,7 @@ def measure(
             "mean_so_planned_s": days.means(found.taken_s, usual).value,
             "share_over_plan": sum_by(group, found.taken_s > found.planned_s) / n_trains,
             "hold_per_day_s": sum_by(group, found.hold_s) / n_days,
-            **{
-                name + end: values
-                for name, three in estimates.items()
-                for end, values in zip(("", "_low", "_high"), three, strict=True)
-            },
+            **estimates,
             "finding": pd.Series(finding).where(verdict == Verdict.OK),
             "verdict": verdict,
         }

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from datetime import UTC, date, datetime
+from itertools import islice
 
 from calibration.stats.verdicts import MEANINGS
 from pipeline.report.reading import Row
@@ -13,6 +14,12 @@ def listed(items: Sequence[str], most: int = 3) -> str:
     """Names hold commas, so semicolons part them: "A; B; C and 4 more"."""
     shown = "; ".join(items[:most])
     return f"{shown} and {len(items) - most:,} more" if len(items) > most else shown
+
+
+def next_come(names: Iterable[str]) -> str:
+    """A sentence with the first two runners-up, if there are any."""
+    two = list(islice(names, 2))
+    return f"Next {'come' if two[1:] else 'comes'} {', and '.join(two)}." if two else ""
 
 
 def day(value: date | None) -> str:

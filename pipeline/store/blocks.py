@@ -37,11 +37,6 @@ def from_frame(rows: pd.DataFrame) -> Block:
     return {str(name): column for name, column in rows.items()}
 
 
-def with_interval(name: str, value: Any, low: Any, high: Any) -> Block:
-    """The three columns of an estimate."""
-    return {name: value, f"{name}_low": low, f"{name}_high": high}
-
-
 def to_arrow(columns: Sequence[Column], blocks: Sequence[Block]) -> pa.Table:
     """The blocks as one table with exactly these columns."""
     unknown = {name for block in blocks for name in block} - {column.name for column in columns}

@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from calibration.stats.estimate import with_interval
 from calibration.stats.ratios import Clustered
 from pipeline.analyses.timetable.log import Log
 from pipeline.analyses.timetable.schema import DAY_KINDS, TRAFFIC_DAYS
-from pipeline.store.blocks import Tables, from_frame, with_interval
+from pipeline.store.blocks import Tables, from_frame
 
 _HOLDS = """SELECT (service_date - DATE '1970-01-01')::BIGINT, round(sum(suffered_s), 6)
             FROM _store.train_days WHERE source = ? GROUP BY 1"""

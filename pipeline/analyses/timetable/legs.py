@@ -7,12 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from calibration.stats.verdicts import Verdict
+from calibration.network.runs import LONGEST_LINK_S
+from calibration.stats.verdicts import ROUGH_VERDICTS
 from calibration.traffic.rounding import find_step_s
 from pipeline.analyses.timetable.log import Log, cluster_sql
 from pipeline.common.local_time import DAY_S
 
-_LONGEST_RUN_S = 3 * 3600
 _CALLS_AT_ONCE = 1_000_000
 _RECENT_DAYS = 7
 _NAMES = ["from_point", "point", "track", "series"]
@@ -32,16 +32,16 @@ _LEGS = f"""
            coalesce(hold_s, 0) AS hold_s, lag(leaves) OVER run AS from_departure,
            fails, fails OR lag(fails, 1, false) OVER run AS run_fails,
            coalesce(rough_hold_s, 0) AS rough_hold_s,
-           if(listed_s - lag(listed_s) OVER run <= {_LONGEST_RUN_S},
+           if(listed_s - lag(listed_s) OVER run <= {LONGEST_LINK_S},
               nullif(lag(point) OVER run, point), NULL) AS from_point,
            lag(planned_out_s) OVER run AS planned_start_s, lag(out_s) OVER run AS start_s,
            unplanned_stop_s, lag(unplanned_stop_s) OVER run AS unplanned_stop_before_s,
-           if(lead(listed_s) OVER run - listed_s <= {_LONGEST_RUN_S},
+           if(lead(listed_s) OVER run - listed_s <= {LONGEST_LINK_S},
               lead(arrival_s - planned_arrival_s) OVER run, NULL) AS next_delay_s
     FROM ends LEFT JOIN (SELECT passage_id, hold_s FROM _store.held) USING (passage_id)
     LEFT JOIN (SELECT point, track, hold_per_train_s AS rough_hold_s FROM unranked_hold_fits
                WHERE source = ? AND confirmed_low > 0
-                 AND verdict IN ('{Verdict.TIMES_TOO_COARSE}', '{Verdict.TOO_FEW_DAYS}'))
+                 AND verdict IN {tuple(map(str, ROUGH_VERDICTS))})
          USING (point, track)
     WINDOW run AS (PARTITION BY train ORDER BY listed_s, leaves DESC, arrives, out_s, point)
     QUALIFY NOT coupled"""

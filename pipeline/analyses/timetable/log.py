@@ -58,7 +58,6 @@ class Log:
     config: Config
     source: str
     has_timetable: bool
-    event: str
     n_trains: pd.Series
     """How many ran on each day, by the day's number."""
 
@@ -88,8 +87,8 @@ def cluster_sql(n_days: int) -> str:
 @contextmanager
 def opened_log(con: Connection, config: Config, source: str) -> Iterator[Log]:
     """Also stores the series of the source's trains."""
-    [(zone, has_timetable, event)] = con.execute(
-        "SELECT timezone, has_timetable, event FROM _store.sources WHERE source = ?", [source]
+    [(zone, has_timetable)] = con.execute(
+        "SELECT timezone, has_timetable FROM _store.sources WHERE source = ?", [source]
     ).fetchall()
     con.execute(_CALLS, [source])
     quarter = f"floor(listed_s / {_QUARTER_S})::BIGINT"
@@ -114,7 +113,7 @@ def opened_log(con: Connection, config: Config, source: str) -> Iterator[Log]:
            FROM timed_calls c JOIN source_runs r USING (day, train)"""
     )
     n_trains = runs["ran"].eq(True).groupby(runs["day"]).sum().astype(np.int64)
-    yield Log(con, config, source, has_timetable, event, n_trains)
+    yield Log(con, config, source, has_timetable, n_trains)
     con.execute("DROP VIEW logged; DROP VIEW timed_calls; DROP TABLE source_calls")
     con.unregister("clocks")
     con.unregister("source_runs")

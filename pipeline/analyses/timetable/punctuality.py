@@ -7,13 +7,14 @@ import pandas as pd
 
 from calibration.arrays import sum_by
 from calibration.stats.clustered import fit_slope
+from calibration.stats.estimate import with_interval
 from calibration.stats.ratios import Clustered
 from calibration.stats.verdicts import Verdict
 from pipeline.analyses.timetable.log import FAILING_SHARE, Log, cluster_sql
 from pipeline.analyses.timetable.schema import DELAY_BINS, SHARES, TRENDS
 from pipeline.analyses.timetable.views import EVENTS
 from pipeline.common.local_time import DAY_S
-from pipeline.store.blocks import Block, Tables, with_interval
+from pipeline.store.blocks import Block, Tables
 
 _EARLIEST_MIN, _LATEST_MIN = -3, 15
 _FEWEST_DAYS_OF_A_TREND = 21

@@ -218,11 +218,12 @@ class FeedTimetable:
             )
         of_station = found["station"].where(found["place"].isin(pairs["place"][renamed]))
         platform = found["named_stop"].where(found["named_stop"] >= 0, found["stop"])
+        route = spread(trips["route_name"], found["trip"])
         return {
             "point": spread(stops["station"], of_station),
             "track": spread(stops["platform"], platform),
-            "class": spread(trips["route_name"], found["trip"]),
-            "series": spread(trips["route_name"], found["trip"]),
+            "class": route,
+            "series": route,
             "vehicle": spread(trips["block_id"], found["trip"]),
         }
 

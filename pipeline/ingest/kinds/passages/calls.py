@@ -14,6 +14,7 @@ import pyarrow as pa
 from calibration.arrays import Bools
 from pipeline.common.errors import InputError
 from pipeline.ingest.cells import Cells
+from pipeline.ingest.kinds.kind import Columns
 from pipeline.ingest.kinds.passages.events import RowEvents, row_events
 from pipeline.ingest.kinds.passages.rows import Events, read_events, stored_columns
 from pipeline.ingest.kinds.passages.source import PassagesSource
@@ -27,7 +28,6 @@ ROUNDING_S = 60
 """By up to this much, a train may seem to leave before it arrives."""
 _FEW_ROWS = 3
 
-Columns = dict[str, pa.Array]
 Timetables = Callable[[str], Timetable | None]
 """Gives the planned times of an event; None where the log has its own."""
 
@@ -74,14 +74,15 @@ def _of_both_events(
     cells, layout = own.cells, own.cells.layout
     assert layout.other
     other = _read_beside(own, layout.other, source, timetables)
-    if other and layout.is_section:
-        _keep_lone(cells, other, source, cells.filtered | cells.usable)
-    elif other:
+    if other and not layout.is_section:
         own, other = _in_order(own, other, source)
-    if not other or layout.is_section:
+    if not other:
+        return stored_columns(own, source, rows.other)
+    faulty = _faults_noted(cells, other)
+    if layout.is_section:
+        _keep_lone(cells, other, source, cells.filtered | cells.usable)
         return stored_columns(own, source, rows.other)
     _keep_lone(cells, other, source, cells.filtered)
-    faulty = _faults_noted(cells, other)
     there = (other.cells.usable | faulty) & ~_at_end(other)
     return stored_columns(own, source, rows.other) | _as_other(other.unmeasured(faulty), there)
 
@@ -142,8 +143,6 @@ def _keep_lone(cells: Cells, other: Events, source: PassagesSource, rows: Bools)
     """Keeps the other event of these rows. A row that has nothing else shares its fate."""
     filtered = cells.filtered
     cells.rejected |= {row: why for row, why in other.cells.rejected.items() if filtered[row]}
-    if cells.layout.is_section:
-        _faults_noted(cells, other)
     for name in ("train", "point"):
         rows = rows & mask(other.names[name].is_valid())
     if (lone := rows & other.cells.usable & ~_at_end(other)).any():

@@ -3,13 +3,11 @@
 from dataclasses import dataclass
 from enum import StrEnum
 
-from calibration.stats.verdicts import Verdict
+from calibration.stats.verdicts import ROUGH_VERDICTS, Verdict
 from pipeline.report.network import Network, rests_on_holds
 from pipeline.report.reading import POINT, Row, grouped, indexed, key_of
 from pipeline.report.wording import is_ok, named
 from pipeline.store.connection import records
-
-ROUGH_VERDICTS = (Verdict.TIMES_TOO_COARSE, Verdict.TOO_FEW_DAYS)
 
 
 class Holding(StrEnum):

@@ -10,7 +10,7 @@ from pipeline.report.pages.timetable.misfits import COST, TOO_LONG, TOO_SHORT
 from pipeline.report.parts.page import Answer, Finding
 from pipeline.report.reading import Row
 from pipeline.report.units import MINUTES_A_DAY, SECONDS
-from pipeline.report.wording import sentences
+from pipeline.report.wording import next_come, sentences
 
 _MAIN_SHARE = 0.25
 """A misfit is a main cause if it makes this share of the delay that all holds make."""
@@ -58,14 +58,12 @@ def _with_main_misfit(network: Network, places: list[Place], why: Answer) -> Ans
 
 def _misfit(short: list[Row]) -> Answer:
     worst, *others = short
-    following = [f"{misfits.called(r)} with {MINUTES_A_DAY.amount(r[COST])}" for r in others[:2]]
+    following = (f"{misfits.called(r)} with {MINUTES_A_DAY.amount(r[COST])}" for r in others)
     return Answer(
         "Where does the timetable not fit?",
         f"Above all {'on' if worst['from_point'] else 'at'} {misfits.called(worst)}.",
         f"It {misfits.against_the_plan(worst)}. That makes {misfits.cost(worst)}.",
-        f"Next {'come' if following[1:] else 'comes'} {', and '.join(following)}."
-        if others
-        else "",
+        next_come(following),
         misfits.STEM,
     )
 

@@ -1,7 +1,6 @@
 """The first answer: where trains are held, what that costs a day, and how sure it is."""
 
-from collections.abc import Iterable, Sequence
-from itertools import islice
+from collections.abc import Sequence
 from math import inf
 
 from calibration.stats.verdicts import Verdict
@@ -15,7 +14,7 @@ from pipeline.report.parts.holds import FITS
 from pipeline.report.parts.page import Answer
 from pipeline.report.reading import Row
 from pipeline.report.units import MINUTES_A_DAY, PERCENT, SECONDS
-from pipeline.report.wording import commonest_doubt, meaning, sentences
+from pipeline.report.wording import commonest_doubt, meaning, next_come, sentences
 
 QUESTION = "Where are trains held?"
 
@@ -61,14 +60,9 @@ def _held(network: Network, held: Sequence[Place]) -> Answer:
         QUESTION,
         f"At {worst.name}, for {MINUTES_A_DAY.amount(worst.hold_s)} a day.",
         sentences(text, _how_sure(worst), _beside_rivals(network, worst, rivals)),
-        sentences(_worst_track(worst), _next(following)),
+        sentences(_worst_track(worst), next_come(following)),
         worst.link,
     )
-
-
-def _next(names: Iterable[str]) -> str:
-    two = list(islice(names, 2))
-    return f"Next {'come' if two[1:] else 'comes'} {', and '.join(two)}." if two else ""
 
 
 def _how_sure(worst: Place) -> str:
@@ -112,7 +106,7 @@ def _rough(network: Network, rough: Sequence[Place]) -> Answer:
         f"As a rough guide only, trains seem to wait there for the train ahead for about "
         f"{MINUTES_A_DAY.amount(worst.hold_s)} a day in all. But "
         f"{_ROUGH_BECAUSE[worst.tracks[0]['verdict']]}.",
-        sentences(_next(place.name for place in others), latest(network)),
+        sentences(next_come(place.name for place in others), latest(network)),
         worst.link,
         caution=True,
     )
@@ -150,7 +144,7 @@ def _here_or_before(network: Network) -> Answer:
             "they wait.",
             "So few points show knock-on that it could be chance." if by_chance else "",
         ),
-        _next(following),
+        next_come(following),
         first["_link"],
         by_chance,
     )

@@ -5,7 +5,7 @@ from functools import cached_property
 
 from pipeline.report.network import Network, once
 from pipeline.report.parts.page import Finding
-from pipeline.report.reading import SOURCE, Row, grouped, labelled_rows
+from pipeline.report.reading import SOURCE, Key, Row, grouped, labelled_rows
 from pipeline.report.units import FINE_PERCENT, PERCENT, SECONDS, SECONDS_AS_MINUTES, Unit
 from pipeline.report.wording import is_ok, named, sentences
 from pipeline.store.connection import records
@@ -43,8 +43,11 @@ class Punctuality:
 
     def rows(self, split: str) -> list[Row]:
         """A split's rows at the lowest threshold."""
-        lowest = (row for row in self.shares if row["threshold_s"] == self.thresholds_s[0])
-        return [row for row in lowest if row["split"] == split]
+        return self._by_split[split, self.thresholds_s[0]]
+
+    @cached_property
+    def _by_split(self) -> dict[Key, list[Row]]:
+        return grouped(self.shares, ["split", "threshold_s"])
 
     def level(self) -> str:
         """The share of punctual calls."""
